@@ -12,6 +12,7 @@ import lifelihood as lh
 from lifelihood.numerics import simd
 
 LAYERS = [
+    "runtime",
     "numerics",
     "data",
     "models",
@@ -19,7 +20,9 @@ LAYERS = [
     "designs",
     "estimation",
     "classical",
-    "inference",
+    "hypotheses",
+    "intervals",
+    "prediction bayes",
     "studies",
     "plots files datasets",
     "papers",

@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from lifelihood import classical, datasets, plots
+    from lifelihood.bayes.posterior import posterior
     from lifelihood.data import DataError, Lifetimes, Pairs, Replacements
     from lifelihood.designs import (
         Complete,
@@ -24,15 +25,13 @@ if TYPE_CHECKING:
     from lifelihood.estimation.result import Fit
     from lifelihood.estimation.status import FitError, Status
     from lifelihood.files.reading import read
-    from lifelihood.inference.bayes import posterior
-    from lifelihood.inference.bias import bias_corrected
-    from lifelihood.inference.compare import compare
-    from lifelihood.inference.goodness import goodness_of_fit
-    from lifelihood.inference.groups import fit_groups
-    from lifelihood.inference.hypotheses import lr_test, wald_test
-    from lifelihood.inference.intervals import interval
-    from lifelihood.inference.pair_tests import identity_test, independence_test
-    from lifelihood.inference.prediction import prediction_interval
+    from lifelihood.hypotheses.compare import compare
+    from lifelihood.hypotheses.goodness import goodness_of_fit
+    from lifelihood.hypotheses.nested import lr_test, wald_test
+    from lifelihood.hypotheses.pairs import identity_test, independence_test
+    from lifelihood.intervals.bias import bias_corrected
+    from lifelihood.intervals.groups import fit_groups
+    from lifelihood.intervals.interval import interval
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
         Exponential,
@@ -51,6 +50,7 @@ if TYPE_CHECKING:
         series,
     )
     from lifelihood.papers import reproduce
+    from lifelihood.prediction.lives import prediction_interval
     from lifelihood.studies import power, sample_size, study
 
 __all__ = [
@@ -121,15 +121,15 @@ _HOMES = {
     "estimation.result": "Fit",
     "estimation.status": "FitError Status",
     "files.reading": "read",
-    "inference.groups": "fit_groups",
-    "inference.bayes": "posterior",
-    "inference.bias": "bias_corrected",
-    "inference.compare": "compare",
-    "inference.goodness": "goodness_of_fit",
-    "inference.hypotheses": "lr_test wald_test",
-    "inference.intervals": "interval",
-    "inference.pair_tests": "identity_test independence_test",
-    "inference.prediction": "prediction_interval",
+    "intervals.groups": "fit_groups",
+    "bayes.posterior": "posterior",
+    "intervals.bias": "bias_corrected",
+    "hypotheses.compare": "compare",
+    "hypotheses.goodness": "goodness_of_fit",
+    "hypotheses.nested": "lr_test wald_test",
+    "intervals.interval": "interval",
+    "hypotheses.pairs": "identity_test independence_test",
+    "prediction.lives": "prediction_interval",
     "likelihood": "information loglik score",
     "models": (
         "Exponential Family InverseRayleigh Laplace Logistic Loglogistic Lognormal Lognormal3 "

@@ -10,12 +10,15 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.base import any_fault
+from lifelihood.data.interface import bucketed, row_count, rows_of_kind
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.estimation.status import Reason, first_reason, has_estimate, no_estimate
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
-from lifelihood.numerics.batching import map_samples
-from lifelihood.numerics.precision import Array, is_traced
+from lifelihood.models.interface import require_values
+from lifelihood.runtime.batching import map_samples
+from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.pytree import replaced
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Scope:
 
 
 def is_complete(data: Lifetimes) -> Array:
-    return (data._rows_of(EXACT) | (data.count == 0)).all() & (data.entry is None)
+    return (rows_of_kind(data, EXACT) | (data.count == 0)).all() & (data.entry is None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,9 +75,9 @@ def apply(
     require_type(name, scope, data)
     if getattr(data, "entry", None) is not None:
         raise refusal(name, scope, data)
-    padded = data if is_traced(data) else data._bucketed()
+    padded = data if is_traced(data) else bucketed(data)
     found, reason = map_samples(
-        _Guarded(kernel, scope), padded, data.batch_shape, *shared, width=effort * data._width
+        _Guarded(kernel, scope), padded, data.batch_shape, *shared, width=effort * row_count(data)
     )
     if not is_traced(reason):
         if np.any(unsuited := reason == Reason.UNSUITED):
@@ -84,7 +87,7 @@ def apply(
             fault = None if is_traced(data) else pairing.first_fault(scope.family, data)
             raise no_estimate(name, int(reason), str(fault) if fault else None)
     # A study reads the reason, to count the missing estimates by status.
-    return found._with(_reason=reason) if isinstance(found, Model) else found
+    return replaced(found, _reason=reason) if isinstance(found, Model) else found
 
 
 def bisect(is_above: Callable[[Array], Array], low: Array, high: Array, steps: int = 60) -> Array:
@@ -119,4 +122,4 @@ def require_instance(value: Any, kind: type, name: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} needs an lh.{kind.__name__}, not {value!r}")
     if isinstance(value, Model):
-        value._require_values(name)
+        require_values(value, name)

@@ -14,9 +14,10 @@ from lifelihood.classical import _shared
 from lifelihood.data import Lifetimes
 from lifelihood.estimation.status import Reason
 from lifelihood.models import InverseRayleigh
-from lifelihood.numerics.checks import one_of, probability, whole_number
-from lifelihood.numerics.precision import Array, array_module, as_float64, float64, is_traced
 from lifelihood.numerics.roots import gamma_quantile
+from lifelihood.runtime.checks import one_of, probability, whole_number
+from lifelihood.runtime.precision import Array, array_module, as_float64, float64, is_traced
+from lifelihood.runtime.pytree import unchecked
 
 __all__ = [
     "entropy",
@@ -86,7 +87,7 @@ def _half_sample_mode(times: Array, counts: Array) -> Array:
 def _matching(constant: float, sample_measure: Callable[[Array, Array], Array]) -> Callable:
     def kernel(data: Lifetimes) -> tuple[InverseRayleigh, int]:
         theta = (constant / sample_measure(data.upper, data.count)) ** 2
-        return InverseRayleigh._unchecked(theta=theta), Reason.OK
+        return unchecked(InverseRayleigh, theta=theta), Reason.OK
 
     return kernel
 

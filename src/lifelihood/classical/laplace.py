@@ -9,12 +9,23 @@ from scipy import special
 
 from lifelihood.classical import _shared
 from lifelihood.data import DataError, Lifetimes
+from lifelihood.data.interface import (
+    failure_range,
+    given_counts,
+    is_type2,
+    kinds_of,
+    row_count,
+    rows_of_kind,
+    trimmed_counts,
+    units_of_kind,
+)
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.designs import Complete, TypeII
 from lifelihood.estimation.status import Reason
 from lifelihood.models import Laplace
-from lifelihood.numerics.checks import whole_number
-from lifelihood.numerics.precision import Array, array_module, as_float64, is_traced
+from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
+from lifelihood.runtime.pytree import unchecked
 
 __all__ = [
     "amle",
@@ -30,7 +41,7 @@ _SCOPE = _shared.Scope(
     Laplace(),
     Lifetimes,
     "Type-II censoring (only at the first and last failures)",
-    Lifetimes._is_type2,
+    is_type2,
 )
 _LARGEST_N = 2000
 
@@ -45,13 +56,15 @@ def _tangent(outside: Array, n: Array, at_half: bool) -> tuple[Array, Array]:
 
 def _fitted(loc: Array, scale: Array) -> tuple[Laplace, Array]:
     reason = jnp.where(scale > 0, Reason.OK, Reason.NOT_POSITIVE)
-    return Laplace._unchecked(loc=loc, scale=scale), reason
+    return unchecked(Laplace, loc=loc, scale=scale), reason
 
 
 def _amle(data: Lifetimes, loc: Array) -> tuple[Laplace, Array]:
-    seen, left, right = (data._units(kind) for kind in (EXACT, LEFT, RIGHT))
-    first, last = (end - loc for end in data._failure_range())
-    distance = jnp.sum(jnp.where(data._rows_of(EXACT), data.count * jnp.abs(data.lower - loc), 0.0))
+    seen, left, right = (units_of_kind(data, kind) for kind in (EXACT, LEFT, RIGHT))
+    first, last = (end - loc for end in failure_range(data))
+    distance = jnp.sum(
+        jnp.where(rows_of_kind(data, EXACT), data.count * jnp.abs(data.lower - loc), 0.0)
+    )
     alpha, beta = _tangent(left, seen + left + right, at_half=True)
     gamma, delta = _tangent(right, seen + left + right, at_half=False)
     above, below = first >= 0, last <= 0
@@ -156,18 +169,20 @@ def asymptotic_variance(design: TypeII | Complete) -> float:
 def _design_of(name: str, data: Lifetimes) -> TypeII:
     """The weights depend on the design, so it must be known before tracing."""
     _shared.require_type(name, _SCOPE, data)
-    if data._trimmed is not None:
-        left, right = data._trimmed
-        return TypeII(data._width + left + right - (left > 0) - (right > 0), left, right)
+    if (trimmed := trimmed_counts(data)) is not None:
+        left, right = trimmed
+        return TypeII(row_count(data) + left + right - (left > 0) - (right > 0), left, right)
     if is_traced(data):
-        if data._count is None and data._kinds == {EXACT}:
-            return TypeII(data._width)
+        if given_counts(data) is None and kinds_of(data) == {EXACT}:
+            return TypeII(row_count(data))
         raise DataError(
             f"{name} was derived for {_SCOPE.needs}. Under a JAX transform, build the data with "
             "Lifetimes.type2 and plain integers for left and right"
         )
     amle(data, throw=False)  # refuses any other kind of censoring
-    sizes = np.stack([data.size, data._units(LEFT), data._units(RIGHT)], axis=-1).reshape(-1, 3)
+    sizes = np.stack(
+        [data.size, units_of_kind(data, LEFT), units_of_kind(data, RIGHT)], axis=-1
+    ).reshape(-1, 3)
     sizes = sizes[~np.isnan(data.lower + np.sign(data.upper)).any(axis=-1).ravel()]
     if len(np.unique(sizes, axis=0)) > 1:
         raise DataError(f"{name} needs every sample of a batch to come from one design")
@@ -177,7 +192,7 @@ def _design_of(name: str, data: Lifetimes) -> TypeII:
 def _combination(
     data: Lifetimes, loc: Array, weights: Array, absolute: Array
 ) -> tuple[Laplace, Array]:
-    ordered = _shared.Ordered(data.lower - loc, data.count * data._rows_of(EXACT))
+    ordered = _shared.Ordered(data.lower - loc, data.count * rows_of_kind(data, EXACT))
     values = ordered[jnp.arange(len(weights))]
     return _fitted(loc, weights @ jnp.where(absolute, jnp.abs(values), values))
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from lifelihood.classical import _shared
 from lifelihood.data import Lifetimes
+from lifelihood.data.interface import failure_range
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Lognormal3
 from lifelihood.models.lognormal3 import LARGEST_SHAPE
-from lifelihood.numerics.precision import Array, as_float64, is_traced
+from lifelihood.runtime.precision import Array, as_float64, is_traced
+from lifelihood.runtime.pytree import unchecked
 
 __all__ = ["mle", "newton_continuation", "profile"]
 
@@ -46,7 +48,7 @@ class _Slice:
         self.shape = jnp.where(shape == 0, 1e-60, shape)
         self.size = jnp.sum(self.counts)
         self.sd = _moments(data)[1]
-        self.extreme = jnp.where(self.shape > 0, *data._failure_range())
+        self.extreme = jnp.where(self.shape > 0, *failure_range(data))
         distances = jnp.where(self.counts > 0, jnp.abs(self.shape * (times - self.extreme)), 0.0)
         self.logs = jnp.log(distances / self.sd)
         self.upper = jnp.log(self.mean(distances) / self.sd / jnp.expm1(self.shape**2))
@@ -90,7 +92,7 @@ def _moments(data: Lifetimes) -> tuple[Array, Array]:
 
 
 def _tied(data: Lifetimes) -> tuple[Array, int]:
-    return jnp.equal(*data._failure_range()), Reason.NO_SPREAD
+    return jnp.equal(*failure_range(data)), Reason.NO_SPREAD
 
 
 def _profile(data: Lifetimes, shapes: Array) -> tuple[Profile, Array]:
@@ -141,8 +143,8 @@ def _mle(data: Lifetimes) -> tuple[Lognormal3, Array]:
         root = cut.root()
         gap, rise = cut.sd * jnp.exp(root), cut.mean(cut.warped(root))
         loc = cut.extreme + gap * jnp.expm1(rise) / cut.shape
-        return cut.value(root), Lognormal3._unchecked(
-            loc=loc, scale=gap * jnp.exp(rise), shape=shape
+        return cut.value(root), unchecked(
+            Lognormal3, loc=loc, scale=gap * jnp.exp(rise), shape=shape
         )
 
     heights, models = jax.vmap(top)(cells)
@@ -204,8 +206,8 @@ def _continuation(data: Lifetimes) -> tuple[Lognormal3, Array]:
     is_top = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
     best = 1 + jnp.argmax(jnp.where(is_top, heights[1:-1], -jnp.inf))
     loc, scale = points[best]
-    fitted = Lognormal3._unchecked(
-        loc=centre + sd * loc, scale=sd * scale, shape=jnp.asarray(_GRID)[best]
+    fitted = unchecked(
+        Lognormal3, loc=centre + sd * loc, scale=sd * scale, shape=jnp.asarray(_GRID)[best]
     )
     return fitted, first_reason(_tied(data), (~jnp.any(is_top), Reason.NOT_CONVERGED))
 

@@ -11,8 +11,9 @@ from lifelihood.designs.matching import require_match
 from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import MarshallOlkin
-from lifelihood.numerics.checks import one_of
-from lifelihood.numerics.precision import Array, float64
+from lifelihood.runtime.checks import one_of
+from lifelihood.runtime.precision import Array, float64
+from lifelihood.runtime.pytree import unchecked
 
 __all__ = [
     "counts",
@@ -129,7 +130,7 @@ def _mle(data: Pairs) -> tuple[MarshallOlkin, Array]:
 
     def best(both: Array) -> MarshallOlkin:
         x, y = own_rate(n1, n4, x_time, both), own_rate(n2, n5, y_time, both)
-        return MarshallOlkin._unchecked(rate_x=x, rate_y=y, rate_both=both)
+        return unchecked(MarshallOlkin, rate_x=x, rate_y=y, rate_both=both)
 
     def pull(both: Array) -> Array:
         return sum(_ratios(best(both), Counts(n1, n2, n3, n4, n5), 1)[2:]) / either_time - 1

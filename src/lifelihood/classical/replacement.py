@@ -13,8 +13,9 @@ from lifelihood.data import Replacements
 from lifelihood.designs import ReplacementTest
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Exponential
-from lifelihood.numerics.checks import probability
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.checks import probability
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import unchecked
 
 __all__ = ["components", "exact_errors", "interval", "mle", "spares"]
 
@@ -60,7 +61,7 @@ def _mle(data: Replacements) -> tuple[Exponential, Array]:
         (failures == 0, Reason.NO_FAILURES),
         (failures == limit, Reason.LIMIT_REACHED),
     )
-    return Exponential._unchecked(scale=data.units * data.duration / mean), reason
+    return unchecked(Exponential, scale=data.units * data.duration / mean), reason
 
 
 def mle(data: Replacements, throw: bool = True) -> Exponential:

@@ -9,6 +9,8 @@ from typing import Any
 import lifelihood as lh
 from lifelihood.cli import output
 from lifelihood.data import DataError
+from lifelihood.data.interface import summary_of
+from lifelihood.estimation.result import error_of
 from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load
 from lifelihood.files.writing import write_csv
@@ -26,7 +28,7 @@ def _read(args: Namespace) -> tuple[Reading, str]:
     data = reading.data
     if data.batch_shape and reading.groups is None:
         reading = reading._replace(groups={f"row {r}": data[i] for i, r in enumerate(reading.rows)})
-    summary = f"{len(reading.rows):,} replacement tests" if data.batch_shape else data._summary()
+    summary = f"{len(reading.rows):,} replacement tests" if data.batch_shape else summary_of(data)
     if not args.json:
         print(f"Read {summary}", *(f"  {note}" for note in reading.notes), sep="\n", end="\n\n")
     return reading, summary
@@ -122,7 +124,7 @@ def fit(args: Namespace) -> int:
     if reading.groups:
         return _fit_groups(args, model, reading, summary)
     targets, result = _targets(args, model), lh.fit(model, reading.data, throw=False)
-    error = result._error()
+    error = error_of(result)
     found = (
         lh.interval(result, targets, **_interval_options(args)) if targets and not error else None
     )

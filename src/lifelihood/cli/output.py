@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from lifelihood.cli.arguments import as_flags
-from lifelihood.numerics.atomic import replacing, require_writable
-from lifelihood.numerics.tables import as_text
+from lifelihood.runtime.atomic import replacing, require_writable
+from lifelihood.runtime.tables import as_text
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
 

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.numerics.precision import Array, array_module, as_float64, is_traced
-from lifelihood.numerics.pytree import Immutable
+from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
+from lifelihood.runtime.pytree import Immutable
 
 
 class DataError(ValueError):

@@ -5,7 +5,7 @@ from typing import Any, Self, final
 import numpy as np
 
 from lifelihood.data.base import Data, DataError, Fault, columns, not_a_flag, plural, refuse
-from lifelihood.numerics.precision import Array, aligned_empty, array_module, as_float64, is_traced
+from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_float64, is_traced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
 

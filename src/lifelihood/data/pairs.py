@@ -5,7 +5,7 @@ from typing import Self, final
 import numpy as np
 
 from lifelihood.data.base import Data, Fault, columns, not_a_flag, plural, refuse
-from lifelihood.numerics.precision import Array, array_module
+from lifelihood.runtime.precision import Array, array_module
 
 
 @final

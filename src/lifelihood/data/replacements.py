@@ -5,7 +5,7 @@ from typing import final
 import numpy as np
 
 from lifelihood.data.base import Data, Fault, broadcast, plural
-from lifelihood.numerics.precision import Array, array_module, as_float64
+from lifelihood.runtime.precision import Array, array_module, as_float64
 
 
 @final

@@ -11,11 +11,12 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Distribution
 from lifelihood.models.base import brief
-from lifelihood.numerics.batching import map_batch
-from lifelihood.numerics.checks import whole_number
-from lifelihood.numerics.precision import Array, as_float64, float64, is_traced
-from lifelihood.numerics.pytree import Immutable
+from lifelihood.models.interface import require_values
 from lifelihood.numerics.random import fold_in, key_words
+from lifelihood.runtime.batching import map_batch
+from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
+from lifelihood.runtime.pytree import Immutable
 
 
 class Design(Immutable, abc.ABC):
@@ -38,7 +39,7 @@ class Design(Immutable, abc.ABC):
         if not (self._data_type is Lifetimes and isinstance(truth, Distribution)):
             require_model(truth)
             require_suited_type(truth, self._data_type)
-        truth._require_values("a simulation")
+        require_values(truth, "a simulation")
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(truth)):
             raise ValueError(f"the truth must be one distribution, not a batch: {truth!r}")
 
@@ -102,3 +103,23 @@ def simulate(truth: Any, design: Design, replicates: int | None = None, seed: An
         return _draw_traced(replicates, *shared)
     indices = np.arange(replicates, dtype=np.uint32)
     return map_batch(draw_replicate, indices, *shared, width=design._width)
+
+
+def draw_width(design: Design) -> int:
+    """About how many numbers one draw works on."""
+    return design._width
+
+
+def data_type_of(design: Design) -> type[Data]:
+    """The kind of data that it gives."""
+    return design._data_type
+
+
+def arguments_of(design: Design) -> dict[str, Any]:
+    """What it was built from, by name."""
+    return {name: getattr(design, name) for name in design._arguments}
+
+
+def require_truth(design: Design, truth: Any) -> None:
+    """Raise unless the design can be run on this one distribution."""
+    design._require_truth(truth)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Pairs, Replacements
+from lifelihood.data.interface import failure_range, is_type2, row_count, units_of_kind, watched
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.designs.base import Design
 from lifelihood.designs.matching import removals, require_match
@@ -19,6 +20,7 @@ from lifelihood.designs.univariate import (
     TypeI,
     TypeII,
 )
+from lifelihood.runtime.pytree import unchecked
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -42,41 +44,41 @@ def _stops(times: np.ndarray, failed: np.ndarray, entry: Any = None) -> Any:
 
 def _of_pairs(data: Pairs) -> Design:
     x, y, x_failed, y_failed = (
-        column[data._watched] for column in (data.x, data.y, data.x_event == 1, data.y_event == 1)
+        column[watched(data)] for column in (data.x, data.y, data.x_event == 1, data.y_event == 1)
     )
     last = np.maximum(x, y)
     if np.all((x_failed | (x == last)) & (y_failed | (y == last))):
         stops = [_stops(last, x_failed & y_failed)] * 2
     else:
         stops = [_stops(x, x_failed), _stops(y, y_failed)]
-    return PairedTypeI._unchecked(n=len(x), stop_x=stops[0], stop_y=stops[1])
+    return unchecked(PairedTypeI, n=len(x), stop_x=stops[0], stop_y=stops[1])
 
 
 def _of_lifetimes(data: Lifetimes) -> Design | None:
     if np.any(data.count != np.floor(data.count)):
         return None
-    n, left, right = int(data.size), int(data._units(LEFT)), int(data._units(RIGHT))
-    if data._is_type2():
+    n, left, right = int(data.size), int(units_of_kind(data, LEFT)), int(units_of_kind(data, RIGHT))
+    if is_type2(data):
         return TypeII(n, left, right) if left + right else Complete(n)
-    rows = np.repeat(np.arange(data._width), data.count.astype(int))
+    rows = np.repeat(np.arange(row_count(data)), data.count.astype(int))
     lower, upper = data.lower[rows], data.upper[rows]
     entry = None if data.entry is None else data.entry[rows]
     if entry is not None and np.all(entry == -np.inf):
         entry = None
-    if not data._units(EXACT):
+    if not units_of_kind(data, EXACT):
         looks = np.unique(np.append(data.upper[data.upper < np.inf], lower[upper == np.inf]))
         looks = np.union1d(looks, data.lower[(data.lower > -np.inf) & (data.lower != 0)])
         return Inspections(n, looks)
     floors = np.unique(upper[lower == -np.inf])
     floors = floors[floors < np.inf]
-    if data._units(INTERVAL) or len(floors) > 1 or np.any(floors > data._failure_range()[0]):
+    if units_of_kind(data, INTERVAL) or len(floors) > 1 or np.any(floors > failure_range(data)[0]):
         return None
     plain = entry is None and not left
     if plain and (removed := removals(data)) is not None:
         return Progressive(removed)
     stops = _stops(np.where(upper < np.inf, upper, lower), upper < np.inf, entry)
     if plain:
-        return TypeI._unchecked(n=n, time=stops)
+        return unchecked(TypeI, n=n, time=stops)
     return OwnTimes(entry, floors[0] if left else None, np.broadcast_to(stops, n))
 
 

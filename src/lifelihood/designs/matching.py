@@ -6,6 +6,16 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Pairs, Replacements
+from lifelihood.data.interface import (
+    earliest_error,
+    failure_range,
+    is_type2,
+    own_faults,
+    row_count,
+    rows_of_kind,
+    units_of_kind,
+    watched,
+)
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.designs.base import Design, require_design
 from lifelihood.designs.paired import PairedTypeI
@@ -19,7 +29,7 @@ from lifelihood.designs.univariate import (
     TypeI,
     TypeII,
 )
-from lifelihood.numerics.precision import is_traced
+from lifelihood.runtime.precision import is_traced
 
 
 def _same(a: Any, b: Any) -> np.ndarray:
@@ -40,7 +50,7 @@ def _obeys_stops(times: np.ndarray, failed: np.ndarray, stops: np.ndarray) -> bo
 def removals(data: Lifetimes) -> np.ndarray | None:
     """How many units left at each failure, or None if any left at another time."""
     used = data.count > 0
-    exact, right = (data._rows_of(kind) & used for kind in (EXACT, RIGHT))
+    exact, right = (rows_of_kind(data, kind) & used for kind in (EXACT, RIGHT))
     failures = np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
     if np.any(used & ~exact & ~right) or not np.isin(data.lower[right], failures).all():
         return None
@@ -58,24 +68,26 @@ def _lifetimes_match(design: Any, data: Lifetimes) -> bool:
         return bool(np.all(inside | ~used))
     if isinstance(design, (Complete, TypeII)):
         ends = (getattr(design, "left", 0), getattr(design, "right", 0))
-        return bool(data._is_type2()) and (data._units(LEFT), data._units(RIGHT)) == ends
-    failures = data._units(EXACT)
-    if failures + data._units(RIGHT) != data.size:
+        return (
+            bool(is_type2(data)) and (units_of_kind(data, LEFT), units_of_kind(data, RIGHT)) == ends
+        )
+    failures = units_of_kind(data, EXACT)
+    if failures + units_of_kind(data, RIGHT) != data.size:
         return False
     if isinstance(design, Progressive):
         found = removals(data)
         if found is None or len(found) != len(design.removed):
             return False
         # Among tied failures, the order of the removals is unknown.
-        times = np.sort(np.repeat(data.lower, (data.count * data._rows_of(EXACT)).astype(int)))
+        times = np.sort(np.repeat(data.lower, (data.count * rows_of_kind(data, EXACT)).astype(int)))
         distinct = np.append(np.diff(times) > 0, True)
         return bool(np.all((np.cumsum(found) == np.cumsum(design.removed))[distinct]))
     if isinstance(design, Hybrid) and failures >= design.failures:
-        in_time = np.all(data._failure_range()[1] <= design.time)
-        return bool(failures == design.failures and data._is_type2() and in_time)
+        in_time = np.all(failure_range(data)[1] <= design.time)
+        return bool(failures == design.failures and is_type2(data) and in_time)
     if isinstance(design, (TypeI, Hybrid)):
-        rows = np.repeat(np.arange(data._width), data.count.astype(int))
-        return _obeys_stops(data.lower[rows], data._rows_of(EXACT)[rows], design.time)
+        rows = np.repeat(np.arange(row_count(data)), data.count.astype(int))
+        return _obeys_stops(data.lower[rows], rows_of_kind(data, EXACT)[rows], design.time)
     return True
 
 
@@ -90,7 +102,7 @@ def _matches(design: Any, data: Data) -> bool:
     if isinstance(data, Pairs):
         assert isinstance(design, PairedTypeI)
         sides = ((data.x, data.x_event, design.stop_x), (data.y, data.y_event, design.stop_y))
-        real = data._watched
+        real = watched(data)
         return all(_obeys_stops(t[real], event[real] == 1, stop) for t, event, stop in sides)
     assert isinstance(data, Lifetimes)
     if isinstance(design, OwnTimes):
@@ -109,7 +121,7 @@ def require_match(design: Design, data: Data) -> None:
         return
     sample = data[(0,) * len(data.batch_shape)] if data.batch_shape else data
     sample = jax.tree.map(np.asarray, sample)
-    if not sample._first_fault(sample._faults()) and not _matches(design, sample):
+    if not earliest_error(sample, own_faults(sample)) and not _matches(design, sample):
         raise ValueError(
             f"the design does not match the data: {design!r} cannot give {sample!r}. Correct its "
             "size, stops or censored counts, or leave design out"

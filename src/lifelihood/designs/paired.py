@@ -9,9 +9,9 @@ import numpy as np
 from lifelihood.data import Pairs
 from lifelihood.designs.base import Design, stopping_times
 from lifelihood.models import MarshallOlkin
-from lifelihood.numerics.checks import whole_number
-from lifelihood.numerics.precision import Array, is_traced
 from lifelihood.numerics.random import exponentials
+from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.precision import Array, is_traced
 
 
 @final

@@ -10,9 +10,9 @@ from jax.scipy.special import gammaln
 from lifelihood.data import Replacements
 from lifelihood.designs.base import Design
 from lifelihood.models import Exponential
-from lifelihood.numerics.checks import whole_number
-from lifelihood.numerics.precision import Array, as_float64, is_traced
 from lifelihood.numerics.random import uniforms
+from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.precision import Array, as_float64, is_traced
 
 
 @final

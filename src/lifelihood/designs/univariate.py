@@ -6,22 +6,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.interface import lifetimes_of_kinds
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.designs.base import Design, stopping_times
 from lifelihood.models import Distribution
+from lifelihood.models.interface import has_positive_support, log_survival, require_values, time_at
 from lifelihood.numerics import simd
-from lifelihood.numerics.checks import whole_number
-from lifelihood.numerics.precision import Array, as_float64, is_traced
 from lifelihood.numerics.random import exponentials, fold_in, uniforms
+from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.precision import Array, as_float64, is_traced
 
 
 def lives_at(truth: Distribution, cumulative_hazards: Array) -> Array:
-    return truth._invert(simd.log1mexp(-cumulative_hazards), -cumulative_hazards)
+    return time_at(truth, simd.log1mexp(-cumulative_hazards), -cumulative_hazards)
 
 
 def draw_lives(truth: Distribution, key: Array, n: int) -> Array:
     survival = uniforms(key, n)
-    return truth._invert(simd.log1p(-survival), simd.log(survival))
+    return time_at(truth, simd.log1p(-survival), simd.log(survival))
 
 
 def censored_at(lives: Array, stops: Array) -> Lifetimes:
@@ -41,7 +43,7 @@ class _OfUnits(Design):
         return self.n
 
     def _require_after_birth(self, truth: Distribution, times: Array) -> None:
-        if truth._is_positive() and not is_traced(times) and np.any(times <= 0):
+        if has_positive_support(truth) and not is_traced(times) and np.any(times <= 0):
             raise ValueError(f"{self!r} needs positive times, since lives under {truth!r} are")
 
 
@@ -177,13 +179,13 @@ class RandomCensoring(_OfUnits):
                 "censoring must be the distribution of the censoring times, such as "
                 f"lh.Exponential(scale=200.0), not {censoring!r}"
             )
-        censoring._require_values("the censoring distribution")
+        require_values(censoring, "the censoring distribution")
         self.__dict__.update(n=whole_number(n, "n", 1), censoring=censoring)
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         stops = draw_lives(self.censoring, fold_in(key, 0), self.n)
         # A unit withdrawn before its life could start is censored at 0, and tells nothing.
-        stops = jnp.maximum(stops, 0.0) if truth._is_positive() else stops
+        stops = jnp.maximum(stops, 0.0) if has_positive_support(truth) else stops
         return censored_at(draw_lives(truth, key, self.n), stops)
 
 
@@ -214,7 +216,7 @@ class Inspections(_OfUnits):
         survivors = jnp.concatenate([jnp.array([self.n]), jnp.sum(running, axis=1), jnp.array([0])])
         edges = jnp.concatenate([jnp.array([-jnp.inf]), self.times, jnp.array([jnp.inf])])
         counts = -jnp.diff(survivors).astype(float)
-        return Lifetimes._of({LEFT, INTERVAL, RIGHT}, edges[:-1], edges[1:], counts)
+        return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, edges[:-1], edges[1:], counts)
 
 
 @final
@@ -236,11 +238,11 @@ class OwnTimes(_OfUnits):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         hazards = exponentials(key, self.n)
         if self.entry is not None:
-            hazards -= truth._on_line("_logsf", self.entry, 0.0, -jnp.inf)
+            hazards -= log_survival(truth, self.entry)
         lives = lives_at(truth, hazards)
         lower, upper = jnp.minimum(lives, self.stop), jnp.where(lives > self.stop, jnp.inf, lives)
         if self.floor is None:
-            return Lifetimes._of({EXACT, RIGHT}, lower, upper, entry=self.entry)
+            return lifetimes_of_kinds({EXACT, RIGHT}, lower, upper, entry=self.entry)
         unseen = upper < self.floor
         lower, upper = jnp.where(unseen, -jnp.inf, lower), jnp.where(unseen, self.floor, upper)
-        return Lifetimes._of({EXACT, RIGHT, LEFT}, lower, upper, entry=self.entry)
+        return lifetimes_of_kinds({EXACT, RIGHT, LEFT}, lower, upper, entry=self.entry)

@@ -3,12 +3,13 @@
 from typing import Any
 
 from lifelihood.data import Data, Lifetimes
+from lifelihood.data.interface import bucketed, kinds_of, narrowed, with_kinds
 from lifelihood.data.lifetimes import EXACT, RIGHT
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
-from lifelihood.estimation.result import Fit
+from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
 from lifelihood.models import Lognormal3, Model
-from lifelihood.numerics.precision import is_traced
+from lifelihood.runtime.precision import is_traced
 
 
 def for_compiling(model: Model, data: Any) -> Any:
@@ -16,16 +17,16 @@ def for_compiling(model: Model, data: Any) -> Any:
     if is_traced(data):
         return data
     if isinstance(data, Lifetimes):
-        data = data._narrowed()
+        data = narrowed(data)
         # Complete samples share the censored code, except where completeness gives a closed form.
         if not data.batch_shape and not isinstance(model, Lognormal3):
-            data = data._with(_kinds=data._kinds | {EXACT, RIGHT})
-    return data._bucketed()
+            data = with_kinds(data, kinds_of(data) | {EXACT, RIGHT})
+    return bucketed(data)
 
 
 def effort(model: Any, data: Any) -> int:
     """Roughly how much longer than most this fit takes, so that batches go in smaller pieces."""
-    return 16 if isinstance(model, Lognormal3) and data._kinds != {EXACT} else 1
+    return 16 if isinstance(model, Lognormal3) and kinds_of(data) != {EXACT} else 1
 
 
 def _fit_concrete(pair: tuple[Model, Data]) -> Outcome:
@@ -46,7 +47,7 @@ def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     traced, prepared = is_traced((model, data)), for_compiling(model, data)
     kernel = _fit_traced if traced else _fit_concrete
     outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))
-    result = Fit._unchecked(_asked=model, data=data, _outcome=outcome)
+    result = fit_of(model, data, outcome)
     if throw and not traced and not result.batch_shape and (error := result._error()):
         raise error
     return result

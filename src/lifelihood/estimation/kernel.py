@@ -13,8 +13,8 @@ from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.likelihood.pairing import faults
 from lifelihood.models import Model
 from lifelihood.numerics.linalg import factorise, product
-from lifelihood.numerics.precision import Array
-from lifelihood.numerics.pytree import differentiable_where
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import differentiable_where
 
 
 class Outcome(NamedTuple):

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data
+from lifelihood.data.interface import summary_of
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.status import (
     STATUS_OF_REASON,
@@ -18,9 +19,10 @@ from lifelihood.estimation.status import (
 )
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
-from lifelihood.numerics.precision import Array, array_module, is_traced
-from lifelihood.numerics.pytree import Immutable
-from lifelihood.numerics.tables import Tabular
+from lifelihood.models.interface import name_of
+from lifelihood.runtime.precision import Array, array_module, is_traced
+from lifelihood.runtime.pytree import Immutable, replaced, unchecked
+from lifelihood.runtime.tables import Tabular
 
 
 @final
@@ -72,7 +74,7 @@ class Fit(Immutable, Tabular):
     @property
     def model(self) -> Any:
         """The fitted distribution."""
-        return self._asked._with(**self.params)
+        return replaced(self._asked, **self.params)
 
     @property
     def status(self) -> Any:
@@ -103,7 +105,9 @@ class Fit(Immutable, Tabular):
         """What a single concrete fit without an estimate raises."""
         reason = int(self._outcome.reason)
         return (
-            None if has_estimate(reason) else no_estimate(self._asked._name, reason, self.message)
+            None
+            if has_estimate(reason)
+            else no_estimate(name_of(self._asked), reason, self.message)
         )
 
     def _parts(self) -> tuple[Model, Any, Outcome]:
@@ -120,7 +124,7 @@ class Fit(Immutable, Tabular):
         return self._with(_asked=model, data=data[index], _outcome=outcome)
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
-        title = f"{self._asked._name} fit"
+        title = f"{name_of(self._asked)} fit"
         if is_traced(self) or not hasattr(self._outcome.reason, "dtype"):
             return f"{title} of JAX values", [], []
         fit = jax.tree.map(lambda leaf: np.asarray(leaf)[()], self)
@@ -130,7 +134,7 @@ class Fit(Immutable, Tabular):
         notes = [f"status {fit.status.name}" + (f": {fit.message}" if fit.message else "")]
         if fit.status == Status.INVALID_DATA:
             return title, [], notes
-        title += f" to {fit.data._summary()}"
+        title += f" to {summary_of(fit.data)}"
         if fit._error():
             return title, [], notes
         rows = [[k, v, fit.se.get(k, "fixed")] for k, v in fit.model.params.items()]
@@ -150,3 +154,28 @@ class Fit(Immutable, Tabular):
             index = tuple(int(i) for i in np.argwhere(~found)[0])
             notes.append(f"first without an estimate, {list(index)}: {self[index].message}")
         return ([["parameter", "5%", "median", "95%"], *rows] if rows else []), notes
+
+
+def fit_of(asked: Model, data: Data, outcome: Outcome) -> Fit:
+    """The result that users see, from the model as it was asked for and the solver's numbers."""
+    return unchecked(Fit, _asked=asked, data=data, _outcome=outcome)
+
+
+def asked_model(fit: Fit) -> Model:
+    """The model as it was asked for, with the estimated parameters still free."""
+    return fit._asked
+
+
+def outcome_of(fit: Fit) -> Outcome:
+    """The fit's numbers, as arrays."""
+    return fit._outcome
+
+
+def parts_of(fit: Fit) -> tuple[Model, Data, Outcome]:
+    """The model as asked, the data and the outcome, each spread over the whole batch."""
+    return fit._parts()
+
+
+def error_of(fit: Fit) -> FitError | None:
+    """What a single concrete fit raises if it has no estimate."""
+    return fit._error()

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from lifelihood.numerics.precision import Array
-from lifelihood.numerics.pytree import select
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
 
 # A slope this small is rounding error on a flat stretch.
 _FLAT = 1e-10

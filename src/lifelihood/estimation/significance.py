@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from lifelihood.numerics.precision import Array, is_traced
-from lifelihood.numerics.pytree import Immutable
-from lifelihood.numerics.tables import Tabular
+from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.pytree import Immutable
+from lifelihood.runtime.tables import Tabular
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 

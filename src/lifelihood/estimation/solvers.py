@@ -11,8 +11,8 @@ import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Quadratic
 from lifelihood.numerics.linalg import factorise
-from lifelihood.numerics.precision import Array
-from lifelihood.numerics.pytree import select
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
 
 
 def _jaxopt_core() -> list[Any]:

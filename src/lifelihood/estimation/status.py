@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 class Status(enum.IntEnum):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
+from lifelihood.data.interface import narrowed
 from lifelihood.files.dates import Dates, holds_dates, seconds_in
 from lifelihood.files.numbers import Numbers
 from lifelihood.files.options import Options
@@ -75,7 +76,7 @@ class Builder:
             late = entry > np.where(upper < np.inf, upper, lower)
             late |= (entry == upper) & (lower < upper)
             self.columns["entry"].refuse_any(late, "is after the unit's exit")
-        return Lifetimes.interval(lower, upper, count, entry)._narrowed()
+        return narrowed(Lifetimes.interval(lower, upper, count, entry))
 
     def _times(self) -> Lifetimes:
         times, failed = self._number("time"), self._failed()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifelihood.files.sheet import Column
-from lifelihood.numerics.checks import one_of
+from lifelihood.runtime.checks import one_of
 
 _DAY = 86_400.0
 _SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": _DAY, "weeks": 7 * _DAY}

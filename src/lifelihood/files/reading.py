@@ -16,7 +16,7 @@ from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
 from lifelihood.files.typed import read_frame, read_workbook
-from lifelihood.numerics.checks import one_of, whole_number
+from lifelihood.runtime.checks import one_of, whole_number
 
 MOST_BYTES = 2_000_000_000
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from lifelihood.numerics.atomic import replacing
+from lifelihood.runtime.atomic import replacing
 
 
 def _as_text(value: Any) -> Any:

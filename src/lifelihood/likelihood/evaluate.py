@@ -9,14 +9,16 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data, Lifetimes, Pairs
 from lifelihood.data.base import any_fault
+from lifelihood.data.interface import narrowed
 from lifelihood.likelihood import pairing
 from lifelihood.likelihood.kinks import laplace_information
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.models import Laplace, Model
+from lifelihood.models.interface import require_values
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.precision import Array, is_traced
+from lifelihood.runtime.precision import Array, is_traced
 
 
 def sample_loglik(model: Any, data: Any, reverse_safe: bool) -> Array:
@@ -59,11 +61,11 @@ def _as_argument(quantity: Callable[..., Array], reverse_safe: bool) -> Callable
 
 def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Data) -> Array:
     pairing.require_suited(model, data)
-    model._require_values(name)
+    require_values(model, name)
     if not is_traced(data):
         if not data.batch_shape and (error := pairing.first_fault(model, data)):
             raise error
-        data = data._narrowed() if isinstance(data, Lifetimes) else data
+        data = narrowed(data) if isinstance(data, Lifetimes) else data
     return pairing.map_pairs(
         _of_valid, model, data, _as_argument(quantity, is_traced((model, data)))
     )

@@ -6,7 +6,8 @@ from lifelihood.data.lifetimes import EXACT
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Laplace
 from lifelihood.numerics.calculus import value_and_slope
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 
 def laplace_information(model: Laplace, rows: Rows, observed: Array) -> Array:
@@ -15,7 +16,7 @@ def laplace_information(model: Laplace, rows: Rows, observed: Array) -> Array:
     The second derivative misses what lies in the kinks. The sum of squared scores estimates the
     expected information under any design, and is n/scale² whenever the median was seen.
     """
-    _, scores = value_and_slope(lambda loc: row_logliks(model._with(loc=loc), rows), model.loc)
+    _, scores = value_and_slope(lambda loc: row_logliks(replaced(model, loc=loc), rows), model.loc)
     counts = rows.counts
     squared = jnp.sum(scores**2 / jnp.where(counts > 0, counts, 1.0))
     expected = observed.at[0, 0].max(squared)

@@ -8,10 +8,12 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
 from lifelihood.data.base import Fault
+from lifelihood.data.interface import earliest_error, has_rows, kinds_of, own_faults, row_count
 from lifelihood.data.lifetimes import INTERVAL
 from lifelihood.models import Exponential, Family, MarshallOlkin, Model
-from lifelihood.numerics.batching import map_samples
-from lifelihood.numerics.precision import array_module
+from lifelihood.models.interface import name_of
+from lifelihood.runtime.batching import map_samples
+from lifelihood.runtime.precision import array_module
 
 _Tree = TypeVar("_Tree")
 _SUITED: dict[type, tuple[type, str]] = {
@@ -41,19 +43,19 @@ def require_suited(model: Any, data: Any) -> None:
 def require_suited_type(model: Model, data_type: type) -> None:
     family, advice = _SUITED[data_type]
     if not isinstance(model, family):
-        raise TypeError(f"{model._name} does not suit {data_type.__name__} data; use {advice}")
+        raise TypeError(f"{name_of(model)} does not suit {data_type.__name__} data; use {advice}")
 
 
 def faults(model: Model, data: Data) -> list[Fault]:
     """Every rule that one sample must keep, the model's support included."""
-    found = data._faults()
+    found = own_faults(data)
     if isinstance(model, Family) and isinstance(data, Lifetimes) and model.positive_support:
         lower, upper = data.lower, data.upper
         negative = (upper < 0) | ((lower < 0) & (lower > -np.inf))
         if data.entry is not None:
             negative |= (data.entry < 0) & (data.entry > -np.inf)
         at_zero = (upper == 0) & ((lower != 0) | (not model.failure_at_zero))
-        outside = f"is outside the support of {model._name}"
+        outside = f"is outside the support of {name_of(model)}"
         used = data.count > 0
         found += [
             Fault(negative & used, f"a negative time {outside}"),
@@ -64,7 +66,7 @@ def faults(model: Model, data: Data) -> list[Fault]:
 
 def first_fault(model: Model, data: Data) -> DataError | None:
     """The error for one concrete sample, if it has one."""
-    return data._first_fault(faults(model, data))
+    return earliest_error(data, faults(model, data))
 
 
 def batch_shape(model: Model, data: Data) -> tuple[int, ...]:
@@ -79,7 +81,7 @@ def batch_shape(model: Model, data: Data) -> tuple[int, ...]:
 
 def broadcast_to(tree: _Tree, shape: tuple[int, ...]) -> _Tree:
     """A model or data spread over a batch."""
-    full = shape + ((tree._width,) if isinstance(tree, Data) and tree._row_axes else ())
+    full = shape + ((row_count(tree),) if isinstance(tree, Data) and has_rows(tree) else ())
 
     def spread(leaf: Any) -> Any:
         return leaf if np.shape(leaf) == full else array_module(leaf).broadcast_to(leaf, full)
@@ -94,5 +96,5 @@ def map_pairs(
     shape = batch_shape(model, data)
     items = (broadcast_to(model, shape), broadcast_to(data, shape)) if shape else (model, data)
     # Intervals and entry times take several terms for each row.
-    large = isinstance(data, Lifetimes) and (INTERVAL in data._kinds or data.entry is not None)
-    return map_samples(function, items, shape, *shared, width=effort * data._width, large=large)
+    large = isinstance(data, Lifetimes) and (INTERVAL in kinds_of(data) or data.entry is not None)
+    return map_samples(function, items, shape, *shared, width=effort * row_count(data), large=large)

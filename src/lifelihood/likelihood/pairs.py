@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.data import Pairs
 from lifelihood.models import MarshallOlkin
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 class Shocks(NamedTuple):

@@ -9,7 +9,7 @@ from jax.scipy.special import gammaln
 from lifelihood.data import Replacements
 from lifelihood.models import Exponential
 from lifelihood.numerics.logspace import polynomial
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 _TERMS_PER_PASS = 4
 # The highest derivative that is carried: enough for the Hessian of a standard error.

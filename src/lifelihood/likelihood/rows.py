@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.interface import kinds_of
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp
-from lifelihood.numerics.precision import Array
-from lifelihood.numerics.pytree import differentiable_where
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import differentiable_where
 
 # An interval that holds less than this share of its tail is better served by its midpoint.
 _NARROW = 1e-5
@@ -42,7 +43,7 @@ class Rows(NamedTuple):
     def of(cls, data: Lifetimes, positive: bool, reverse_safe: bool = False) -> Self:
         origin = 0.0 if positive else -jnp.inf
         lower, upper, count = data.lower, data.upper, data.count
-        kinds = set(data._kinds)
+        kinds = set(kinds_of(data))
         if data.entry is not None and kinds & {LEFT, INTERVAL}:
             # A unit that was seen to enter cannot have failed before it did.
             lower = jnp.maximum(lower, data.entry)

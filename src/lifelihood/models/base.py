@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from lifelihood.numerics.precision import Array, as_float64, is_traced
-from lifelihood.numerics.pytree import Immutable
+from lifelihood.runtime.precision import Array, as_float64, is_traced
+from lifelihood.runtime.pytree import Immutable
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

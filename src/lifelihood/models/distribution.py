@@ -10,10 +10,10 @@ import numpy as np
 
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp, log_tiny
-from lifelihood.numerics.precision import Array, as_float64, float64, is_traced
-from lifelihood.numerics.pytree import Immutable, differentiable_where
 from lifelihood.numerics.quadrature import integrate_probability
 from lifelihood.numerics.roots import increasing_root
+from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
+from lifelihood.runtime.pytree import Immutable, differentiable_where
 
 
 def evaluation(method: Callable[..., Any]) -> Callable[..., Any]:

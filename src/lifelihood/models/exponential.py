@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from lifelihood.models.base import Parameter
 from lifelihood.models.family import Family
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 @final

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from lifelihood.models.base import Model
 from lifelihood.models.distribution import Distribution
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 class Family(Model, Distribution):

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from lifelihood.models.family import Family
 from lifelihood.models.standard import StandardLaw
 from lifelihood.numerics import simd
-from lifelihood.numerics.precision import Array
-from lifelihood.numerics.pytree import Immutable
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import Immutable
 
 
 class Affine(Immutable):

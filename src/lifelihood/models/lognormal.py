@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.models.base import Parameter
 from lifelihood.models.location_scale import LocationScale
 from lifelihood.models.standard import StandardNormal
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 @final

@@ -9,8 +9,8 @@ from lifelihood.models.base import Parameter
 from lifelihood.models.family import Family
 from lifelihood.models.standard import StandardNormal
 from lifelihood.numerics.logspace import exprel
-from lifelihood.numerics.precision import Array, array_module, as_float64
 from lifelihood.numerics.simd import log1prel
+from lifelihood.runtime.precision import Array, array_module, as_float64
 
 # The likelihood is unbounded as |shape| grows, so an estimate is sought only up to here.
 LARGEST_SHAPE = 6.0

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.distribution import evaluation
 from lifelihood.models.exponential import Exponential
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 @final

@@ -15,7 +15,7 @@ from lifelihood.numerics.logspace import (
     polynomial,
     softplus,
 )
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 class StandardLaw(abc.ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from lifelihood.models.base import brief
 from lifelihood.models.distribution import Distribution
 from lifelihood.numerics.logspace import log1mexp
-from lifelihood.numerics.precision import Array, as_float64, is_traced
+from lifelihood.runtime.precision import Array, as_float64, is_traced
 
 
 def _complement_of_power(log_p: Array, log_q: Array, power: Array) -> Array:

@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 from lifelihood.models.base import Parameter
 from lifelihood.models.location_scale import ScaleShape
 from lifelihood.models.standard import SmallestExtreme
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 @final

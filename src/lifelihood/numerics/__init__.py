@@ -1,1 +1,1 @@
-"""Arithmetic and JAX plumbing that knows nothing of life tests."""
+"""Mathematics, with no statistics: log space, calculus, quadrature, linear algebra."""

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 class Quadratic(NamedTuple):

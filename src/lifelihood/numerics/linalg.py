@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 # A pivot that keeps less than this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-12

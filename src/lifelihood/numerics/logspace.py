@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 LOG_HALF = -math.log(2.0)
 LOG_SQRT_TWO_PI = 0.5 * math.log(2.0 * math.pi)

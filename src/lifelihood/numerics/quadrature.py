@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 # The tanh-sinh rule on (0, 1), reaching to probabilities of 1e-275 at either end.
 _STEP = 1 / 64

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.numerics import simd
-from lifelihood.numerics.precision import Array, array_module, is_traced
+from lifelihood.runtime.precision import Array, array_module, is_traced
 
 
 def key_words(seed: Any) -> Array:

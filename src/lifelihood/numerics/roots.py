@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammainc, gammaincc
 
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 _LARGEST = int(np.float64(np.finfo(np.float64).max).view(np.int64))
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.numerics.logspace import LOG_HALF, polynomial
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 _ROOT_HALF, _ONE, _TWO_TO_52 = np.array([math.sqrt(0.5), 1.0, 2.0**52]).view(np.uint64)
 _ATANH_SERIES = [2 / k for k in range(3, 23, 2)]

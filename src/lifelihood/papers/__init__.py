@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from lifelihood.numerics.checks import one_of, whole_number
+from lifelihood.runtime.checks import one_of, whole_number
 
 PAPERS = ("laplace", "replacement", "inverse_rayleigh", "marshall_olkin", "lognormal3")
 

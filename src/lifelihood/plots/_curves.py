@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lifelihood.estimation.result import Fit
-from lifelihood.inference.intervals import interval
+from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.intervals.interval import interval
+from lifelihood.models.interface import name_of
 from lifelihood.plots._shared import axes, band_label, observed_steps, thinned, time_range
 
 
@@ -23,8 +24,8 @@ def _draw_curve(
     start, stop = _span(fit)
     fine = np.linspace(start, stop, 301)[1:]
     values = getattr(fit.model, curve)(fine)
-    (drawn,) = ax.plot(fine, values, label=f"{fit.model._name} fit")
-    if level is not None and fit._asked.free:
+    (drawn,) = ax.plot(fine, values, label=f"{name_of(fit.model)} fit")
+    if level is not None and asked_model(fit).free:
         grid = fine[np.unique(np.round(299 * np.linspace(0, 1, 40) ** 1.3).astype(int))]
         found = interval(fit, lambda m: getattr(m, curve)(grid), level, method, **options)
         upper = np.minimum(found.upper, 100 * np.nanmax(values[np.isfinite(values)]))

@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from lifelihood.bayes.posterior import Posterior
 from lifelihood.classical import lognormal3
 from lifelihood.data import Lifetimes
-from lifelihood.estimation.result import Fit
-from lifelihood.inference import bounds
-from lifelihood.inference.bayes import Posterior
-from lifelihood.inference.ranges import chances_below
-from lifelihood.inference.targets import resolve
+from lifelihood.estimation.result import Fit, asked_model, error_of
+from lifelihood.estimation.targets import resolve
+from lifelihood.intervals import bounds
+from lifelihood.intervals.result import chances_below
 from lifelihood.plots._shared import axes, require_single
 
 
 def _one_target(fit: Fit, target: Any) -> Any:
-    found = resolve(fit._asked.free[0] if target is None else target, fit._asked)
+    found = resolve(asked_model(fit).free[0] if target is None else target, asked_model(fit))
     if len(found.labels) != 1:
         raise ValueError(f"this plot takes one target, not {len(found.labels)}")
     return found
@@ -88,12 +88,12 @@ def posterior(result: Posterior, target: Any = None, ax: Axes | None = None) -> 
         raise TypeError(f"plots.posterior takes the result of lh.posterior, not {result!r}")
     fit, ax = result.mle, axes(ax)
     evaluate, (label,), _ = _one_target(fit, target)
-    draws = result.draws(fit._asked.free[0] if target is None else target).ravel()
+    draws = result.draws(asked_model(fit).free[0] if target is None else target).ravel()
     low, high = np.quantile(draws[np.isfinite(draws)], [0.001, 0.99])
     edges = np.linspace(low, high, 41)
     density = np.histogram(draws, edges)[0] / (len(draws) * np.diff(edges))
     ax.stairs(density, edges, fill=True, alpha=0.4, label="posterior")
-    if not fit._error():
+    if not error_of(fit):
         roots = np.arange(-35, 36) / 10
         values, estimate = _profile_points(fit, evaluate, roots)
         height = np.sort(density)[-3:].mean()

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifelihood.data import Pairs
+from lifelihood.data.interface import watched
 from lifelihood.plots._shared import axes
 
 
@@ -23,7 +24,7 @@ def pairs(data: Pairs, ax: Axes | None = None) -> Axes:
         ),
         "x censored": (~x_failed & y_failed, {"marker": ">", "color": "C1", "mfc": "none"}),
         "y censored": (x_failed & ~y_failed, {"marker": "^", "color": "C2", "mfc": "none"}),
-        "both censored": (~x_failed & ~y_failed & data._watched, {"marker": "+", "color": "0.4"}),
+        "both censored": (~x_failed & ~y_failed & watched(data), {"marker": "+", "color": "0.4"}),
     }
     ax.axline((0, 0), slope=1, color="0.8", lw=1, zorder=0)
     for label, (rows, style) in kinds.items():

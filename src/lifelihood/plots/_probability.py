@@ -8,9 +8,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import special, stats
 
-from lifelihood.estimation.result import Fit
-from lifelihood.inference.intervals import interval
+from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.intervals.interval import interval
 from lifelihood.models import Exponential, standard
+from lifelihood.models.interface import name_of
 from lifelihood.models.location_scale import LocationScale
 from lifelihood.plots._shared import axes, band_label, observed_steps, thinned, time_range
 
@@ -104,7 +105,7 @@ def probability(
     line = model.quantile(grid)
     _rule_time_axis(ax, model, scores)
     _rule_probability_axis(ax, paper, ends)
-    (drawn,) = ax.plot(line, grid, label=f"{model._name} fit")
+    (drawn,) = ax.plot(line, grid, label=f"{name_of(model)} fit")
     shown = thinned(len(times))
     ax.plot(times[shown], failed[shown], "o", ms=4, color=drawn.get_color(), mec="0.15", label=name)
     scale = ax.xaxis.get_transform()
@@ -113,7 +114,7 @@ def probability(
         np.array([reach.min(), reach.max()]) + np.array([-0.06, 0.06]) * np.ptp(reach)
     )
     ax.set_xlim(*limits)
-    if level is not None and fit._asked.free:
+    if level is not None and asked_model(fit).free:
         found = interval(fit, lambda m: m.quantile(grid), level, method, **options)
         far = scale.inverted().transform(reach.mean() + np.array([-3, 3]) * np.ptp(reach))
         band = (np.clip(end, *far) for end in (found.lower, found.upper))
@@ -122,7 +123,7 @@ def probability(
         )
     if ax.get_xscale() == "log":
         _label_log_axis(ax)
-    ax.set(xlabel="time", ylabel="fraction failed", title=f"{model._name} probability plot")
+    ax.set(xlabel="time", ylabel="fraction failed", title=f"{name_of(model)} probability plot")
     ax.grid(alpha=0.3, which="both")
     ax.legend(loc="upper left")
     return ax

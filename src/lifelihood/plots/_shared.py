@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifelihood.data import Lifetimes
+from lifelihood.estimation.nonparametric import Steps, nonparametric
+from lifelihood.estimation.resampling import require_fit
 from lifelihood.estimation.result import Fit
-from lifelihood.inference.nonparametric import Steps, nonparametric
-from lifelihood.inference.resampling import require_fit
 
 _MOST_POINTS = 2000
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lifelihood.numerics.checks import one_of
 from lifelihood.plots._shared import axes
+from lifelihood.runtime.checks import one_of
 
 
 def study(

@@ -9,7 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from lifelihood.numerics.atomic import replacing
+from lifelihood.runtime.atomic import replacing
+from lifelihood.runtime.pytree import static_values
 from lifelihood.studies.replicating import Setting
 from lifelihood.studies.tallies import Tally, raw_arrays
 
@@ -27,10 +28,7 @@ def _description(settings: list[Setting]) -> dict[str, Any]:
         "seed": plan.key.tolist(),
         "replicates": plan.replicates,
         "truths": [_exactly(setting.truth) for setting in settings],
-        "designs": [
-            [*_exactly(s.design), *(getattr(s.design, f) for f in s.design._static_fields)]
-            for s in settings
-        ],
+        "designs": [[*_exactly(s.design), *static_values(s.design)] for s in settings],
         "estimators": list(plan.estimators),
         "targets": [[list(s.truths[name][0]) for name in plan.estimators] for s in settings],
         "tests": [list(plan.tests), plan.alpha],

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.designs.base import Design, require_design
-from lifelihood.inference.intervals import METHODS
-from lifelihood.inference.targets import Target, labelled
+from lifelihood.designs.base import Design, data_type_of, require_design, require_truth
+from lifelihood.estimation.targets import Target, labelled
+from lifelihood.intervals.interval import METHODS
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Model
-from lifelihood.numerics.checks import one_of, probability, whole_number
 from lifelihood.numerics.random import key_words
+from lifelihood.runtime.checks import one_of, probability, whole_number
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,9 +95,9 @@ def make_plan(
         raise ValueError("intervals come from a fit, so give a model as one of the estimators")
     for own_truth, own_design in plan.settings:
         require_design(own_design)
-        own_design._require_truth(own_truth)
+        require_truth(own_design, own_truth)
         for name, model in models.items():
-            require_suited_type(model, own_design._data_type)
+            require_suited_type(model, data_type_of(own_design))
             if not model.free or model.batch_shape:
                 raise ValueError(f"estimator {name!r} must be one model with a free parameter")
     return plan

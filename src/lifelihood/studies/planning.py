@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lifelihood.designs.base import Design, require_design
-from lifelihood.numerics.checks import probability, whole_number
+from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.studies.running import study
 
 

@@ -10,18 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.designs.base import draw_replicate
+from lifelihood.designs.base import draw_replicate, draw_width
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.result import Fit
+from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.estimation.status import STATUS_OF_REASON, FitError, Status
-from lifelihood.inference.intervals import interval
-from lifelihood.inference.targets import Target, flat_labels, labelled, values_of
+from lifelihood.estimation.targets import Target, flat_labels, labelled, values_of
+from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution, Model
-from lifelihood.numerics.batching import map_batch
-from lifelihood.numerics.lifting import Lifted
-from lifelihood.numerics.precision import Array, float64
+from lifelihood.models.interface import allows_zero, require_values
 from lifelihood.numerics.random import fold_in
+from lifelihood.runtime.batching import map_batch
+from lifelihood.runtime.lifting import Lifted
+from lifelihood.runtime.precision import Array, float64
 from lifelihood.studies.plan import Plan
 
 # Compiled once each, so that a study's kernel is recognised when it is traced again.
@@ -40,7 +41,7 @@ class Outcomes(NamedTuple):
 
 def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
     if isinstance(estimator, Model):
-        found = Fit._unchecked(_asked=estimator, data=data, _outcome=_fit_sample(estimator, data))
+        found = fit_of(estimator, data, _fit_sample(estimator, data))
     else:
         found = estimator(data)
     law = found.model if isinstance(found, Fit) else found
@@ -49,7 +50,7 @@ def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
             f"estimator {name!r} must return a fitted distribution, such as "
             f"lh.Laplace(loc=0.0, scale=value), or a fit, not {type(found).__name__}"
         )
-    law._require_values(f"the result of estimator {name!r}")
+    require_values(law, f"the result of estimator {name!r}")
     if any(np.ndim(leaf) for leaf in jax.tree.leaves(law)):
         raise TypeError(f"estimator {name!r} gets one sample, and must return one distribution")
     if isinstance(found, Fit):
@@ -59,7 +60,7 @@ def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
     valid = jnp.all(jnp.isfinite(jnp.array(jax.tree.leaves(law))))
     for key, declared in getattr(law, "_declared", {}).items():
         if declared.positive:
-            valid &= getattr(law, key) >= 0 if law._zero_allowed else getattr(law, key) > 0
+            valid &= getattr(law, key) >= 0 if allows_zero(law) else getattr(law, key) > 0
     return law, jnp.where(valid, Status.OK, Status.NO_MAXIMUM)
 
 
@@ -104,7 +105,7 @@ class Setting:
             [k for k in self.columns if k in self.looped or (try_all and not self._is_model(k))]
         )
         self.kernel = Lifted(self._all_fused, np.uint32(0))
-        self.width = self.design._width * max(
+        self.width = draw_width(self.design) * max(
             [1, *(effort(e, example) for e in plan.estimators.values())]
         )
 
@@ -195,7 +196,7 @@ class Setting:
         bounds: dict[tuple[str, str], tuple[Array, Array]] = {}
         if self.looped or plan.intervals:
             shared = (self.truth, self.design, plan.key)
-            batch = map_batch(draw_replicate, indices, *shared, width=self.design._width)
+            batch = map_batch(draw_replicate, indices, *shared, width=draw_width(self.design))
             found |= {key: self._loop(key, batch) for key in self.looped}
             for name, estimator in plan.estimators.items():
                 if plan.intervals and isinstance(estimator, Model):

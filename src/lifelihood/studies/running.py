@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from lifelihood.numerics.checks import whole_number
+from lifelihood.designs.base import arguments_of
+from lifelihood.runtime.checks import whole_number
 from lifelihood.studies.checkpoint import Checkpoint
 from lifelihood.studies.plan import make_plan
 from lifelihood.studies.replicating import Setting
@@ -101,7 +102,7 @@ def _descriptions(settings: list[Setting]) -> list[dict[str, Any]]:
     for setting in settings:
         truth, design = setting.truth, setting.design
         values = {f"truth_{k}": v for k, v in getattr(truth, "params", {}).items()}
-        values |= {f"design_{k}": getattr(design, k) for k in design._arguments if k != "n"}
+        values |= {f"design_{k}": v for k, v in arguments_of(design).items() if k != "n"}
         numbers = {k: v for k, v in values.items() if isinstance(v, (int, float))}
         size = getattr(design, "n", None) or design.units  # type: ignore[attr-defined]
         rows.append(({"truth": repr(truth), "design": repr(design), "n": size}, numbers))

@@ -13,7 +13,8 @@ from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 Point = Sequence[Array]
 
@@ -94,7 +95,7 @@ class Problem(abc.ABC):
 
     def model_at(self, point: Point) -> Any:
         values = dict(zip(self.model.params, self.parameters(point), strict=True))
-        return self.model._with(**{name: values[name] for name in self.model.free})
+        return replaced(self.model, **{name: values[name] for name in self.model.free})
 
     def estimates(self, point: Point) -> Array:
         """The free parameters."""

@@ -19,8 +19,9 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.models import Family, Parameter
+from lifelihood.models.interface import declared_parameters
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 _CANDIDATES = 96
 
@@ -61,7 +62,7 @@ class GeneralProblem(Problem):
         coordinates = dict(zip(self.model.free, point, strict=True))
         return [
             natural_value(declared, coordinates.get(name, 0.0), self.centre, self.unit)
-            for name, declared in self.model._declared.items()
+            for name, declared in declared_parameters(self.model).items()
         ]
 
     def loglik(self, point: Point) -> Array:
@@ -70,7 +71,7 @@ class GeneralProblem(Problem):
     def start(self) -> Array:
         """The best of a fixed scatter of points, some of which guess at an undeclared dimension."""
         if "_start" not in vars(self):
-            declared = [self.model._declared[name] for name in self.model.free]
+            declared = [declared_parameters(self.model)[name] for name in self.model.free]
             generator = np.random.default_rng(0)
             shape = (_CANDIDATES, len(declared))
             scatter = generator.normal(size=shape) * np.linspace(0.0, 3.0, _CANDIDATES)[:, None]

@@ -16,7 +16,8 @@ from lifelihood.models import Laplace
 from lifelihood.models.location_scale import Affine
 from lifelihood.numerics.calculus import Quadratic, value_and_slope
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import unchecked
 
 # The search looks this far to either side of a knot, in units of the sample's spread.
 _BESIDE = 1e-10
@@ -181,5 +182,5 @@ class LaplaceProblem(LocationScaleProblem):
         loc, slope = self.split(point)
         stretch = self.join(1.0, -1.0 / slope**2)
         to_slope = jnp.outer(stretch, stretch)
-        standardised = Laplace._unchecked(loc=loc, scale=1.0 / slope)
+        standardised = unchecked(Laplace, loc=loc, scale=1.0 / slope)
         return laplace_information(standardised, self.rows, -at.hessian / to_slope) * to_slope

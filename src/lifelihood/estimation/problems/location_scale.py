@@ -19,7 +19,7 @@ from lifelihood.models.location_scale import Affine, LocationScale
 from lifelihood.models.standard import LargestExtreme, SmallestExtreme
 from lifelihood.numerics.calculus import expand
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 
 def _extreme_value_start(

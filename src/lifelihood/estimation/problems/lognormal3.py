@@ -21,7 +21,7 @@ from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import expand
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.logspace import exprel
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 _INNER_NODES = 16
 _OUTER_STEPS = (3.0, 9.0, 21.0, 45.0)

@@ -11,7 +11,7 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.models import MarshallOlkin
 from lifelihood.numerics.calculus import Quadratic
-from lifelihood.numerics.precision import Array
+from lifelihood.runtime.precision import Array
 
 # Below this a coordinate stands for less than 1e-12 of one failure.
 _ZERO = 1e-6

@@ -1,0 +1,202 @@
+"""Bayesian fits, to set beside the MLE. NumPyro loads only when one is asked for."""
+
+import dataclasses
+import importlib
+import warnings
+from collections.abc import Mapping
+from typing import Any, final
+
+import jax
+import numpy as np
+
+from lifelihood.data import Data
+from lifelihood.data.interface import summary_of
+from lifelihood.estimation.fit import fit, for_compiling
+from lifelihood.estimation.resampling import require_concrete
+from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of
+from lifelihood.estimation.status import Status
+from lifelihood.estimation.targets import range_of, resolve
+from lifelihood.intervals.interval import interval
+from lifelihood.intervals.result import Interval, chances_below
+from lifelihood.models import Lognormal3, Model
+from lifelihood.models.interface import filled, name_of
+from lifelihood.numerics.random import key_words
+from lifelihood.runtime.checks import probability, whole_number
+from lifelihood.runtime.precision import Array, float64
+from lifelihood.runtime.tables import Tabular
+
+
+def _needs(package: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            # In a notebook without widgets, about a progress bar that is never shown.
+            warnings.filterwarnings("ignore", "IProgress not found")
+            return importlib.import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {package.split('.')[0]}, which comes with lifelihood's extra 'bayes' "
+            "(lifelihood[bayes]). In a clone, run: pip install '.[bayes]'"
+        ) from error
+
+
+@float64
+@jax.jit
+def _over_draws(evaluate: Any, asked: Model, draws: Array) -> tuple[Array, Any]:
+    def at(values: Array) -> Array:
+        return evaluate(filled(asked, values))
+
+    return jax.vmap(at)(draws), range_of(evaluate, asked, draws[0], draws.std(axis=0))
+
+
+@final
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Tabular):
+    """Draws of the free parameters, with their `priors`, diagnostics and the `mle` beside them."""
+
+    mle: Fit
+    priors: dict[str, Any]
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    _chains: np.ndarray
+    _diverged: np.ndarray
+
+    @property
+    def samples(self) -> dict[str, np.ndarray]:
+        """Every chain's draws, end to end, by parameter."""
+        return {name: self._chains[..., i].ravel() for i, name in enumerate(self.priors)}
+
+    @property
+    def divergences(self) -> int:
+        return int(self._diverged.sum())
+
+    def _values(self, target: Any) -> tuple[np.ndarray, Any, Any]:
+        targets = resolve(target, asked_model(self.mle))
+        draws = self._chains.reshape(-1, len(self.priors))
+        values, span = _over_draws(targets.evaluate, asked_model(self.mle), draws)
+        return values, span, targets
+
+    def draws(self, target: Any) -> np.ndarray:
+        """A target at every draw; the draws come first."""
+        values, _, targets = self._values(target)
+        return values.reshape(-1, *targets.shape)
+
+    def interval(
+        self, target: Any = None, level: float = 0.95, side: str = "two-sided"
+    ) -> Interval:
+        """An equal-tailed credible interval, with the posterior median as its estimate."""
+        below, (values, span, targets) = chances_below(level, side), self._values(target)
+        found = np.quantile(values, [0.5, *below], axis=0, method="inverted_cdf")
+        about = {"labels": targets.labels, "level": level, "method": "credible", "side": side}
+        return Interval._of(found[0], found[1:], np.isinf(found[1:]), span, targets.shape, **about)
+
+    def table(self, target: Any = None, level: float = 0.95) -> Any:
+        """A DataFrame: the MLE and its profile interval beside the posterior median and its own."""
+        import pandas as pd
+
+        credible = self.interval(target, level)
+        sides = {"mle": None if error_of(self.mle) else interval(self.mle, target, level)}
+        columns = {
+            name + suffix: np.nan if found is None else np.ravel(getattr(found, field))
+            for name, found in (sides | {"posterior": credible}).items()
+            for suffix, field in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper"))
+        }
+        diagnostics = {"rhat": pd.Series(self.rhat), "ess": pd.Series(self.ess)}
+        return pd.DataFrame(columns | diagnostics, pd.Index(credible.labels, name="target"))
+
+    def to_arviz(self) -> Any:
+        """The chains and their divergences, for ArviZ."""
+        arviz = _needs("arviz")
+        groups = {
+            "posterior": {name: self._chains[..., i] for i, name in enumerate(self.priors)},
+            "sample_stats": {"diverging": self._diverged},
+        }
+        return arviz.from_dict(**groups) if arviz.__version__ < "1" else arviz.from_dict(groups)
+
+    def _trouble(self) -> list[str]:
+        found = [f"{self.divergences:,} draws diverged"] if self.divergences else []
+        found += [f"R-hat of {k} is {v:.3f}" for k, v in self.rhat.items() if not v <= 1.01]
+        few = {k: v for k, v in self.ess.items() if not v >= 400}
+        return found + [f"{k} has only {v:.0f} effective draws" for k, v in few.items()]
+
+    def _table(self) -> tuple[str, list[list[Any]], list[str]]:
+        from lifelihood.bayes.priors import describe
+
+        rows: list[list[Any]] = [["parameter", "MLE", "median", "2.5%", "97.5%", "R-hat", "ESS"]]
+        for name, draws in self.samples.items():
+            quantiles = np.quantile(draws, [0.5, 0.025, 0.975])
+            diagnostics = [f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}"]
+            rows.append([name, self.mle.params[name], *quantiles, *diagnostics])
+        notes = [
+            "priors: " + ", ".join(f"{k} ~ {describe(v)}" for k, v in self.priors.items()),
+            "{} chains of {:,} draws; ".format(*self._diverged.shape)
+            + ("; ".join(self._trouble()) or "no divergences"),
+        ]
+        if error_of(self.mle):
+            notes.append(f"there is no MLE ({self.mle.status}), so the priors matter")
+        return (
+            f"{name_of(asked_model(self.mle))} posterior from {summary_of(self.mle.data)}",
+            rows,
+            notes,
+        )
+
+
+def _diagnose(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split R-hat and effective size of the ranks, for heavy tails (Vehtari et al., 2021)."""
+    from scipy import special, stats
+
+    diagnostics = _needs("numpyro.diagnostics")
+    ranks = stats.rankdata(chains.reshape(-1, chains.shape[-1]), axis=0)
+    scores = special.ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(chains.shape)
+    with np.errstate(all="ignore"):
+        return diagnostics.split_gelman_rubin(scores), diagnostics.effective_sample_size(scores)
+
+
+def posterior(
+    model: Model,
+    data: Data,
+    priors: Mapping[str, Any] | None = None,
+    seed: Any = 0,
+    draws: int = 2000,
+    warmup: int = 1000,
+    chains: int = 4,
+    target_accept: float = 0.95,
+) -> Posterior:
+    """Sample the free parameters with NUTS, and warn if the diagnostics are bad.
+
+    `priors` maps names to NumPyro distributions. The others get weak, proper defaults that are
+    scaled by the data.
+    """
+    _needs("numpyro")
+    from lifelihood.bayes.priors import priors_for
+    from lifelihood.bayes.sampling import sample
+
+    require_concrete((model, data))
+    mle = fit(model, data, throw=False)
+    if mle.batch_shape or not model.free:
+        raise ValueError("posterior takes one sample, and a model with at least one free parameter")
+    if mle.status == Status.INVALID_DATA:
+        fit(model, data)
+    data = for_compiling(model, data)
+    chosen = priors_for(model, data, priors)
+    sizes = {
+        "chains": whole_number(chains, "chains", 1),
+        "warmup": whole_number(warmup, "warmup", 1),
+        "draws": whole_number(draws, "draws", 4),
+    }
+    settings = (key_words(seed), probability(target_accept, "target_accept"))
+    values, diverged, began = sample(
+        model, data, [*chosen.values()], outcome_of(mle), *settings, **sizes
+    )
+    if not began.all():
+        needs = ", and Lognormal3 needs two distinct times" if isinstance(model, Lognormal3) else ""
+        raise ValueError(
+            f"found no values that both priors and data allow. Check the priors' ranges{needs}"
+        )
+    rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(values))
+    found = Posterior(mle, chosen, rhat, ess, values, diverged)
+    if trouble := found._trouble():
+        advice = "Raise target_accept, warmup or draws, or use firmer priors"
+        warnings.warn(
+            f"the posterior may be unreliable: {'; '.join(trouble)}. {advice}", stacklevel=2
+        )
+    return found

@@ -1,0 +1,101 @@
+"""What other packages may ask of data.
+
+These are functions, and not methods, so that they stay out of the names that users see.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from lifelihood.data.base import Data, DataError, Fault
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.data.pairs import Pairs
+from lifelihood.runtime.precision import Array
+
+_Data = TypeVar("_Data", bound=Data)
+
+
+def has_rows(data: Data) -> bool:
+    """Whether a sample is a list of rows, and not one record."""
+    return bool(data._row_axes)
+
+
+def row_count(data: Data) -> int:
+    """The rows in one sample, padding included."""
+    return data._width
+
+
+def bucketed(data: _Data) -> _Data:
+    """A single sample padded to one of a few sizes, since each new shape compiles afresh."""
+    return data._bucketed()
+
+
+def summary_of(data: Data) -> str:
+    """One concrete sample, in a line."""
+    return data._summary()
+
+
+def own_faults(data: Data) -> list[Fault]:
+    """The rules that one sample must keep under any model."""
+    return data._faults()
+
+
+def earliest_error(data: Data, faults: Sequence[Fault]) -> DataError | None:
+    """The error for the earliest bad row of one concrete sample."""
+    return data._first_fault(faults)
+
+
+def lifetimes_of_kinds(
+    kinds: set[str], lower: Array, upper: Array, count: Array = None, entry: Array = None
+) -> Lifetimes:
+    """Lifetimes from float64 columns that are known to hold only these kinds of row."""
+    return Lifetimes._of(kinds, lower, upper, count, entry)
+
+
+def kinds_of(data: Lifetimes) -> frozenset[str]:
+    """The kinds of row that may be present. It is known under `jit` too."""
+    return data._kinds
+
+
+def with_kinds(data: Lifetimes, kinds: frozenset[str]) -> Lifetimes:
+    """The same data, compiled as if these kinds of row could be present."""
+    return data._with(_kinds=kinds)
+
+
+def narrowed(data: Lifetimes) -> Lifetimes:
+    """Concrete data, compiled only for the kinds of row that occur."""
+    return data._narrowed()
+
+
+def rows_of_kind(data: Lifetimes, kind: str) -> Array:
+    """Which rows are of this kind. A row open at both ends counts as right-censored."""
+    return data._rows_of(kind)
+
+
+def units_of_kind(data: Lifetimes, kind: str) -> Array:
+    """How many units are of this kind."""
+    return data._units(kind)
+
+
+def given_counts(data: Lifetimes) -> Array | None:
+    """The counts, or None if every row is one unit."""
+    return data._count
+
+
+def trimmed_counts(data: Lifetimes) -> tuple[int, int] | None:
+    """What `Lifetimes.type2` was given as (left, right). It is known under `jit` too."""
+    return data._trimmed
+
+
+def failure_range(data: Lifetimes) -> tuple[Array, Array]:
+    """The first and last exact failure of one sample."""
+    return data._failure_range()
+
+
+def is_type2(data: Lifetimes) -> Array:
+    """Whether one sample is censored only at its first and last failures, if at all."""
+    return data._is_type2()
+
+
+def watched(data: Pairs) -> Array:
+    """Which rows are real pairs, and not padding."""
+    return data._watched

@@ -1,0 +1,125 @@
+"""From a test statistic to a p-value, by large-sample theory or by simulating the null."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data import Data
+from lifelihood.data.interface import row_count
+from lifelihood.designs.base import Design, draw_replicate, draw_width
+from lifelihood.estimation.fit import effort, for_compiling
+from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.resampling import Rerun, each_sample, left_out
+from lifelihood.estimation.significance import Significance
+from lifelihood.estimation.status import Reason, has_estimate, no_estimate
+from lifelihood.likelihood import pairing
+from lifelihood.runtime.batching import map_batch, map_samples
+from lifelihood.runtime.precision import Array, float64, is_traced
+from lifelihood.runtime.pytree import Immutable
+
+METHODS = ("asymptotic", "bootstrap")
+
+
+class Evidence(NamedTuple):
+    """One sample's statistic, its large-sample p-value, and the null model fitted to it."""
+
+    statistic: Array
+    pvalue: Array
+    null: Any
+    reason: Array
+
+
+class Statistic(Immutable):
+    """A test of one sample, inside a trace. `model` is the widest one that it fits."""
+
+    model: Any
+
+    def __init__(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def __call__(self, data: Any) -> Evidence:
+        raise NotImplementedError
+
+    def extremity(self, statistic: Array) -> Array:
+        """Larger is stronger evidence against the null."""
+        return statistic
+
+    def recorded(self, data: Any) -> Any:
+        """A simulated sample, as it would have been written down."""
+        return data
+
+
+def worse(first: Outcome, second: Outcome) -> Array:
+    return jnp.where(has_estimate(first.reason), second.reason, first.reason)
+
+
+def _observe(data: Data, test: Statistic) -> Evidence:
+    found = test(data)
+    blank = jnp.where(has_estimate(found.reason), 0.0, jnp.nan)
+    return found._replace(statistic=found.statistic + blank, pvalue=found.pvalue + blank)
+
+
+def _simulate(index: Array, test: Statistic, null: Any, design: Design, key: Array) -> Array:
+    return _observe(test.recorded(draw_replicate(index, null, design, key)), test).statistic
+
+
+def observe(test: Statistic, data: Data) -> Evidence:
+    """The evidence in each sample. A single one with no estimate raises, as `fit` does."""
+    pairing.require_suited(test.model, data)
+    if test.model.batch_shape:
+        raise ValueError("a test takes single values for fixed parameters, not arrays")
+    ready = for_compiling(test.model, data)
+    width = 2 * effort(test.model, ready) * row_count(ready)
+    found = map_samples(_observe, ready, data.batch_shape, test, width=width, large=True)
+    if not is_traced(found) and not data.batch_shape and not has_estimate(found.reason):
+        fault = (
+            pairing.first_fault(test.model, data) if found.reason == Reason.INVALID_DATA else None
+        )
+        raise no_estimate("A model of this test", int(found.reason), str(fault) if fault else None)
+    return found
+
+
+def asymptotic(name: str, test: Statistic, data: Data) -> Significance:
+    found = observe(test, data)
+    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value",))
+
+
+def simulated(
+    name: str,
+    found: Evidence,
+    test_of: Callable[[tuple[int, ...]], Statistic],
+    data: Data,
+    design: Design | None,
+    replicates: int,
+    seed: Any,
+) -> Significance:
+    """The share of samples from the fitted null, the observed one included, that are as extreme."""
+
+    def one(index: tuple[int, ...], rerun: Rerun) -> tuple[float, float]:
+        test, own = test_of(index), jax.tree.map(lambda leaf: leaf[index], found)
+        if own.statistic == np.inf:
+            return 0.0, 0.0
+        width = 2 * effort(test.model, data) * draw_width(rerun.design)
+        indices = np.arange(rerun.replicates, dtype=np.uint32)
+        draws = map_batch(
+            _simulate, indices, test, own.null, rerun.design, rerun.key, width=width, large=True
+        )
+        usable = draws[~np.isnan(draws)]
+        others, seen = (float64(test.extremity)(x) for x in (usable, own.statistic))
+        # Discrete statistics tie, and rounding must not decide on which side.
+        as_extreme = np.sum(others >= seen - 1e-8 * (1 + abs(seen)))
+        return (1 + as_extreme) / (1 + len(usable)), float(len(draws) - len(usable))
+
+    usable, blank = has_estimate(found.reason), (np.nan, np.nan)
+    (pvalue, failed), record = each_sample(one, data, usable, blank, design, replicates, seed)
+    record["notes"] += tuple(left_out(failed))
+    return Significance(name, found.statistic, pvalue, failed=failed, **record)
+
+
+def assess(name: str, test: Statistic, data: Data, method: str, *simulation: Any) -> Significance:
+    if method == "asymptotic":
+        return asymptotic(name, test, data)
+    return simulated(name, observe(test, data), lambda _: test, data, *simulation)

@@ -1,0 +1,71 @@
+"""Families ranked by information criteria."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifelihood import models as families
+from lifelihood.data import Data, Lifetimes
+from lifelihood.estimation.fit import fit
+from lifelihood.estimation.result import error_of
+from lifelihood.likelihood.pairing import require_model
+from lifelihood.models import Model
+
+_UNIVARIATE = (
+    "Exponential Weibull Lognormal Loglogistic InverseRayleigh Normal Logistic Laplace Lognormal3"
+)
+
+
+def _row(model: Model, data: Data) -> dict[str, Any]:
+    found, free = fit(model, data, throw=False), len(model.free)
+    spare = float(data.size) - free - 1
+    return {
+        "status": found.status.name,
+        "parameters": free,
+        "loglik": found.loglik,
+        "aicc": found.aic + (2 * free * (free + 1) / spare if spare > 0 else np.inf),
+        "bic": found.bic,
+        "fitted": "" if error_of(found) else repr(found.model),
+        "message": found.message,
+    }
+
+
+def compare(
+    data: Data, models: Iterable[Model] | Mapping[str, Model] | None = None
+) -> pd.DataFrame:
+    """Fit each model, by default every univariate family, and rank them by AICc, best first.
+
+    Those with no estimate come last, with their `status` and a `message` that says why. Both
+    criteria take n as the number of units on test, censored ones included.
+    """
+    if not isinstance(data, Data):
+        raise TypeError(
+            f"compare takes the data first, as lh.Lifetimes, not a {type(data).__name__}"
+        )
+    if data.batch_shape:
+        raise ValueError("compare takes one sample; for a batch, use each fit's aic and bic")
+    if models is None:
+        if not isinstance(data, Lifetimes):
+            raise ValueError(f"only one family suits {type(data).__name__}; list models to compare")
+        models = [getattr(families, name)() for name in _UNIVARIATE.split()]
+    listed = list(models.values() if isinstance(models, Mapping) else models)
+    if not listed:
+        raise ValueError("there are no models to compare")
+    for model in listed:
+        require_model(model)
+    names = (
+        list(models)
+        if isinstance(models, Mapping)
+        else [repr(m).removesuffix("()") for m in listed]
+    )
+    # Most of the time goes to compiling, which threads overlap.
+    with ThreadPoolExecutor(2) as pool:
+        table = pd.DataFrame(pool.map(lambda model: _row(model, data), listed))
+    table.insert(0, "model", names)
+    for criterion in ("aicc", "bic"):
+        place = table.columns.get_loc(criterion) + 1
+        table.insert(place, f"delta_{criterion}", table[criterion] - table[criterion].min())
+    return table.sort_values(["aicc", "bic"], kind="stable", ignore_index=True)

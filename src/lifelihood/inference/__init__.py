@@ -1,1 +1,0 @@
-"""Intervals, tests, prediction and posteriors, all from the one log-likelihood."""

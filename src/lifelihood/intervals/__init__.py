@@ -1,0 +1,1 @@
+"""Confidence bounds on any function of a fitted model, with a file for each method."""

@@ -1,0 +1,80 @@
+"""One model fitted to many groups of unequal size, as a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifelihood.data import Data
+from lifelihood.data.base import bucket
+from lifelihood.data.interface import row_count
+from lifelihood.estimation.fit import fit
+from lifelihood.intervals.interval import interval
+from lifelihood.likelihood.pairing import require_suited
+from lifelihood.models import Model
+
+# Padding this many rows costs less than compiling for another width.
+_CHEAP_PADDING = 4_000_000
+
+
+def _batches(widths: np.ndarray) -> list[np.ndarray]:
+    """All together, unless a few large groups would make the others mostly padding."""
+    if len(widths) * widths.max() <= 2 * widths.sum() + _CHEAP_PADDING:
+        return [np.arange(len(widths))]
+    buckets = np.array([bucket(int(width)) for width in widths])
+    return [np.flatnonzero(buckets == width) for width in np.unique(buckets)]
+
+
+def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str, Any]) -> dict:
+    batch = type(samples[0]).stack(samples)
+    fits = fit(model, batch)
+    flawed = {int(i): fits[i] for i in np.flatnonzero(fits.status)}
+    columns = {
+        "units": batch.size,
+        "status": [flawed[i].status.name if i in flawed else "OK" for i in range(len(samples))],
+        "loglik": fits.loglik,
+    }
+    for name in model.free:
+        columns |= {name: fits.params[name], f"{name}_se": fits.se[name]}
+    messages = [[flawed[i].message] if i in flawed else [] for i in range(len(samples))]
+    if targets is not None:
+        found = interval(fits, targets, **options)
+        for label in found.labels:
+            one = found[label]
+            columns |= {
+                label: one.estimate,
+                f"{label}_lower": one.lower,
+                f"{label}_upper": one.upper,
+            }
+            for end in ("lower", "upper") if found.side == "two-sided" else (found.side,):
+                for i in np.flatnonzero(getattr(one, f"{end}_open")):
+                    messages[i].append(f"the {end} bound of {label} is open")
+    return columns | {"message": ["; ".join(parts) for parts in messages]}
+
+
+def fit_groups(
+    model: Model, groups: Mapping[Any, Data], targets: Any = None, **options: Any
+) -> Any:
+    """A DataFrame with a row for each group: its status, estimates and standard errors.
+
+    `groups` maps labels to samples, as `lh.read(..., by=...)` does. `targets` adds intervals, and
+    `options` go to `lh.interval`. A group with no estimate has NaN, and a `message` that says why;
+    the message also names any bound that is open.
+    """
+    import pandas as pd
+
+    if not isinstance(groups, Mapping) or not groups:
+        raise TypeError("groups must be a dict from labels to samples, with at least one")
+    if options and targets is None:
+        raise TypeError(f"{', '.join(options)} would apply to intervals, so give targets too")
+    samples = list(groups.values())
+    for sample in samples:
+        require_suited(model, sample)
+    if model.batch_shape:
+        raise ValueError("fit_groups takes single values for fixed parameters, not arrays")
+    tables = [
+        pd.DataFrame(_columns(model, [samples[i] for i in members], targets, options), members)
+        for members in _batches(np.array([row_count(sample) for sample in samples]))
+    ]
+    index = pd.Index(list(groups), name="group", tupleize_cols=False)
+    return pd.concat(tables).sort_index().set_axis(index)

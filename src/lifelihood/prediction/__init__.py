@@ -1,0 +1,1 @@
+"""Bounds on what has not happened yet."""

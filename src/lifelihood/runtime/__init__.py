@@ -1,0 +1,1 @@
+"""JAX plumbing, with no statistics: float64, batching, compiler options, pytrees."""

@@ -1,0 +1,105 @@
+"""A user's function as a pytree, so that a fresh lambda need not mean a fresh compilation."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import Literal
+
+from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.pytree import Immutable
+
+# What JAX raises when NumPy or plain Python meets a traced value.
+UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+
+
+def _key(value: Any) -> Hashable:
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)
+    return value
+
+
+class _Program:
+    """A traced function's operations. Two are equal if they differ only in their constants."""
+
+    def __init__(self, jaxpr: Any, outputs: Any) -> None:
+        self.jaxpr, self.outputs = jaxpr, outputs
+        self.literals: list[np.ndarray] = []
+        slots: dict[Any, int] = {}
+
+        def slot(atom: Any) -> int:
+            """Variables count up from 0 as they are defined, and literals down from −1."""
+            if not isinstance(atom, Literal):
+                return slots.setdefault(atom, len(slots))
+            aval: Any = atom.aval
+            self.literals.append(np.asarray(atom.val, aval.dtype))
+            return -len(self.literals)
+
+        given = tuple(
+            (slot(v), v.aval.shape, v.aval.dtype) for v in (*jaxpr.constvars, *jaxpr.invars)
+        )
+        self.steps = tuple(
+            (tuple(map(slot, e.invars)), tuple(map(slot, e.outvars))) for e in jaxpr.eqns
+        )
+        self.results = tuple(map(slot, jaxpr.outvars))
+        operations = tuple(
+            (e.primitive, tuple((name, _key(value)) for name, value in e.params.items()))
+            for e in jaxpr.eqns
+        )
+        types = tuple((value.shape, value.dtype) for value in self.literals)
+        self.signature = (
+            given,
+            operations,
+            self.steps,
+            self.results,
+            types,
+            jax.tree.structure(outputs),
+        )
+        self.hash = hash(self.signature)
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Program) and self.signature == other.signature
+
+    def run(self, literals: list[Array], arguments: list[Array]) -> Any:
+        known = dict(enumerate(arguments)) | {-1 - i: value for i, value in enumerate(literals)}
+        for eqn, (reads, writes) in zip(self.jaxpr.eqns, self.steps, strict=True):
+            bound = eqn.primitive.get_bind_params(eqn.params)
+            functions, params = bound if isinstance(bound, tuple) else ((), bound)
+            found = eqn.primitive.bind(*functions, *(known[i] for i in reads), **params)
+            known.update(
+                zip(writes, found if eqn.primitive.multiple_results else [found], strict=True)
+            )
+        return jax.tree.unflatten(
+            jax.tree.structure(self.outputs), [known[i] for i in self.results]
+        )
+
+
+class Lifted(Immutable):
+    """`function`, traced on arguments like `examples`. Its constants are this tree's leaves."""
+
+    _leaf_fields, _static_fields = ("_literals", "_constants"), ("_program",)
+    _literals: list[Array]
+    _constants: list[Array]
+    _program: _Program
+
+    def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
+        with jax.enable_x64(True):
+            # A fresh wrapper, since JAX would otherwise remember what a global held last time.
+            traced, outputs = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*examples)
+        program = _Program(traced.jaxpr, outputs)
+        constants = [c if is_traced(c) else np.asarray(c) for c in traced.consts]
+        self.__dict__.update(_literals=program.literals, _constants=constants, _program=program)
+
+    @property
+    def outputs(self) -> Any:
+        """The shapes of what it returns."""
+        return self._program.outputs
+
+    def __call__(self, *args: Any) -> Any:
+        return self._program.run(self._literals, [*self._constants, *jax.tree.leaves(args)])
