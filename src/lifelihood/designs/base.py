@@ -79,6 +79,26 @@ def draw_replicate(index: Array, truth: Any, design: Design, key: Array) -> Data
     return design._draw(truth, fold_in(key, index))
 
 
+def _draw_repeat(job: tuple[Array, Any, Array], design: Design) -> Data:
+    index, truth, key = job
+    return draw_replicate(index, truth, design, key)
+
+
+def draw_repeats(truths: Any, design: Design, keys: np.ndarray, indices: np.ndarray) -> Data:
+    """The replicates with these indices under each of S truths, as one batch, truth by truth.
+
+    Each leaf of `truths` has shape (S,), and `keys` has a row for each.
+    """
+    each = jax.tree.map(lambda leaf: np.repeat(leaf, len(indices), axis=0), (truths, keys))
+    jobs = (np.tile(np.asarray(indices, np.uint32), len(keys)), *each)
+    return map_batch(_draw_repeat, jobs, design, width=design._width)
+
+
+def repeat_width(truths: Any, design: Design) -> int:
+    """About how many rows each sample of `draw_repeats` has."""
+    return design._width
+
+
 _draw_first = float64(jax.jit(lambda *shared: draw_replicate(0, *shared)))
 
 

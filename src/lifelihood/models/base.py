@@ -32,6 +32,8 @@ class Model(Immutable):
 
     _declared: ClassVar[dict[str, Parameter]] = {}
     _zero_allowed: ClassVar[bool] = False
+    # Properties that users may name as targets, beside the parameters.
+    _derived: ClassVar[tuple[str, ...]] = ()
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:

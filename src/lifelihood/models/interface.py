@@ -23,6 +23,16 @@ def declared_parameters(model: Model) -> dict[str, Parameter]:
     return model._declared
 
 
+def derived_names(model: Model) -> tuple[str, ...]:
+    """The properties that may be named as targets, beside the parameters."""
+    return model._derived
+
+
+def has_closed_mean(law: Distribution) -> bool:
+    """Whether its mean has a formula, and needs no quadrature."""
+    return law._writes("_mean")
+
+
 def allows_zero(model: Model) -> bool:
     """Whether its positive parameters may also be 0."""
     return model._zero_allowed
@@ -61,3 +71,8 @@ def time_at(law: Distribution, logcdf: Array, logsf: Array) -> Array:
 def log_survival(law: Distribution, t: Array) -> Array:
     """log P(T > t) for any t, inside a trace."""
     return law._on_line("_logsf", t, 0.0, -float("inf"))
+
+
+def log_probabilities(law: Distribution, t: Array) -> tuple[Array, Array]:
+    """log P(T ≤ t) and log P(T > t) for any t, inside a trace."""
+    return law._on_line("_logcdf", t, -float("inf"), 0.0), log_survival(law, t)

@@ -78,6 +78,7 @@ class Lognormal3(Family):
     scale = Parameter(time_power=1)
     shape = Parameter(positive=False)
     positive_support = False
+    _derived = ("threshold", "tau")
 
     @property
     def threshold(self) -> Array:

@@ -21,6 +21,7 @@ class MarshallOlkin(Model):
     rate_y = Parameter(time_power=-1)
     rate_both = Parameter(time_power=-1)
     _zero_allowed = True
+    _derived = ("correlation",)
 
     @evaluation
     def logsf(self, x: Array, y: Array) -> Array:

@@ -1,7 +1,7 @@
 """How each kind of model is maximised: coordinates, a start, and the cases with no maximum."""
 
 from lifelihood.data import Data, Replacements
-from lifelihood.estimation.problems.base import Problem, Solution
+from lifelihood.estimation.problems.base import Problem, Ranked, Solution, Terrain
 from lifelihood.estimation.problems.general import (
     ExponentialProblem,
     GeneralProblem,
@@ -14,10 +14,10 @@ from lifelihood.estimation.problems.marshall_olkin import MarshallOlkinProblem
 from lifelihood.models import Exponential, Laplace, Lognormal3, MarshallOlkin, Model
 from lifelihood.models.location_scale import LocationScale
 
-__all__ = ["Problem", "Solution", "pose"]
+__all__ = ["Problem", "Ranked", "Solution", "Terrain", "pose", "terrain_of"]
 
 
-def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
+def _kind_of(model: Model, data: Data) -> type[Problem]:
     kind: type[Problem] = GeneralProblem
     if isinstance(model, MarshallOlkin):
         kind = MarshallOlkinProblem
@@ -29,4 +29,12 @@ def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
         kind = LaplaceProblem
     elif isinstance(model, LocationScale):
         kind = LocationScaleProblem
-    return kind(model, data, reverse_safe)
+    return kind
+
+
+def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
+    return _kind_of(model, data)(model, data, reverse_safe)
+
+
+def terrain_of(model: Model, data: Data) -> Terrain:
+    return _kind_of(model, data).terrain(model, data)

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lifelihood.data import Data
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows
+from lifelihood.models import Model
+from lifelihood.models.interface import log_probabilities, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array
@@ -23,6 +26,33 @@ class Solution(NamedTuple):
     point: Array
     at: Quadratic
     reason: Array
+
+
+class Terrain(NamedTuple):
+    """What a search for bounds may assume of a log-likelihood. It is known before any tracing.
+
+    `concave`: likelihood regions are convex in coordinates in which parameters, quantiles and
+    reliabilities have flat level sets, so that each of those has one extreme on either side.
+    `positive`: the coordinates that must stay above 0.
+    `kinked`: it has corners, which `Problem.rounded` smooths.
+    `singular`: it is unbounded for every sample, and the estimate is a local maximum.
+    """
+
+    concave: bool = False
+    positive: tuple[int, ...] = ()
+    kinked: bool = False
+    singular: bool = False
+
+
+class Ranked(NamedTuple):
+    """A target's `value`, and a `rank` that rises with it but does not round off or overflow."""
+
+    rank: Array
+    value: Array
+
+
+# Below this log-probability of failure, the cumulative hazard equals the probability.
+_RARE = -36.0
 
 
 class Problem(abc.ABC):
@@ -54,6 +84,33 @@ class Problem(abc.ABC):
 
     @abc.abstractmethod
     def start(self) -> Array: ...
+
+    @abc.abstractmethod
+    def point_of(self, model: Any) -> Array:
+        """The inverse of `model_at`. It serves samples with no maximum too."""
+
+    @classmethod
+    def terrain(cls, model: Model, data: Data) -> Terrain:
+        return Terrain()
+
+    def rounded(self, point: Array, width: Array) -> Quadratic:
+        """`expand`, with any kinks rounded off over this width."""
+        return self.expand(point)
+
+    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
+        life = time_at(self.model_at(point), jnp.log(p), jnp.log1p(-p))
+        return Ranked(life, life)
+
+    def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
+        """A rank that rises with the reliability at t, then the log-cdf and the log-survival."""
+        logcdf, logsf = log_probabilities(self.model_at(point), t)
+        rare = logcdf < _RARE
+        return -jnp.where(rare, logcdf, jnp.log(jnp.where(rare, 1.0, -logsf))), logcdf, logsf
+
+    def ranked_attribute(self, point: Point, name: str) -> Ranked:
+        """A parameter, or a quantity that the model derives from them."""
+        value = getattr(self.model_at(point), name)
+        return Ranked(value, value)
 
     def obstacle(self) -> Array:
         """A reason that rules out a maximum before any search, or OK."""
@@ -117,10 +174,9 @@ def weighted_mean(values: Array, weights: Array) -> Array:
 
 
 def centre_of(rows: Rows) -> Array:
-    """The middle of the failures, or of the inspections if no failure has two bounds."""
+    """The middle of the failures, or of all the rows if no failure has two bounds."""
     weights = rows.weight(EXACT, INTERVAL)
-    if LEFT in rows.weights:
-        weights = jnp.where(total(weights) > 0, weights, rows.counts)
+    weights = jnp.where(total(weights) > 0, weights, rows.counts)
     return jax.lax.stop_gradient(weighted_mean(rows.middle, weights))
 
 

@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Replacements
+from lifelihood.data import Data, Replacements
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
+    Terrain,
     centre_of,
     one_sided,
     spread_of,
@@ -18,7 +19,7 @@ from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
-from lifelihood.models import Family, Parameter
+from lifelihood.models import Exponential, Family, Model, Parameter
 from lifelihood.models.interface import declared_parameters
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array
@@ -32,6 +33,14 @@ def natural_value(declared: Parameter, coordinate: Array, centre: Array, unit: A
     if declared.positive:
         return size * jnp.exp(coordinate)
     return size * coordinate + (centre if declared.time_power == 1 else 0.0)
+
+
+def coordinate_of(declared: Parameter, value: Array, centre: Array, unit: Array) -> Array:
+    """The inverse of `natural_value`."""
+    size = unit**declared.time_power
+    if declared.positive:
+        return jnp.log(value / size)
+    return (value - (centre if declared.time_power == 1 else 0.0)) / size
 
 
 def time_scale(rows: Rows, positive: bool) -> tuple[Array, Array]:
@@ -67,6 +76,12 @@ class GeneralProblem(Problem):
 
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
+
+    def point_of(self, model: Family) -> Array:
+        declared, frame = declared_parameters(model), (self.centre, self.unit)
+        return jnp.array(
+            [coordinate_of(declared[k], getattr(model, k), *frame) for k in self.model.free]
+        )
 
     def start(self) -> Array:
         """The best of a fixed scatter of points, some of which guess at an undeclared dimension."""
@@ -106,6 +121,13 @@ class _MeanLife(Problem):
     def parameters(self, point: Point) -> list[Array]:
         return [self.unit * jnp.exp(point[0]) if len(point) else self.model.scale]
 
+    def point_of(self, model: Exponential) -> Array:
+        return jnp.log(model.scale / self.unit)[None]
+
+    @classmethod
+    def terrain(cls, model: Model, data: Data) -> Terrain:
+        return Terrain(concave=True)
+
     def start(self) -> Array:
         return jnp.zeros(len(self.model.free))
 
@@ -119,7 +141,9 @@ class ExponentialProblem(_MeanLife):
         self.entry = 0.0 if rows.entry is None else rows.entry * jnp.sign(rows.entered)
         self.failures = total(rows.weight(EXACT, INTERVAL, LEFT))
         at_risk = total(rows.counts * (rows.middle - self.entry))
-        self.unit = jax.lax.stop_gradient(at_risk / self.failures)
+        self.unit = jax.lax.stop_gradient(
+            at_risk / jnp.where(self.failures > 0, self.failures, 1.0)
+        )
 
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
@@ -139,7 +163,9 @@ class ReplacementProblem(_MeanLife):
 
     def prepare(self) -> None:
         data = self.data
-        self.unit = jax.lax.stop_gradient(data.units * data.duration / data.failures)
+        self.unit = jax.lax.stop_gradient(
+            data.units * data.duration / jnp.maximum(data.failures, 1.0)
+        )
 
     def loglik(self, point: Point) -> Array:
         return replacements_loglik(self.model_at(point), self.data)

@@ -1,20 +1,20 @@
 """The Laplace family with its location free: an exact search over the kinks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import EXACT
-from lifelihood.estimation.problems.base import Point, Solution
+from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.solvers import Peak, maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.kinks import laplace_information
 from lifelihood.models import Laplace
 from lifelihood.models.location_scale import Affine
-from lifelihood.numerics.calculus import Quadratic, value_and_slope
+from lifelihood.numerics.calculus import Quadratic, expand, value_and_slope
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import unchecked
@@ -63,6 +63,23 @@ class LaplaceProblem(LocationScaleProblem):
     def law(self, point: Point) -> Affine:
         loc, slope = self.split(point)
         return Affine(self.model._standard, loc, slope, 0.0)
+
+    def point_of(self, model: Any) -> Array:
+        return self.join((model.loc - self.centre) / self.unit, self.unit / model.scale)
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        return super().terrain(model, data)._replace(kinked=True)
+
+    def rounded(self, point: Array, width: Array) -> Quadratic:
+        """Each failure's |z| becomes √(z² + width²)."""
+
+        def loglik(point: Point) -> Array:
+            z = self.law(point)._z(self.rows.time)
+            corner = jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + width * width)
+            return self.loglik(point) + total(self.rows.weight(EXACT) * corner)
+
+        return expand(loglik, point, self.unrolled)
 
     def best_slope(self, loc: Array, start: Array, active: Array) -> Peak:
         """The maximum over the scale, if it is free, at one loc."""

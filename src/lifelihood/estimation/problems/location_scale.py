@@ -1,5 +1,7 @@
 """Location-scale families, in coordinates where an untruncated log-likelihood is concave."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -7,6 +9,8 @@ from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
+    Ranked,
+    Terrain,
     centre_of,
     distances,
     one_sided,
@@ -91,6 +95,33 @@ class LocationScaleProblem(Problem):
         law = self.law(point)
         location = self.centre + self.unit * (law.origin + law.offset / law.slope)
         return self.model._parameters_at(location, self.unit / law.slope)
+
+    def point_of(self, model: LocationScale) -> Array:
+        location, spread = model._location(), model._spread()
+        return self.join((location - self.centre) / spread, self.unit / spread)
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        slope = (
+            (len(model.free) - 1,)
+            if model.free and model._leaf_fields[1:] == model.free[-1:]
+            else ()
+        )
+        return Terrain(concave=data.entry is None, positive=slope)
+
+    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
+        law = self.law(point)
+        z = law.standard.invert(jnp.log(p), jnp.log1p(-p))
+        y = self.centre + self.unit * (law.origin + (law.offset + z) / law.slope)
+        return Ranked(y, jnp.exp(y) if self.model.positive_support else y)
+
+    def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
+        law = self.law(point)
+        y = self.model._axis(jnp.maximum(t, 0.0) if self.model.positive_support else t)
+        z = law._z((y - self.centre) / self.unit)
+        # Only the rank is differentiated.
+        held = jax.lax.stop_gradient(z)
+        return -z, law.standard.logcdf(held), law.standard.logsf(held)
 
     def start(self) -> Array:
         rows, standard = self.rows, self.model._standard

@@ -1,5 +1,7 @@
 """The three-parameter lognormal: the highest local maximum along the threshold's profile."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -7,7 +9,9 @@ from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
+    Ranked,
     Solution,
+    Terrain,
     one_sided,
     spread_of,
     weighted_mean,
@@ -77,6 +81,16 @@ class FixedShapeProblem(_Anchored):
         law = Warped(anchor, shape * slope, slope, 0.0)
         return law._replace(score=point[0] if loc is None else -slope * law.warp(loc)[0])
 
+    def point_of(self, model: Lognormal3) -> Array:
+        anchor = self.law(self.start()).anchor
+        own = model._warped()
+        slope = own.slope / (1.0 + own.bend * (anchor - own.anchor))
+        coordinates = (
+            (own.slope * own.warp(anchor)[0], self.model.loc),
+            (jnp.log(slope * spread_of(self.rows, anchor)), self.model.scale),
+        )
+        return jnp.array([value for value, fixed in coordinates if fixed is None], dtype=float)
+
     def start(self) -> Array:
         loc, scale, shape = self.model.params.values()
         score = jnp.where(shape >= 0, -1.5, 1.5)
@@ -124,6 +138,26 @@ class Lognormal3Problem(_Anchored):
             return [mean] if loc is None else []
         slope = jax.lax.rsqrt(weighted_mean((y - mean) ** 2, counts))
         return [slope * mean, slope] if loc is None else [slope]
+
+    def point_of(self, model: Lognormal3) -> Array:
+        own = model._warped()
+        low, high = (own.warp(end)[0] for end in (self.low, self.high))
+        skew, offset, slope = own.bend * (high - low), -own.slope * low, own.slope * (high - low)
+        if self.model.scale is not None:
+            return jnp.array([skew, offset / slope] if self.model.loc is None else [skew])
+        return jnp.array([skew, offset, slope] if self.model.loc is None else [skew, slope])
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        slope = (len(model.free) - 1,) if model.scale is None else ()
+        return Terrain(positive=slope, singular=True)
+
+    def ranked_attribute(self, point: Point, name: str) -> Ranked:
+        """The skew ranks thresholds, also through the normal, where they pass from −∞ to +∞."""
+        if name != "threshold":
+            return super().ranked_attribute(point, name)
+        unit = self._unit_law(point[0])
+        return Ranked(point[0], unit.anchor - 1.0 / unit.bend)
 
     def admits(self, point: Array) -> Array:
         return jnp.abs(self.parameters(point)[2]) <= LARGEST_SHAPE

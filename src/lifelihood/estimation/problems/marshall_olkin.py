@@ -34,6 +34,9 @@ class MarshallOlkinProblem(Problem):
     def loglik(self, point: Point) -> Array:
         return shocks_loglik(self.model_at(point), self.shocks)
 
+    def point_of(self, model: MarshallOlkin) -> Array:
+        return jnp.sqrt(self.time * jnp.array([getattr(model, k) for k in self.model.free]))
+
     def start(self) -> Array:
         """Share each later failure between its two possible shocks as the first failures do."""
         s = self.shocks
