@@ -3,6 +3,7 @@
 import abc
 import functools
 import operator
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -105,9 +106,8 @@ class Data(Immutable, abc.ABC):
             return DataError(first.cause)
         row = int(np.argmax(first.rows)) if self._row_axes else None
         values = {name.lstrip("_"): getattr(self, name) for name in self._leaf_fields}
-        shown = (
-            f"{k}={v if row is None else v[row]:g}" for k, v in values.items() if v is not None
-        )
+        numbers = {k: v for k, v in values.items() if hasattr(v, "shape")}
+        shown = (f"{k}={v if row is None else v[row]:g}" for k, v in numbers.items())
         return DataError(first.cause, row, ", ".join(shown))
 
     def _checked(self) -> Self:
@@ -139,7 +139,20 @@ def bucket(rows: int) -> int:
     return step * -(-rows // step)
 
 
+def only_column(value: Array) -> Array:
+    """A DataFrame of one column as that column, which NumPy would see as many samples of one."""
+    is_table = hasattr(value, "columns") and len(value.columns) == 1
+    return value[value.columns[0]] if is_table else value
+
+
 def _column(value: Any, name: str) -> Array:
+    value = only_column(value)
+    if hasattr(value, "columns"):
+        warnings.warn(
+            f"{name} is a table of {len(value.columns)} columns, so each of its rows is taken as "
+            "a sample. Pass one column, or use lh.read(table); for a batch, pass table.to_numpy()",
+            stacklevel=4,
+        )
     # Flags that are only read once need no copy, and no check.
     is_flags = name == "event" and type(value) is np.ndarray and value.dtype == bool
     return value if is_flags else as_float64(value, name)
@@ -147,7 +160,10 @@ def _column(value: Any, name: str) -> Array:
 
 def columns(**given: Any) -> dict[str, Array]:
     """Float64 columns of one shape. None stays None, and batch axes broadcast; rows do not."""
-    found = {name: _column(value, name) for name, value in given.items() if value is not None}
+    found = {}
+    for name, value in given.items():
+        if value is not None:
+            found[name] = _column(value, name)
     first = next(iter(given))
     if first not in found or np.ndim(found[first]) == 0:
         raise DataError(f"{first} must be a sequence with one value for each row")

@@ -3,12 +3,13 @@
 These are functions, and not methods, so that they stay out of the names that users see.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from lifelihood.data.base import Data, DataError, Fault
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.pairs import Pairs
+from lifelihood.data.variables import Variable
 from lifelihood.runtime.precision import Array
 
 _Data = TypeVar("_Data", bound=Data)
@@ -61,9 +62,34 @@ def with_kinds(data: Lifetimes, kinds: frozenset[str]) -> Lifetimes:
     return data._with(_kinds=kinds)
 
 
-def narrowed(data: Lifetimes) -> Lifetimes:
-    """Concrete data, compiled only for the kinds of row that occur."""
-    return data._narrowed()
+def narrowed(data: Lifetimes, keep_description: bool = False) -> Lifetimes:
+    """Concrete data, compiled only for the kinds of row that occur.
+
+    The cause and covariates are dropped, unless the model uses them and asks to keep them.
+    """
+    return (data if keep_description else plain(data))._narrowed()
+
+
+def plain(data: _Data) -> _Data:
+    """The data without cause and covariates, whose names and labels would each compile afresh."""
+    return data._with(_cause=None, _covariates=()) if isinstance(data, Lifetimes) else data
+
+
+def cause_of(data: Lifetimes) -> Variable | None:
+    """The causes as codes: places in `levels`, or negative for none. None if none were given."""
+    return data._cause
+
+
+def covariates_of(data: Lifetimes) -> dict[str, Variable]:
+    """Each covariate by name. Its `levels` are None if it is numeric; missing values are NaN."""
+    return {variable.name: variable for variable in data._covariates}
+
+
+def described(
+    data: Lifetimes, cause: Variable | None = None, covariates: Iterable[Variable] = ()
+) -> Lifetimes:
+    """The same rows with these columns in place of their own. It works under `jit` too."""
+    return plain(data)._described(cause, tuple(covariates))
 
 
 def rows_of_kind(data: Lifetimes, kind: str) -> Array:

@@ -1,10 +1,23 @@
 """Lifetimes of single units, each known exactly or only to lie between two bounds."""
 
+import warnings
 from typing import Any, Self, final
 
+import jax
 import numpy as np
 
-from lifelihood.data.base import Data, DataError, Fault, columns, not_a_flag, plural, refuse
+from lifelihood.data import variables
+from lifelihood.data.base import (
+    Data,
+    DataError,
+    Fault,
+    broadcast,
+    columns,
+    not_a_flag,
+    plural,
+    refuse,
+)
+from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_float64, is_traced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
@@ -17,9 +30,12 @@ class Lifetimes(Data):
     Equal bounds are a failure at that time, upper = inf is right-censored and lower = −inf is
     left-censored. Build one with `complete`, `right_censored`, `interval`, `type2` or
     `progressive`. The last axis runs over rows, and any axes before it are a batch.
+
+    `cause` is a label for each failure, and None for a unit still running or an unknown cause.
+    `covariates` is a DataFrame or a dict of columns. Models that do not use them ignore them.
     """
 
-    _leaf_fields = ("lower", "upper", "_count", "entry")
+    _leaf_fields = ("lower", "upper", "_count", "entry", "_cause", "_covariates")
     # `_kinds`: the kinds of row that may be present; the likelihood does not compute the others.
     # `_trimmed`: what `type2` was given as (left, right), which then stays known under `jit`.
     _static_fields = ("_kinds", "_trimmed")
@@ -28,6 +44,8 @@ class Lifetimes(Data):
     upper: Array
     entry: Array | None
     _count: Array | None
+    _cause: Variable | None
+    _covariates: tuple[Variable, ...]
     _kinds: frozenset[str]
     _trimmed: tuple[int, int] | None
 
@@ -49,19 +67,74 @@ class Lifetimes(Data):
             upper=upper,
             _count=count,
             entry=entry,
+            _cause=None,
+            _covariates=(),
             _kinds=frozenset(kinds),
             _trimmed=None,
         )._checked()
 
+    def _described(self, cause: Variable | None, covariates: tuple[Variable, ...] = ()) -> Self:
+        """The same rows with these columns. Batch axes broadcast both ways."""
+        if cause is None and not covariates:
+            return self
+        given = [*covariates] if cause is None else [cause, *covariates]
+        for variable in given:
+            if (rows := np.shape(variable.values)[-1:]) not in ((), (self._width,)):
+                raise DataError(
+                    f"mismatched lengths: there are {self._width} rows and {variable.name} has "
+                    f"{rows[0]}"
+                )
+        arrays = {"the times": self.lower} | {v.name: v.values for v in given}
+        shape = broadcast(arrays)["the times"].shape
+
+        def spread(column: Array) -> Array:
+            return array_module(column).broadcast_to(column, shape)
+
+        if cause is not None:
+            cause = jax.tree.map(spread, cause)
+            cause = variables.of_failures_only(cause, spread(self._rows_of(RIGHT)))
+        return jax.tree.map(spread, self._with(_cause=cause, _covariates=covariates))
+
+    def _completed(self, cause: Array, covariates: Array) -> Self:
+        """What the constructors that take a row for each unit do last."""
+        if self._width == 1 < np.size(self.lower) and self._count is None and not is_traced(self):
+            warnings.warn(
+                f"times of shape {self.lower.shape} are {self.lower.size:,} samples of one unit "
+                "each. For one sample, pass a flat sequence, such as times.ravel()",
+                stacklevel=3,
+            )
+        return self._described(
+            None if cause is None else variables.cause_from(cause),
+            () if covariates is None else variables.covariates_from(covariates),
+        )
+
+    def _caused_first(self, cause: Array, rows: int) -> Self:
+        """The same data with a cause for each of the first rows, which are the failures seen."""
+        if cause is None:
+            return self
+        seen = jax.tree.map(lambda leaf: leaf[..., :rows], self)
+        found = seen._described(variables.cause_from(cause))._cause
+        after = [(0, 0)] * (np.ndim(jax.tree.leaves(found)[0]) - 1) + [(0, self._width - rows)]
+        return self._described(
+            jax.tree.map(lambda codes: np.pad(codes, after, constant_values=NO_CAUSE), found)
+        )
+
     @classmethod
-    def complete(cls, times: Array) -> Self:
+    def complete(cls, times: Array, *, cause: Array = None, covariates: Array = None) -> Self:
         """Every unit was seen to fail."""
         times = columns(times=times)["times"]
-        return cls._of({EXACT}, times, times)
+        return cls._of({EXACT}, times, times)._completed(cause, covariates)
 
     @classmethod
     def right_censored(
-        cls, times: Array, event: Array, count: Array = None, entry: Array = None
+        cls,
+        times: Array,
+        event: Array,
+        count: Array = None,
+        entry: Array = None,
+        *,
+        cause: Array = None,
+        covariates: Array = None,
     ) -> Self:
         """`event` is 1 for a failure and 0 for a unit still running at its time."""
         if event is None:
@@ -72,18 +145,31 @@ class Lifetimes(Data):
         if event.dtype != bool:
             refuse(not_a_flag(event), "an event flag is not 1 (failed) or 0 (censored)", event)
         upper = _upper_bounds(times, event)
-        return cls._of({EXACT, RIGHT}, times, upper, count, entry)
+        return cls._of({EXACT, RIGHT}, times, upper, count, entry)._completed(cause, covariates)
 
     @classmethod
-    def interval(cls, lower: Array, upper: Array, count: Array = None, entry: Array = None) -> Self:
+    def interval(
+        cls,
+        lower: Array,
+        upper: Array,
+        count: Array = None,
+        entry: Array = None,
+        *,
+        cause: Array = None,
+        covariates: Array = None,
+    ) -> Self:
         """Any mix of rows. Equal bounds are a failure; −inf or inf is an open end."""
         if upper is None:
             raise DataError("upper is None; use inf for a unit that has not failed")
         given = columns(lower=lower, upper=upper, count=count, entry=entry)
-        return cls._of({EXACT, RIGHT, LEFT, INTERVAL}, *given.values())
+        return cls._of({EXACT, RIGHT, LEFT, INTERVAL}, *given.values())._completed(
+            cause, covariates
+        )
 
     @classmethod
-    def type2(cls, observed: Array, left: Array = 0, right: Array = 0) -> Self:
+    def type2(
+        cls, observed: Array, left: Array = 0, right: Array = 0, *, cause: Array = None
+    ) -> Self:
         """The middle of an ordered sample: `left` units failed sooner and `right` lasted longer."""
         observed = columns(observed=observed)["observed"]
         xp = array_module((observed, left, right))
@@ -103,14 +189,15 @@ class Lifetimes(Data):
                     continue
             blocks[kind] = (*ends, xp.broadcast_to(number[..., None], first.shape))
         if len(blocks) == 1:
-            return cls._of({EXACT}, observed, observed)
+            return cls._of({EXACT}, observed, observed)._caused_first(cause, observed.shape[-1])
         joined = (xp.concatenate(parts, axis=-1) for parts in zip(*blocks.values(), strict=True))
         known = not is_traced((left, right)) and np.ndim(left) == np.ndim(right) == 0
         trimmed = (int(left), int(right)) if known else None
-        return cls._of(set(blocks), *joined)._with(_trimmed=trimmed)
+        data = cls._of(set(blocks), *joined)._caused_first(cause, observed.shape[-1])
+        return data._with(_trimmed=trimmed)
 
     @classmethod
-    def progressive(cls, observed: Array, removed: Array) -> Self:
+    def progressive(cls, observed: Array, removed: Array, *, cause: Array = None) -> Self:
         """Failures in order, with `removed[i]` running units withdrawn at the i-th."""
         observed, removed = columns(observed=observed, removed=removed).values()
         xp = array_module((observed, removed))
@@ -122,7 +209,17 @@ class Lifetimes(Data):
             xp.concatenate([observed, observed], axis=-1),
             xp.concatenate([observed, xp.full(observed.shape, np.inf)], axis=-1),
             xp.concatenate([xp.ones(observed.shape), removed], axis=-1),
-        )
+        )._caused_first(cause, observed.shape[-1])
+
+    @property
+    def cause(self) -> Array | None:
+        """Each row's label, with None where it has none; or None if no causes were given."""
+        return None if self._cause is None else self._cause.decoded()
+
+    @property
+    def covariates(self) -> dict[str, Array]:
+        """Each column by name: numbers with NaN where missing, or labels with None."""
+        return {variable.name: variable.decoded() for variable in self._covariates}
 
     @property
     def count(self) -> Array:
@@ -198,13 +295,8 @@ class Lifetimes(Data):
             xp = array_module(column)
             return xp.concatenate([column, xp.full(width - self._width, filler)])
 
-        return self._with(
-            lower=extend(self.lower, self.lower[0]),
-            upper=extend(self.upper, self.upper[0]),
-            _count=extend(self.count, 0.0),
-            _trimmed=None,
-            entry=None if self.entry is None else extend(self.entry, self.entry[0]),
-        )
+        repeated = jax.tree.map(lambda column: extend(column, column[0]), self._with(_count=None))
+        return repeated._with(_count=extend(self.count, 0.0), _trimmed=None)
 
     @classmethod
     def _alike(cls, samples: list[Self]) -> list[Self]:
@@ -212,7 +304,11 @@ class Lifetimes(Data):
         from_birth = {}
         if any(sample.entry is not None for sample in samples):
             from_birth["entry"] = np.full(samples[0]._width, -np.inf)
-        return [s._with(**shared, **(from_birth if s.entry is None else {})) for s in samples]
+        described = variables.alike([(s._cause, s._covariates) for s in samples], samples[0]._width)
+        return [
+            s._with(**shared, **(from_birth if s.entry is None else {}), _cause=c, _covariates=x)
+            for s, (c, x) in zip(samples, described, strict=True)
+        ]
 
     def _summary(self) -> str:
         # Left- and interval-censored units failed too, so "0 failures" would mislead.
