@@ -34,6 +34,8 @@ class Model(Immutable):
     _zero_allowed: ClassVar[bool] = False
     # Properties that users may name as targets, beside the parameters.
     _derived: ClassVar[tuple[str, ...]] = ()
+    # "right" or "left" if parameter/estimate is a gamma pivot under Type-II censoring on that side.
+    _pivot_side: ClassVar[str | None] = None
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:

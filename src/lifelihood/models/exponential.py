@@ -15,6 +15,7 @@ class Exponential(Family):
 
     scale = Parameter(time_power=1)
     failure_at_zero = True
+    _pivot_side = "right"
 
     def _logsf(self, t: Array) -> Array:
         return -t / self.scale

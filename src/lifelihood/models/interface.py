@@ -28,6 +28,11 @@ def derived_names(model: Model) -> tuple[str, ...]:
     return model._derived
 
 
+def pivot_side(model: Model) -> str | None:
+    """The side on which Type-II censoring leaves it an exact interval, if there is one."""
+    return model._pivot_side
+
+
 def has_closed_mean(law: Distribution) -> bool:
     """Whether its mean has a formula, and needs no quadrature."""
     return law._writes("_mean")

@@ -20,6 +20,7 @@ class InverseRayleigh(LocationScale):
 
     theta = Parameter(time_power=-2)
     _standard = LargestExtreme()
+    _pivot_side = "left"
 
     def _location(self) -> Array | None:
         return None if self.theta is None else -0.5 * jnp.log(self.theta)

@@ -94,7 +94,7 @@ class Problem(abc.ABC):
         return Terrain()
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
-        """`expand`, with any kinks rounded off over this width."""
+        """`expand`, with any kinks rounded off in a way that adds between 0 and `width`."""
         return self.expand(point)
 
     def ranked_quantile(self, point: Point, p: Array) -> Ranked:

@@ -72,12 +72,14 @@ class LaplaceProblem(LocationScaleProblem):
         return super().terrain(model, data)._replace(kinked=True)
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
-        """Each failure's |z| becomes √(z² + width²)."""
+        """Each of r failures has √(z² + e²) − e in place of |z|, where e = width/r."""
+        exact = self.rows.weight(EXACT)
+        each = width / jnp.maximum(total(exact), 1.0)
 
         def loglik(point: Point) -> Array:
             z = self.law(point)._z(self.rows.time)
-            corner = jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + width * width)
-            return self.loglik(point) + total(self.rows.weight(EXACT) * corner)
+            corner = jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + each * each) + each
+            return self.loglik(point) + total(exact * corner)
 
         return expand(loglik, point, self.unrolled)
 
