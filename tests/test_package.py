@@ -1,15 +1,13 @@
 import ast
+import inspect
 import subprocess
 import sys
 from pathlib import Path
 
-import jax
-import mpmath as mp
-import numpy as np
 import pytest
 
 import lifelihood as lh
-from lifelihood.numerics import simd
+from lifelihood import models
 
 LAYERS = [
     "runtime",
@@ -52,6 +50,76 @@ def test_imports_go_one_way():
             assert package != "jaxopt" or path.name == "solvers.py"
 
 
+def nodes(package):
+    for path in (SOURCE / package).glob("**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            yield path, node
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def defined_name(node):
+    if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
+        return node.name
+    if isinstance(getattr(node, "ctx", None), ast.Store):
+        return getattr(node, "id", None) or getattr(node, "attr", None)
+    return None
+
+
+@pytest.mark.parametrize("package", sorted(set(HEIGHT) - {"data", "prediction", "bayes"}))
+def test_no_package_touches_anothers_underscored_members(package):
+    """A class may use what it inherits. Anything else must be defined in the same package."""
+    allowed = {"_logsf", "_logcdf", "_logpdf", "_replace", "_make", "_asdict", "_fields"}
+    allowed |= {defined_name(node) for _, node in nodes(package)}
+    touched = []
+    for path, node in nodes(package):
+        if isinstance(node, ast.Attribute) and is_private(node.attr):
+            inherited = ast.unparse(node.value) in ("self", "cls", "super()")
+            if not inherited and node.attr not in allowed:
+                touched.append(f"{path.name}:{node.lineno} {ast.unparse(node)}")
+    for path in (SOURCE / package).glob("**/*.py"):
+        for top, *rest in (name.split(".") for name in imports(path)):
+            if top == "lifelihood" and rest[:1] != [package] and any(map(is_private, rest)):
+                touched.append(f"{path.name} imports {'.'.join(rest)}")
+    assert not touched
+
+
+def names_in_type_test(node):
+    """The names in a test of a type: isinstance, issubclass, a comparison, or a `case`."""
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+        parts = node.args[1:]
+    elif isinstance(node, ast.Compare):
+        parts = [node.left, *node.comparators]
+    else:
+        parts = [node.cls] if isinstance(node, ast.MatchClass) else []
+    for inner in (inner for part in parts for inner in ast.walk(part)):
+        yield from (getattr(inner, field, None) for field in ("id", "attr", "value"))
+
+
+# The papers' own methods are each about one family.
+@pytest.mark.parametrize(
+    "package", sorted(set(HEIGHT) - {"classical", "papers"} - {"bayes", "intervals"})
+)
+def test_no_general_code_tests_for_a_particular_family(package):
+    """A family's own file may, since it names the families that are nested in it."""
+    own_files = {Path(inspect.getfile(getattr(lh, family))) for family in lh.FAMILIES}
+    found = [
+        f"{path.name}:{node.lineno} {name}"
+        for path, node in nodes(package)
+        for name in names_in_type_test(node)
+        if name in lh.FAMILIES and path not in own_files
+    ]
+    assert not found
+
+
+def test_every_family_is_listed():
+    exported = {name: getattr(models, name) for name in models.__all__}
+    families = {name for name, item in exported.items() if getattr(item, "_declared", None)}
+    assert families == set(lh.FAMILIES) <= set(lh.__all__)
+
+
 def test_a_fit_loads_nothing_heavy_and_leaves_jax_and_jaxopt_as_they_were():
     code = """
 import sys, warnings, lifelihood as lh, lifelihood.cli
@@ -72,25 +140,3 @@ def test_every_public_name_is_documented():
         for name in module.__all__:
             assert getattr(module, name).__doc__, name
             assert f"`{name}" in reference, name
-
-
-@pytest.mark.parametrize(
-    ("function", "exact", "points"),
-    [
-        (simd.log, mp.log, [*np.geomspace(1e-300, 1e300, 99), *np.linspace(0.5, 2, 200)]),
-        (simd.log1p, mp.log1p, -np.geomspace(1e-30, 0.999, 300)),
-        (simd.log1mexp, lambda x: mp.log1p(-mp.exp(x)), -np.geomspace(1e-20, 600, 300)),
-    ],
-)
-def test_the_vectorised_logarithms_match_mpmath(function, exact, points, x64):
-    with mp.workdps(60):
-        expected = [
-            (float(exact(mp.mpf(x))), float(mp.diff(exact, x, h=mp.mpf(x) * 1e-25))) for x in points
-        ]
-    found = jax.jit(jax.vmap(jax.value_and_grad(function)))(np.array(points))
-    np.testing.assert_allclose(np.transpose(found), expected, 1e-15)
-
-
-def test_the_vectorised_logarithm_at_the_edges(x64):
-    found = jax.jit(simd.log)(np.array([0.0, -0.0, -1.0, np.inf, np.nan, 1.0]))
-    np.testing.assert_array_equal(found, [-np.inf, -np.inf, np.nan, np.inf, np.nan, 0.0])

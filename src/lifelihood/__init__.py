@@ -110,6 +110,20 @@ __all__ = [
     "wald_test",
 ]
 
+# The built-in families, which the command line can then list without loading them.
+FAMILIES = (
+    "Weibull",
+    "Lognormal",
+    "Loglogistic",
+    "Exponential",
+    "Normal",
+    "Logistic",
+    "Laplace",
+    "InverseRayleigh",
+    "Lognormal3",
+    "MarshallOlkin",
+)
+
 # Names load on first use, so that importing the package does not yet import JAX or pandas.
 _HOMES = {
     "data": "DataError Lifetimes Pairs Replacements",
@@ -131,10 +145,7 @@ _HOMES = {
     "hypotheses.pairs": "identity_test independence_test",
     "prediction.lives": "prediction_interval",
     "likelihood": "information loglik score",
-    "models": (
-        "Exponential Family InverseRayleigh Laplace Logistic Loglogistic Lognormal Lognormal3 "
-        "MarshallOlkin Normal Parameter Weibull parallel series"
-    ),
+    "models": " ".join([*FAMILIES, "Family Parameter parallel series"]),
     "papers": "reproduce",
     "studies": "power sample_size study",
 }

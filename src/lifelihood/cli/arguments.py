@@ -9,18 +9,8 @@ import lifelihood
 from lifelihood.files.options import Options
 from lifelihood.papers import PAPERS
 
-MODELS = {
-    "weibull": "Weibull",
-    "lognormal": "Lognormal",
-    "loglogistic": "Loglogistic",
-    "exponential": "Exponential",
-    "normal": "Normal",
-    "logistic": "Logistic",
-    "laplace": "Laplace",
-    "inverse-rayleigh": "InverseRayleigh",
-    "lognormal3": "Lognormal3",
-    "marshall-olkin": "MarshallOlkin",
-}
+# A family's name here is its class's, in lower case and with hyphens between the words.
+MODELS = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): name for name in lifelihood.FAMILIES}
 _FLAGS = {field.name: "--" + field.name.replace("_", "-") for field in dataclasses.fields(Options)}
 
 

@@ -15,6 +15,7 @@ from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load
 from lifelihood.files.writing import write_csv
 from lifelihood.likelihood.pairing import first_fault
+from lifelihood.models.interface import default_targets, suits
 from lifelihood.papers import PAPERS
 
 _BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
@@ -38,9 +39,9 @@ def _model(args: Namespace, data: Any) -> Any:
     if len(dict(args.fix)) < len(args.fix):
         raise ValueError("--fix names the same parameter twice")
     model = getattr(lh, args.model)(**dict(args.fix))
-    if isinstance(model, lh.MarshallOlkin) != isinstance(data, lh.Pairs):
-        raise ValueError("--model marshall-olkin, and no other, takes pairs: give --x and --y")
-    if isinstance(data, lh.Replacements) and not isinstance(model, lh.Exponential):
+    if not suits(model, type(data)):
+        if isinstance(data, lh.Pairs) or suits(model, lh.Pairs):
+            raise ValueError("--model marshall-olkin, and no other, takes pairs: give --x and --y")
         raise ValueError("a replacement test needs --model exponential")
     if isinstance(data, lh.Pairs) and (args.b_life or args.reliability):
         raise ValueError("--b-life and --reliability are for single lifetimes, not pairs")
@@ -54,8 +55,7 @@ def _targets(args: Namespace, model: Any) -> dict[str, Any] | None:
         if asked:
             raise ValueError(f"{', '.join(asked)} needs an --interval, and a free parameter")
         return None
-    threshold = ["threshold"] if isinstance(model, lh.Lognormal3) and model.shape != 0 else []
-    return {name: name for name in (*model.free, *threshold)} | asked
+    return {name: name for name in default_targets(model)} | asked
 
 
 def _interval_options(args: Namespace) -> dict[str, Any]:

@@ -6,9 +6,10 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.data.interface import bucketed, kinds_of, narrowed, with_kinds
 from lifelihood.data.lifetimes import EXACT, RIGHT
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
+from lifelihood.estimation.problems import problem_for
 from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
-from lifelihood.models import Lognormal3, Model
+from lifelihood.models import Model
 from lifelihood.runtime.precision import is_traced
 
 
@@ -19,14 +20,14 @@ def for_compiling(model: Model, data: Any) -> Any:
     if isinstance(data, Lifetimes):
         data = narrowed(data)
         # Complete samples share the censored code, except where completeness gives a closed form.
-        if not data.batch_shape and not isinstance(model, Lognormal3):
+        if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
             data = with_kinds(data, kinds_of(data) | {EXACT, RIGHT})
     return bucketed(data)
 
 
 def effort(model: Any, data: Any) -> int:
     """Roughly how much longer than most this fit takes, so that batches go in smaller pieces."""
-    return 16 if isinstance(model, Lognormal3) and kinds_of(data) != {EXACT} else 1
+    return problem_for(model, data).effort(model, data) if isinstance(model, Model) else 1
 
 
 def _fit_concrete(pair: tuple[Model, Data]) -> Outcome:

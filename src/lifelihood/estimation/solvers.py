@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Quadratic
-from lifelihood.numerics.linalg import factorise
+from lifelihood.numerics.linalg import factorise, inverse, largest_of, sum_of
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
 
@@ -41,6 +41,18 @@ else:
 _STEP_TOLERANCE = 1e-7
 # A long step that promises less gain than this is a likelihood levelling off towards an edge.
 _LEVEL = 1e-11
+# So many such steps in a row end the search; a step shorter than `_SHORT` is near a true top.
+_LEVEL_STEPS, _SHORT = 4, 1e-4
+# The rounding error allowed in a log-likelihood: absolute, and relative to its size.
+_ROUNDING, _RELATIVE_ROUNDING = 1e-9, 1e-13
+# At a top, the gain that is left is below this share of that rounding error.
+_NEGLIGIBLE_GAIN = 1e-3
+# Armijo's rule: a step must earn this share of what its slope promises, or it is cut by a factor.
+_SUFFICIENT_RISE, _BACKTRACK = 1e-4, 0.35
+# A step changes no coordinate by more than the larger of this length and this share of itself.
+_LONGEST_STEP, _LONGEST_SHARE = 3.0, 0.6
+# Backtracking gives up on a step this short.
+_SHORTEST_STEP = 1e-14
 
 
 class Ascent(NamedTuple):
@@ -82,15 +94,18 @@ class Newton(base.IterativeSolver):
         at = self.expand(trial)
         factors = factorise(-at.hessian[self.held :, self.held :])
         step = jnp.pad(factors.solve(at.gradient[self.held :]), (self.held, 0))
-        gain = sum(step * at.gradient)
-        rounding = 1e-9 + 1e-13 * jnp.abs(at.value)
-        rises = at.value + rounding >= state.at.value + 1e-4 * state.fraction * state.gain
-        accepted = rises & jnp.isfinite(at.value + gain + sum(factors.pivots))
+        gain = sum_of(step * at.gradient)
+        rounding = _ROUNDING + _RELATIVE_ROUNDING * jnp.abs(at.value)
+        required = state.at.value + _SUFFICIENT_RISE * state.fraction * state.gain
+        rises = at.value + rounding >= required
+        accepted = rises & jnp.isfinite(at.value + gain + sum_of(factors.pivots))
 
-        length = _largest(jnp.abs(step) / (1.0 + jnp.abs(trial)))
-        reach = _largest(jnp.abs(step) / jnp.maximum(3.0, 0.6 * jnp.abs(trial)))
-        settled = (length < _STEP_TOLERANCE) & (gain < 1e-3 * rounding)
-        level = (gain < _LEVEL) & ~(factors.definite & (length < 1e-4))
+        length = largest_of(jnp.abs(step) / (1.0 + jnp.abs(trial)))
+        reach = largest_of(
+            jnp.abs(step) / jnp.maximum(_LONGEST_STEP, _LONGEST_SHARE * jnp.abs(trial))
+        )
+        settled = (length < _STEP_TOLERANCE) & (gain < _NEGLIGIBLE_GAIN * rounding)
+        level = (gain < _LEVEL) & ~(factors.definite & (length < _SHORT))
         level_steps = jnp.where(level, state.level_steps + 1, 0)
         forward = Ascent(
             at,
@@ -100,11 +115,13 @@ class Newton(base.IterativeSolver):
             1.0 / jnp.maximum(reach, 1.0),
             level_steps,
             settled & factors.definite,
-            jnp.where((settled & factors.definite) | (level_steps > 3), 0.0, 1.0),
+            jnp.where((settled & factors.definite) | (level_steps >= _LEVEL_STEPS), 0.0, 1.0),
         )
         backward = state._replace(
-            fraction=0.35 * state.fraction,
-            error=jnp.where(_largest(jnp.abs(state.fraction * state.step)) > 1e-14, 1.0, 0.0),
+            fraction=_BACKTRACK * state.fraction,
+            error=jnp.where(
+                largest_of(jnp.abs(state.fraction * state.step)) > _SHORTEST_STEP, 1.0, 0.0
+            ),
         )
         return base.OptStep(*select(accepted, (trial, forward), (params, backward)))
 
@@ -118,13 +135,6 @@ class Newton(base.IterativeSolver):
             maxiter=self.maxiter,
             jit=True,
         )
-
-
-def _largest(values: Array) -> Array:
-    found = values[0]
-    for value in values[1:]:
-        found = jnp.maximum(found, value)
-    return found
 
 
 class Peak(NamedTuple):
@@ -151,7 +161,7 @@ def maximise(
     point, state = Newton(expand, maxiter, held).run(start, active)
     step, (value, gradient, hessian) = jnp.where(state.converged, state.step, 0.0), state.at
     at = Quadratic(
-        value + 0.5 * sum(step * gradient), gradient + sum(hessian * step[:, None]), hessian
+        value + 0.5 * sum_of(step * gradient), gradient + sum_of(hessian * step[:, None]), hessian
     )
     return Peak(point + step, at, state.converged, state.level_steps > 0, state.gain)
 
@@ -160,7 +170,7 @@ def profile_slopes(peak: Peak) -> tuple[Array, Array]:
     """The first two derivatives, in the one held coordinate, of the maximum over the others."""
     hessian = peak.at.hessian
     mixed = hessian[0, 1:]
-    return peak.at.gradient[0], hessian[0, 0] + sum(
+    return peak.at.gradient[0], hessian[0, 0] + sum_of(
         mixed * factorise(-hessian[1:, 1:]).solve(mixed)
     )
 
@@ -169,7 +179,7 @@ def as_implicit(residual: Callable[[Array, Any], Array], root: Array, inputs: An
     """`root`, with the derivatives in `inputs` that keep `residual(root, inputs)` at zero."""
 
     def solve(apply: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(apply)(jnp.zeros(right.shape)), right)
+        return inverse(jax.jacfwd(apply)(jnp.zeros(right.shape))) @ right
 
     @jax.custom_jvp
     def solution(root: Array, inputs: Any) -> Array:

@@ -13,10 +13,7 @@ from lifelihood.estimation.fit import fit
 from lifelihood.estimation.result import error_of
 from lifelihood.likelihood.pairing import require_model
 from lifelihood.models import Model
-
-_UNIVARIATE = (
-    "Exponential Weibull Lognormal Loglogistic InverseRayleigh Normal Logistic Laplace Lognormal3"
-)
+from lifelihood.models.interface import in_comparison_order
 
 
 def _row(model: Model, data: Data) -> dict[str, Any]:
@@ -50,7 +47,7 @@ def compare(
     if models is None:
         if not isinstance(data, Lifetimes):
             raise ValueError(f"only one family suits {type(data).__name__}; list models to compare")
-        models = [getattr(families, name)() for name in _UNIVARIATE.split()]
+        models = [family() for family in in_comparison_order(vars(families).values())]
     listed = list(models.values() if isinstance(models, Mapping) else models)
     if not listed:
         raise ValueError("there are no models to compare")

@@ -18,16 +18,15 @@ from lifelihood.hypotheses.calibration import (
     worse,
 )
 from lifelihood.likelihood.pairing import require_model
-from lifelihood.models import (
-    Exponential,
-    Lognormal,
-    Lognormal3,
-    MarshallOlkin,
-    Model,
-    Normal,
-    Weibull,
+from lifelihood.models import Model
+from lifelihood.models.interface import (
+    allows_zero,
+    contains,
+    declared_parameters,
+    embedded,
+    filled,
+    require_testable,
 )
-from lifelihood.models.interface import allows_zero, declared_parameters, filled
 from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
@@ -70,13 +69,7 @@ class _Wald(_Nested):
 
 def _embedded(null: Any, alternative: Any) -> Model:
     """The null as a member of the alternative's family, or an error if it is not one."""
-    require_model(null)
-    require_model(alternative)
-    given = null
-    if isinstance(null, Exponential) and isinstance(alternative, Weibull):
-        null = Weibull(null.scale, 1.0)
-    elif isinstance(null, Normal) and isinstance(alternative, Lognormal3):
-        null = Lognormal3(null.mu, null.sigma, 0.0)
+    given, null = null, embedded(null, alternative)
     nested = type(null) is type(alternative) and set(null.free) < set(alternative.free)
     if nested and not is_traced((null, alternative)):
         fixed = {name: value for name, value in alternative.params.items() if value is not None}
@@ -101,18 +94,16 @@ def _test(
 ) -> Significance:
     one_of(method, "method", METHODS)
     name = f"{name} test of {null!r} within {alternative!r}"
-    # A threshold of 0 is not a fixed parameter, so only the two likelihoods can be compared.
-    no_threshold = type(null) is Lognormal and type(alternative) is Lognormal3
-    if not (kind is _Ratio and no_threshold and len(alternative.free) == 3):
+    require_model(null)
+    require_model(alternative)
+    # With no parameter fixed to test, only the two likelihoods can be compared.
+    if not (kind is _Ratio and contains(alternative, null)):
         null = _embedded(null, alternative)
     if null.batch_shape:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
-    if isinstance(null, MarshallOlkin) and not is_traced(null):
-        at_zero = [rate for rate in alternative.free if getattr(null, rate) == 0]
-        if "rate_both" in at_zero:
-            raise ValueError(
-                "to test rate_both = 0 use lh.independence_test, which allows for ties"
-            )
+    if allows_zero(null) and not is_traced(null):
+        require_testable(null, alternative)
+        at_zero = [name for name in alternative.free if getattr(null, name) == 0]
         if at_zero and (method == "asymptotic" or kind is _Wald):
             raise ValueError(
                 f"{at_zero[0]} = 0 lies on the boundary, where χ² does not hold; use lr_test with "

@@ -15,8 +15,8 @@ from lifelihood.likelihood.kinks import laplace_information
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
-from lifelihood.models import Laplace, Model
-from lifelihood.models.interface import require_values
+from lifelihood.models import Model
+from lifelihood.models.interface import is_kinked, require_values
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array, is_traced
 
@@ -32,7 +32,9 @@ def sample_loglik(model: Any, data: Any, reverse_safe: bool) -> Array:
 
 def _expansion(model: Model, data: Data, reverse_safe: bool) -> Quadratic:
     def at(values: Sequence[Array]) -> Array:
-        return sample_loglik(model._unflatten((), values), data, reverse_safe)
+        return sample_loglik(
+            jax.tree.unflatten(jax.tree.structure(model), values), data, reverse_safe
+        )
 
     found = expand(at, jnp.stack(list(model.params.values())), unrolled=False)
     # Where the data are impossible the derivatives do not exist, whatever the other rows say.
@@ -43,9 +45,9 @@ def _score(model: Model, data: Data, reverse_safe: bool) -> Array:
     return _expansion(model, data, reverse_safe).gradient
 
 
-def _information(model: Model, data: Any, reverse_safe: bool) -> Array:
+def _information(model: Any, data: Any, reverse_safe: bool) -> Array:
     observed = -_expansion(model, data, reverse_safe).hessian
-    if isinstance(model, Laplace):
+    if is_kinked(model):
         return laplace_information(model, Rows.of(data, False, reverse_safe), observed)
     return observed
 

@@ -10,16 +10,16 @@ from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
 from lifelihood.data.base import Fault
 from lifelihood.data.interface import earliest_error, has_rows, kinds_of, own_faults, row_count
 from lifelihood.data.lifetimes import INTERVAL
-from lifelihood.models import Exponential, Family, MarshallOlkin, Model
-from lifelihood.models.interface import name_of
+from lifelihood.models import Family, Model
+from lifelihood.models.interface import name_of, suits
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import array_module
 
 _Tree = TypeVar("_Tree")
-_SUITED: dict[type, tuple[type, str]] = {
-    Lifetimes: (Family, "a univariate family such as Weibull()"),
-    Pairs: (MarshallOlkin, "MarshallOlkin()"),
-    Replacements: (Exponential, "Exponential()"),
+_ADVICE: dict[type, str] = {
+    Lifetimes: "a univariate family such as Weibull()",
+    Pairs: "MarshallOlkin()",
+    Replacements: "Exponential()",
 }
 
 
@@ -41,8 +41,8 @@ def require_suited(model: Any, data: Any) -> None:
 
 
 def require_suited_type(model: Model, data_type: type) -> None:
-    family, advice = _SUITED[data_type]
-    if not isinstance(model, family):
+    if not suits(model, data_type):
+        advice = _ADVICE[data_type]
         raise TypeError(f"{name_of(model)} does not suit {data_type.__name__} data; use {advice}")
 
 

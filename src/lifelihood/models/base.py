@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
+from lifelihood.data import Data, Lifetimes
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import Immutable
 
@@ -36,6 +37,12 @@ class Model(Immutable):
     _derived: ClassVar[tuple[str, ...]] = ()
     # "right" or "left" if parameter/estimate is a gamma pivot under Type-II censoring on that side.
     _pivot_side: ClassVar[str | None] = None
+    # The kinds of data that it has a likelihood for.
+    _data_types: ClassVar[tuple[type[Data], ...]] = (Lifetimes,)
+    # Whether the density has a corner at `loc`, which the Hessian misses.
+    _kinked: ClassVar[bool] = False
+    # Its place among the families that `compare` fits by default, if it is one of them.
+    _comparison_place: ClassVar[int | None] = None
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
@@ -111,6 +118,21 @@ class Model(Immutable):
                 f"{use} needs a value for every parameter, but {self!r} leaves "
                 f"{' and '.join(self.free)} free. Give a value, or use a fit's .model"
             )
+
+    def _default_targets(self) -> tuple[str, ...]:
+        """What a summary gives bounds for, unasked."""
+        return self.free
+
+    def _embedded(self, null: "Model") -> "Model":
+        """A model of a narrower family as a member of this one; any other as it is."""
+        return null
+
+    def _contains(self, null: "Model") -> bool:
+        """Whether it holds `null`, though not by fixing parameters."""
+        return False
+
+    def _require_testable(self, null: Self) -> None:
+        """Raise if this null needs a test of its own."""
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model) or type(other) is not type(self):

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.models.paper import NORMAL_RULING, Paper
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp, log_tiny
 from lifelihood.numerics.quadrature import integrate_probability
@@ -57,6 +58,9 @@ class Distribution(Immutable):
 
     def _is_positive(self) -> bool:
         return self.positive_support
+
+    def _paper(self) -> Paper:
+        return Paper(NORMAL_RULING, "fitted")
 
     def _writes(self, hook: str) -> bool:
         return getattr(type(self), hook) is not getattr(Distribution, hook)

@@ -3,9 +3,12 @@
 from typing import final
 
 import jax.numpy as jnp
+import numpy as np
 
+from lifelihood.data import Lifetimes, Replacements
 from lifelihood.models.base import Parameter
 from lifelihood.models.family import Family
+from lifelihood.models.paper import Paper, Ruling
 from lifelihood.runtime.precision import Array
 
 
@@ -16,6 +19,11 @@ class Exponential(Family):
     scale = Parameter(time_power=1)
     failure_at_zero = True
     _pivot_side = "right"
+    _comparison_place = 1
+    _data_types = (Lifetimes, Replacements)
+
+    def _paper(self) -> Paper:
+        return Paper(Ruling(lambda p: -np.log1p(-p), lambda z: -np.expm1(-z)), "linear")
 
     def _logsf(self, t: Array) -> Array:
         return -t / self.scale

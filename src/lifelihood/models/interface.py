@@ -6,8 +6,10 @@ These are functions, and not methods, so that they cannot clash with a user's pa
 from collections.abc import Iterable
 from typing import TypeVar
 
+from lifelihood.data import Data
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.distribution import Distribution
+from lifelihood.models.paper import Paper
 from lifelihood.runtime.precision import Array
 
 _Model = TypeVar("_Model", bound=Model)
@@ -41,6 +43,48 @@ def has_closed_mean(law: Distribution) -> bool:
 def allows_zero(model: Model) -> bool:
     """Whether its positive parameters may also be 0."""
     return model._zero_allowed
+
+
+def suits(model: Model, data_type: type[Data]) -> bool:
+    """Whether it has a likelihood for this kind of data."""
+    return data_type in model._data_types
+
+
+def is_kinked(model: Model) -> bool:
+    """Whether its density has a corner at `loc`."""
+    return model._kinked
+
+
+def default_targets(model: Model) -> tuple[str, ...]:
+    """What a summary of its fit gives bounds for, unasked."""
+    return model._default_targets()
+
+
+def paper_of(law: Distribution) -> Paper:
+    """The axes of its probability plot."""
+    return law._paper()
+
+
+def in_comparison_order(candidates: Iterable[object]) -> list[type[Model]]:
+    """Those that are families which `compare` fits by default, in order."""
+    families = [item for item in candidates if isinstance(item, type) and issubclass(item, Model)]
+    placed = [family for family in families if family._comparison_place]
+    return sorted(placed, key=lambda family: family._comparison_place or 0)
+
+
+def embedded(null: Model, alternative: Model) -> Model:
+    """`null` as a member of the alternative's family if it is a special case, or else as it is."""
+    return alternative._embedded(null)
+
+
+def contains(alternative: Model, null: Model) -> bool:
+    """Whether `null` lies within the alternative, though not by fixing parameters."""
+    return alternative._contains(null)
+
+
+def require_testable(null: Model, alternative: Model) -> None:
+    """Raise if this concrete null, of the alternative's family, needs a test of its own."""
+    alternative._require_testable(null)
 
 
 def filled(model: _Model, values: Iterable[Array]) -> _Model:

@@ -21,6 +21,7 @@ class InverseRayleigh(LocationScale):
     theta = Parameter(time_power=-2)
     _standard = LargestExtreme()
     _pivot_side = "left"
+    _comparison_place = 5
 
     def _location(self) -> Array | None:
         return None if self.theta is None else -0.5 * jnp.log(self.theta)

@@ -14,3 +14,5 @@ class Laplace(Symmetric):
     loc = Parameter(positive=False, time_power=1)
     scale = Parameter(time_power=1)
     _standard = StandardLaplace()
+    _comparison_place = 8
+    _kinked = True

@@ -1,11 +1,12 @@
 """Families in which the time, or its logarithm, is location + scale × a standard variable."""
 
 import abc
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
 from lifelihood.models.family import Family
+from lifelihood.models.paper import Paper
 from lifelihood.models.standard import StandardLaw
 from lifelihood.numerics import simd
 from lifelihood.runtime.precision import Array
@@ -26,17 +27,17 @@ class Affine(Immutable):
     slope: Array
     offset: Array
 
-    def _z(self, y: Array) -> Array:
+    def z(self, y: Array) -> Array:
         return self.slope * (y - self.origin) - self.offset
 
     def _logpdf(self, y: Array) -> Array:
-        return self.standard.logpdf(self._z(y)) + jnp.log(self.slope)
+        return self.standard.logpdf(self.z(y)) + jnp.log(self.slope)
 
     def _logsf(self, y: Array) -> Array:
-        return self.standard.logsf(self._z(y))
+        return self.standard.logsf(self.z(y))
 
     def _logcdf(self, y: Array) -> Array:
-        return self.standard.logcdf(self._z(y))
+        return self.standard.logcdf(self.z(y))
 
 
 class LocationScale(Family, abc.ABC):
@@ -56,6 +57,9 @@ class LocationScale(Family, abc.ABC):
 
     def _axis(self, t: Array) -> Array:
         return simd.log(t) if self.positive_support else t
+
+    def _paper(self) -> Paper:
+        return Paper(self._standard.ruling, "log" if self.positive_support else "linear")
 
     def _on_axis(self) -> Affine:
         spread: Array = self._spread()
@@ -107,3 +111,25 @@ class ScaleShape(LocationScale):
         return jnp.where(
             self.shape == 1, -jnp.log(self.scale), jnp.where(self.shape < 1, jnp.inf, -jnp.inf)
         )
+
+
+class StandardForm(NamedTuple):
+    """A model as location + spread × a standard variable. Each is None while it is free."""
+
+    standard: StandardLaw
+    location: Array | None
+    spread: Array | None
+
+
+def standard_form(model: LocationScale) -> StandardForm:
+    return StandardForm(model._standard, model._location(), model._spread())
+
+
+def parameters_at(model: LocationScale, location: Array, spread: Array) -> tuple[Array, ...]:
+    """The family's own parameters, from those of its standard form."""
+    return model._parameters_at(location, spread)
+
+
+def on_axis(model: LocationScale, t: Array) -> Array:
+    """The time, or its logarithm: whichever has the location and the spread."""
+    return model._axis(t)

@@ -14,3 +14,4 @@ class Logistic(Symmetric):
     loc = Parameter(positive=False, time_power=1)
     scale = Parameter(time_power=1)
     _standard = StandardLogistic()
+    _comparison_place = 7

@@ -17,6 +17,7 @@ class Loglogistic(ScaleShape):
     scale = Parameter(time_power=1)
     shape = Parameter()
     _standard = StandardLogistic()
+    _comparison_place = 4
 
     def _mean(self) -> Array:
         angle = jnp.pi / self.shape

@@ -17,6 +17,7 @@ class Lognormal(LocationScale):
     mu = Parameter(positive=False)
     sigma = Parameter()
     _standard = StandardNormal()
+    _comparison_place = 3
 
     def _mean(self) -> Array:
         return jnp.exp(self.mu + 0.5 * self.sigma**2)

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple, Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.models.base import Parameter
+from lifelihood.models.base import Model, Parameter
 from lifelihood.models.family import Family
+from lifelihood.models.lognormal import Lognormal
+from lifelihood.models.normal import Normal
 from lifelihood.models.standard import StandardNormal
 from lifelihood.numerics.logspace import exprel
 from lifelihood.numerics.simd import log1prel
@@ -29,6 +31,11 @@ class Warped(NamedTuple):
     bend: Array
     slope: Array
     score: Array
+
+    @classmethod
+    def of(cls, model: "Lognormal3") -> Self:
+        """Anchored at the median."""
+        return cls(model.loc, model.shape / model.scale, 1.0 / model.scale, 0.0)
 
     def warp(self, t: Array) -> tuple[Array, Array]:
         """log(1 + bend·(t − anchor))/bend, and whether t is inside the support."""
@@ -78,6 +85,7 @@ class Lognormal3(Family):
     scale = Parameter(time_power=1)
     shape = Parameter(positive=False)
     positive_support = False
+    _comparison_place = 9
     _derived = ("threshold", "tau")
 
     @property
@@ -117,17 +125,24 @@ class Lognormal3(Family):
             )
         return stats.lognorm(self.shape, loc=threshold, scale=self.scale / self.shape)
 
-    def _warped(self) -> Warped:
-        return Warped(self.loc, self.shape / self.scale, 1.0 / self.scale, 0.0)
+    def _default_targets(self) -> tuple[str, ...]:
+        return self.free if self.shape == 0 else (*self.free, "threshold")
+
+    def _embedded(self, null: Model) -> Model:
+        return Lognormal3(null.mu, null.sigma, 0.0) if isinstance(null, Normal) else null
+
+    def _contains(self, null: Model) -> bool:
+        # A threshold of 0 is not a fixed parameter.
+        return isinstance(null, Lognormal) and len(self.free) == 3
 
     def _logpdf(self, t: Array) -> Array:
-        return self._warped()._logpdf(t)
+        return Warped.of(self)._logpdf(t)
 
     def _logsf(self, t: Array) -> Array:
-        return self._warped()._logsf(t)
+        return Warped.of(self)._logsf(t)
 
     def _logcdf(self, t: Array) -> Array:
-        return self._warped()._logcdf(t)
+        return Warped.of(self)._logcdf(t)
 
     def _invert(self, logcdf: Array, logsf: Array) -> Array:
         z = _NORMAL.invert(logcdf, logsf)

@@ -1,13 +1,15 @@
 """The bivariate exponential law of Marshall and Olkin (1967)."""
 
-from typing import final
+from typing import Self, final
 
 import jax.numpy as jnp
 
+from lifelihood.data import Pairs
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.distribution import evaluation
 from lifelihood.models.exponential import Exponential
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import unchecked
 
 
 @final
@@ -22,6 +24,13 @@ class MarshallOlkin(Model):
     rate_both = Parameter(time_power=-1)
     _zero_allowed = True
     _derived = ("correlation",)
+    _data_types = (Pairs,)
+
+    def _require_testable(self, null: Self) -> None:
+        if self.rate_both is None and null.rate_both == 0:
+            raise ValueError(
+                "to test rate_both = 0 use lh.independence_test, which allows for ties"
+            )
 
     @evaluation
     def logsf(self, x: Array, y: Array) -> Array:
@@ -64,7 +73,7 @@ class MarshallOlkin(Model):
 
     def _marginal(self, own_rate: Array) -> Exponential:
         self._require_values("a marginal")
-        return Exponential._unchecked(scale=1.0 / (own_rate + self.rate_both))
+        return unchecked(Exponential, scale=1.0 / (own_rate + self.rate_both))
 
     @property
     def correlation(self) -> Array:

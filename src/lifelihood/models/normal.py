@@ -14,3 +14,4 @@ class Normal(Symmetric):
     mu = Parameter(positive=False, time_power=1)
     sigma = Parameter(time_power=1)
     _standard = StandardNormal()
+    _comparison_place = 6

@@ -5,8 +5,10 @@ import math
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtri
 
+from lifelihood.models.paper import NORMAL_RULING, Ruling
 from lifelihood.numerics.logspace import (
     LOG_HALF,
     LOG_SQRT_TWO_PI,
@@ -22,6 +24,10 @@ class StandardLaw(abc.ABC):
     """Every one has a log-concave density, on which the rules for a maximum's existence rest."""
 
     sd: ClassVar[float]
+    ruling: ClassVar[Ruling]
+    # 1 if eᶻ is a standard exponential variable, and −1 if e⁻ᶻ is; the best location then has a
+    # closed form.
+    exponential_side: ClassVar[float] = 0.0
 
     @abc.abstractmethod
     def logpdf(self, z: Array) -> Array: ...
@@ -39,6 +45,7 @@ class StandardLaw(abc.ABC):
 
 class StandardNormal(StandardLaw):
     sd = 1.0
+    ruling = NORMAL_RULING
 
     def logpdf(self, z: Array) -> Array:
         return -0.5 * z * z - LOG_SQRT_TWO_PI
@@ -53,6 +60,7 @@ class StandardNormal(StandardLaw):
 
 class StandardLogistic(StandardLaw):
     sd = math.pi / math.sqrt(3.0)
+    ruling = Ruling(lambda p: np.log(p / (1 - p)), lambda z: np.exp(-np.logaddexp(0.0, -z)))
 
     def logpdf(self, z: Array) -> Array:
         return z - 2.0 * softplus(z)
@@ -66,6 +74,10 @@ class StandardLogistic(StandardLaw):
 
 class StandardLaplace(StandardLaw):
     sd = math.sqrt(2.0)
+    ruling = Ruling(
+        lambda p: np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)),
+        lambda z: np.where(z < 0, 0.5 * np.exp(-np.abs(z)), 1 - 0.5 * np.exp(-np.abs(z))),
+    )
 
     def logpdf(self, z: Array) -> Array:
         return LOG_HALF - jnp.where(z >= 0, z, -z)
@@ -82,6 +94,8 @@ class SmallestExtreme(StandardLaw):
     """S(z) = exp(−eᶻ), the logarithm of an exponential variable."""
 
     sd = math.pi / math.sqrt(6.0)
+    ruling = Ruling(lambda p: np.log(-np.log1p(-p)), lambda z: -np.expm1(-np.exp(z)))
+    exponential_side = 1.0
 
     def logpdf(self, z: Array) -> Array:
         return z + self.logsf(z)
@@ -105,6 +119,8 @@ class LargestExtreme(StandardLaw):
     """The mirror image of `SmallestExtreme`."""
 
     sd = SmallestExtreme.sd
+    ruling = Ruling(lambda p: -np.log(-np.log(p)), lambda z: np.exp(-np.exp(-z)))
+    exponential_side = -1.0
     _mirror = SmallestExtreme()
 
     def logpdf(self, z: Array) -> Array:

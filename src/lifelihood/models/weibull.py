@@ -5,7 +5,8 @@ from typing import final
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
-from lifelihood.models.base import Parameter
+from lifelihood.models.base import Model, Parameter
+from lifelihood.models.exponential import Exponential
 from lifelihood.models.location_scale import ScaleShape
 from lifelihood.models.standard import SmallestExtreme
 from lifelihood.runtime.precision import Array
@@ -18,6 +19,10 @@ class Weibull(ScaleShape):
     scale = Parameter(time_power=1)
     shape = Parameter()
     _standard = SmallestExtreme()
+    _comparison_place = 2
+
+    def _embedded(self, null: Model) -> Model:
+        return Weibull(null.scale, 1.0) if isinstance(null, Exponential) else null
 
     def _mean(self) -> Array:
         return self.scale * jnp.exp(gammaln(1.0 + 1.0 / self.shape))

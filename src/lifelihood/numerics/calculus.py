@@ -1,4 +1,4 @@
-"""Derivatives of functions of a few parameters, by forward-mode autodiff."""
+"""First and second derivatives, by forward-mode autodiff."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.numerics.linalg import FEW
 from lifelihood.runtime.precision import Array
 
 
@@ -16,6 +17,18 @@ class Quadratic(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
+
+    def plus(self, other: "Quadratic") -> "Quadratic":
+        """The same of the sum of two functions."""
+        return jax.tree.map(jnp.add, self, other)
+
+
+class Partials(NamedTuple):
+    """A function's values, and its derivatives: `first[i]` in argument i, and `second[i][j]`."""
+
+    value: Array
+    first: list[Array]
+    second: list[list[Array]]
 
 
 def value_and_slope(function: Callable[[Array], Any], x: Array) -> tuple[Any, Any]:
@@ -32,40 +45,61 @@ def _along(function: Callable[[Sequence[Array]], Any], axis: int) -> Callable[..
     return with_slope
 
 
+def partials(
+    function: Callable[[Sequence[Array]], Array], arguments: Sequence[Array], unrolled: bool = True
+) -> Partials:
+    """The derivatives of an elementwise function of a few arrays.
+
+    Forward mode, which ignores whatever an unselected branch of a `where` holds. `unrolled` takes
+    one pair of arguments at a time: it runs faster, since JAX knows which tangents are zero, but a
+    large function then takes several times longer to compile.
+    """
+    arguments, size = tuple(arguments), len(arguments)
+    if size == 0:
+        return Partials(function(()), [], [])
+    pairs = [(i, j) for i in range(size) for j in range(i + 1)]
+    if unrolled or size == 1:
+        traced_once = jax.jit(function, inline=True) if size > 1 else function
+        passes = [_along(_along(traced_once, i), j)(arguments) for i, j in pairs]
+        value = passes[-1][0][0]
+        slopes, curvatures = ([found[k][1] for found in passes] for k in (0, 1))
+    else:
+
+        def along(first: Array, then: Array) -> Any:
+            def with_slope(*at: Array) -> Any:
+                return jax.jvp(lambda *x: function(x), at, tangents(first))
+
+            return jax.jvp(with_slope, arguments, tangents(then))
+
+        def tangents(direction: Array) -> tuple[Array, ...]:
+            return tuple(jnp.full_like(x, d) for x, d in zip(arguments, direction, strict=True))
+
+        directions = np.eye(size)[np.array(pairs).T]
+        (value, slopes), (_, curvatures) = jax.vmap(along, out_axes=((None, 0), 0))(*directions)
+    lower = dict(zip(pairs, curvatures, strict=True))
+    return Partials(
+        value,
+        [slopes[pairs.index((i, i))] for i in range(size)],
+        [[lower[max(i, j), min(i, j)] for j in range(size)] for i in range(size)],
+    )
+
+
 def expand(
     function: Callable[[Sequence[Array]], Array], point: Array, unrolled: bool = True
 ) -> Quadratic:
     """Value, gradient and Hessian of a function of a sequence of scalars.
 
-    Forward mode, which ignores whatever an unselected branch of a `where` holds. `unrolled` takes
-    one scalar at a time: it runs faster, since JAX knows which tangents are zero, but a large
-    function then takes several times longer to compile.
+    With many of them the work grows as their square; a sum over rows is better served by
+    `rowwise.expand_rows`. `unrolled` is as in `partials`.
     """
-    coordinates = tuple(point)
-    size = len(coordinates)
-    if size == 0:
-        return Quadratic(function(()), jnp.zeros(0), jnp.zeros((0, 0)))
-    traced_once = jax.jit(function, inline=True) if size > 1 else function
-    if size > 1 and not unrolled:
-        pairs = [(i, j) for i in range(size) for j in range(i + 1)]
-        first, then = np.eye(size)[np.array(pairs).T]
+    size = len(point)
+    if size > FEW:
 
-        def along(first: Array, then: Array) -> Any:
-            def with_slope(at: Array) -> Any:
-                return jax.jvp(lambda x: function(tuple(x)), (at,), (first,))
+        def with_gradient(at: Array) -> tuple[Array, tuple[Array, Array]]:
+            gradient, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(at)
+            return gradient, (value, gradient)
 
-            return jax.jvp(with_slope, (point,), (then,))
-
-        (value, slopes), (_, curvatures) = jax.vmap(along, out_axes=((None, 0), 0))(first, then)
-        place = np.array(
-            [[pairs.index((max(i, j), min(i, j))) for j in range(size)] for i in range(size)]
-        )
-        return Quadratic(value, slopes[np.diagonal(place)], curvatures[place])
-    gradient, second = [], {}
-    for i in range(size):
-        for j in range(i + 1):
-            (value, slope), (_, curvature) = _along(_along(traced_once, i), j)(coordinates)
-            second[i, j] = second[j, i] = curvature
-        gradient.append(slope)
-    hessian = jnp.array([[second[i, j] for j in range(size)] for i in range(size)])
-    return Quadratic(value, jnp.stack(gradient), hessian)
+        hessian, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(point)
+        return Quadratic(value, gradient, hessian)
+    value, first, second = partials(function, tuple(point), unrolled)
+    return Quadratic(value, jnp.array(first), jnp.array(second).reshape(size, size))

@@ -1,18 +1,25 @@
-"""Linear algebra for a few unknowns, unrolled: it fuses under vmap and calls no LAPACK."""
+"""Linear algebra that vectorises over samples and calls no LAPACK, whose batched calls can hang.
 
+A few unknowns are written out one by one, which fuses into the surrounding arithmetic. More take a
+loop, so that the program's size does not depend on their number.
+"""
+
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from lifelihood.runtime.precision import Array
 
+# The most unknowns that are written out one by one.
+FEW = 4
 # A pivot that keeps less than this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-12
+_SMALLEST_PIVOT = 1e-100
 
 
-class Factors(NamedTuple):
-    """L·D·Lᵀ of a symmetric matrix, with D made positive where the matrix is not `definite`."""
-
+class _SmallFactors(NamedTuple):
     lower: dict[tuple[int, int], Array]
     pivots: list[Array]
     definite: Array
@@ -31,8 +38,37 @@ class Factors(NamedTuple):
         return self.solve(jnp.eye(len(self.pivots)))
 
 
+class _LargeFactors(NamedTuple):
+    lower_inverse: Array
+    pivots: Array
+    definite: Array
+
+    def solve(self, right: Array) -> Array:
+        return (self.lower_inverse.T / self.pivots[None, :]) @ (self.lower_inverse @ right)
+
+    def inverse(self) -> Array:
+        return self.solve(jnp.eye(len(self.pivots)))
+
+
+Factors = _SmallFactors | _LargeFactors
+
+
 def factorise(matrix: Array) -> Factors:
-    size = matrix.shape[0]
+    """L·D·Lᵀ of a symmetric matrix, with the `pivots` D made positive where it is not `definite`.
+
+    A Newton step from the modified factors therefore always leads uphill.
+    """
+    return _factorise_small(matrix) if len(matrix) <= FEW else _factorise_large(matrix)
+
+
+def _positive_pivot(pivot: Array, diagonal: Array) -> tuple[Array, Array]:
+    """The pivot to use, and whether it was positive already."""
+    floor = _SINGULAR * jnp.abs(diagonal) + _SMALLEST_PIVOT
+    return jnp.maximum(jnp.abs(pivot), floor), pivot > floor
+
+
+def _factorise_small(matrix: Array) -> _SmallFactors:
+    size = len(matrix)
     lower: dict[tuple[int, int], Array] = {}
     pivots: list[Array] = []
     definite = jnp.array(True)
@@ -41,16 +77,60 @@ def factorise(matrix: Array) -> Factors:
             i: matrix[i, j] - sum(lower[i, k] * lower[j, k] * pivots[k] for k in range(j))
             for i in range(j, size)
         }
-        floor = _SINGULAR * jnp.abs(matrix[j, j]) + 1e-100
-        definite &= column[j] > floor
-        pivots.append(jnp.maximum(jnp.abs(column[j]), floor))
-        lower |= {(i, j): column[i] / pivots[j] for i in range(j + 1, size)}
-    return Factors(lower, pivots, definite)
+        pivot, positive = _positive_pivot(column[j], matrix[j, j])
+        definite &= positive
+        pivots.append(pivot)
+        lower |= {(i, j): column[i] / pivot for i in range(j + 1, size)}
+    return _SmallFactors(lower, pivots, definite)
+
+
+def _factorise_large(matrix: Array) -> _LargeFactors:
+    """Gaussian elimination. The same row operations turn the identity into the inverse of L."""
+    places = jnp.arange(len(matrix))
+
+    def eliminate(state: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], tuple]:
+        rest, operations = state
+        pivot, positive = _positive_pivot(rest[j, j], matrix[j, j])
+        column = jnp.where(places > j, rest[:, j], 0.0)
+        rest -= jnp.outer(column / pivot, column)
+        operations -= jnp.outer(column / pivot, operations[j])
+        return (rest, operations), (pivot, positive)
+
+    matrix = jnp.asarray(matrix)
+    first = (matrix, jnp.eye(len(matrix)))
+    (_, lower_inverse), (pivots, positive) = jax.lax.scan(eliminate, first, places)
+    return _LargeFactors(lower_inverse, pivots, jnp.all(positive))
+
+
+def inverse(matrix: Array) -> Array:
+    """The inverse of any square matrix, by Gauss-Jordan elimination with partial pivoting."""
+    size = len(matrix)
+    places = jnp.arange(size)
+
+    def eliminate(both: Array, j: Array) -> tuple[Array, None]:
+        best = jnp.argmax(jnp.where(places >= j, jnp.abs(both[:, j]), -1.0))
+        row = both[best] / both[best, j]
+        both = both.at[best].set(both[j])
+        return (both - jnp.outer(both[:, j], row)).at[j].set(row), None
+
+    return jax.lax.scan(eliminate, jnp.hstack([matrix, jnp.eye(size)]), places)[0][:, size:]
 
 
 def product(left: Array, right: Array) -> Array:
-    """`left @ right` of two small matrices."""
+    """`left @ right` of two matrices."""
+    if len(right) > FEW:
+        return left @ right
     return jnp.sum(left[:, :, None] * right[None, :, :], axis=1)
+
+
+def sum_of(entries: Array) -> Array:
+    """The sum over the first axis, which has an entry for each unknown."""
+    return sum(entries) if len(entries) <= FEW else jnp.sum(entries, axis=0)
+
+
+def largest_of(entries: Array) -> Array:
+    """The largest entry of a vector that has one for each unknown."""
+    return functools.reduce(jnp.maximum, entries) if len(entries) <= FEW else jnp.max(entries)
 
 
 def total(rows: Array) -> Array:

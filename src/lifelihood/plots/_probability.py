@@ -6,22 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from scipy import special, stats
+from scipy import special
 
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
-from lifelihood.models import Exponential, standard
-from lifelihood.models.interface import name_of
-from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.interface import name_of, paper_of
+from lifelihood.models.paper import Ruling
 from lifelihood.plots._shared import axes, band_label, observed_steps, thinned, time_range
 
-_PAPERS = {
-    standard.SmallestExtreme: stats.gumbel_l,
-    standard.LargestExtreme: stats.gumbel_r,
-    standard.StandardNormal: stats.norm,
-    standard.StandardLogistic: stats.logistic,
-    standard.StandardLaplace: stats.laplace,
-}
 # In the order in which they claim room on the axis.
 _PERCENTS = (10, 50, 90, 1, 99, 0.1, 99.9, 0.01, 99.99, 1e-3, 1e-4, 1e-5)
 _PERCENTS_BETWEEN = (5, 30, 70, 20, 2, 95, 80, 0.5, 0.2, 40, 60)
@@ -41,9 +33,10 @@ def _through(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any]:
 
 def _rule_time_axis(ax: Axes, model: Any, scores: np.ndarray) -> None:
     """`scores` spans the plot, in normal quantiles."""
-    if isinstance(model, LocationScale) and model.positive_support:
+    time_axis = paper_of(model).time_axis
+    if time_axis == "log":
         ax.set_xscale("log")
-    elif not isinstance(model, (LocationScale, Exponential)):
+    elif time_axis == "fitted":
         # No standard paper exists, so normal paper gets a time axis that suits this fit.
         grid = np.linspace(scores[0], scores[1], 400)
         times, kept = np.unique(model.quantile(special.ndtr(grid)), return_index=True)
@@ -66,14 +59,17 @@ def _label_log_axis(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _rule_probability_axis(ax: Axes, paper: Any, ends: np.ndarray) -> None:
+def _rule_probability_axis(ax: Axes, ruling: Ruling, ends: np.ndarray) -> None:
     ax.set_yscale(
-        "function", functions=(lambda p: paper.ppf(np.clip(p, _EDGE, 1 - _EDGE)), paper.cdf)
+        "function",
+        functions=(lambda p: ruling.height(np.clip(p, _EDGE, 1 - _EDGE)), ruling.fraction),
     )
     marks: list[float] = []
-    room = np.ptp(paper.ppf(ends)) / 18
+    room = np.ptp(ruling.height(ends)) / 18
     for p in np.array(_PERCENTS + _PERCENTS_BETWEEN) / 100:
-        if ends[0] <= p <= ends[1] and np.all(np.abs(paper.ppf(marks) - paper.ppf(p)) > room):
+        if ends[0] <= p <= ends[1] and np.all(
+            np.abs(ruling.height(np.array(marks)) - ruling.height(p)) > room
+        ):
             marks.append(p)
     ax.set_yticks(sorted(marks))
     ax.yaxis.set_major_formatter(lambda p, _: f"{100 * p:g}%")
@@ -95,16 +91,13 @@ def probability(
     (steps, name), model, ax = observed_steps(fit, "probability"), fit.model, axes(ax)
     failed = 1 - np.where(steps.lower == steps.upper, (steps.before + steps.after) / 2, steps.after)
     times, failed = steps.upper[failed < 1], failed[failed < 1]
-    paper = stats.expon if isinstance(model, Exponential) else stats.norm
-    if isinstance(model, LocationScale):
-        paper = _PAPERS[type(model._standard)]
     seen = np.append(failed, np.clip(model.cdf(time_range(fit.data)[1]), 0.2, 0.99))
     scores = special.ndtri([min(seen.min(), 0.07), seen.max()]) + np.array([-0.35, 0.35])
     ends = special.ndtr(scores)
     grid = special.ndtr(np.linspace(scores[0], scores[1], 25))
     line = model.quantile(grid)
     _rule_time_axis(ax, model, scores)
-    _rule_probability_axis(ax, paper, ends)
+    _rule_probability_axis(ax, paper_of(model).ruling, ends)
     (drawn,) = ax.plot(line, grid, label=f"{name_of(model)} fit")
     shown = thinned(len(times))
     ax.plot(times[shown], failed[shown], "o", ms=4, color=drawn.get_color(), mec="0.15", label=name)

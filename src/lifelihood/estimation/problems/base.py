@@ -54,18 +54,40 @@ class Ranked(NamedTuple):
 # Below this log-probability of failure, the cumulative hazard equals the probability.
 _RARE = -36.0
 
+_PROBLEMS: dict[type, list[type["Problem"]]] = {}
+
 
 class Problem(abc.ABC):
     """Built inside a trace. Its coordinates are free of the unit and origin of time.
 
     There is one coordinate for each free parameter. What defines them is held constant under
     differentiation, which is sound since no result depends on the choice.
+
+    `class Own(Problem, family=Some)` makes it the search for that family and its subclasses,
+    wherever it `suits`.
     """
 
     # The most evaluations that a search may take.
     patience = 200
     # Whether the likelihood is small enough for the faster form of its derivatives.
     unrolled = True
+    # Whether complete samples have a quicker search, which is worth a program of their own.
+    quicker_if_complete = False
+
+    def __init_subclass__(cls, family: type[Model] | None = None) -> None:
+        super().__init_subclass__()
+        if family is not None:
+            _PROBLEMS.setdefault(family, []).append(cls)
+
+    @classmethod
+    def suits(cls, model: Any, data: Any) -> bool:
+        """Whether it serves this member of its family, on data of this form."""
+        return True
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        """Roughly how much longer than most this search takes."""
+        return 1
 
     def __init__(self, model: Any, data: Any, reverse_safe: bool = False) -> None:
         self.model, self.data, self.reverse_safe = model, data, reverse_safe
@@ -158,6 +180,15 @@ class Problem(abc.ABC):
         """The free parameters."""
         fitted = self.model_at(point)
         return jnp.array([getattr(fitted, name) for name in self.model.free], dtype=float)
+
+
+def problem_for(model: Model, data: Data) -> type[Problem]:
+    """The search that suits, from the model's own family if it has one, or else from a wider."""
+    for family in type(model).__mro__:
+        for kind in _PROBLEMS.get(family, ()):
+            if kind.suits(model, data):
+                return kind
+    raise TypeError(f"there is no search for {model!r} on {type(data).__name__} data")
 
 
 def one_sided(rows: Rows) -> list[tuple[Array, int]]:

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Data, Replacements
+from lifelihood.data import Data, Lifetimes, Replacements
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.base import (
     Point,
@@ -55,7 +55,7 @@ def time_scale(rows: Rows, positive: bool) -> tuple[Array, Array]:
     return jnp.zeros(()), jax.lax.stop_gradient(jnp.where(jnp.isnan(unit), 1.0, unit))
 
 
-class GeneralProblem(Problem):
+class GeneralProblem(Problem, family=Family):
     """The data stay as given, so a wrong `time_power` can slow the search but not mislead it."""
 
     model: Family
@@ -135,7 +135,11 @@ class _MeanLife(Problem):
         return jnp.array(Reason.NOT_CONVERGED)
 
 
-class ExponentialProblem(_MeanLife):
+class ExponentialProblem(_MeanLife, family=Exponential):
+    @classmethod
+    def suits(cls, model: Model, data: Data) -> bool:
+        return isinstance(data, Lifetimes)
+
     def prepare(self) -> None:
         self.rows = rows = Rows.of(self.data, True, self.reverse_safe)
         self.entry = 0.0 if rows.entry is None else rows.entry * jnp.sign(rows.entered)
@@ -158,8 +162,12 @@ class ExponentialProblem(_MeanLife):
         )
 
 
-class ReplacementProblem(_MeanLife):
+class ReplacementProblem(_MeanLife, family=Exponential):
     data: Replacements
+
+    @classmethod
+    def suits(cls, model: Model, data: Data) -> bool:
+        return isinstance(data, Replacements)
 
     def prepare(self) -> None:
         data = self.data

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lifelihood.data import Lifetimes
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
@@ -46,8 +47,12 @@ def _median(times: Array, counts: Array) -> Array:
     return jnp.min(jnp.where(2 * reached >= total(counts), times, jnp.inf))
 
 
-class LaplaceProblem(LocationScaleProblem):
+class LaplaceProblem(LocationScaleProblem, family=Laplace):
     """The point is (loc, slope). The profile in loc is smooth between knots: the rows' bounds."""
+
+    @classmethod
+    def suits(cls, model: Laplace, data: Lifetimes) -> bool:
+        return model.loc is None
 
     def prepare(self) -> None:
         super().prepare()
@@ -62,7 +67,11 @@ class LaplaceProblem(LocationScaleProblem):
 
     def law(self, point: Point) -> Affine:
         loc, slope = self.split(point)
-        return Affine(self.model._standard, loc, slope, 0.0)
+        return Affine(self.standard, loc, slope, 0.0)
+
+    def expand(self, point: Array) -> Quadratic:
+        # Here z is not linear in the point.
+        return expand(self.loglik, point, self.unrolled)
 
     def point_of(self, model: Any) -> Array:
         return self.join((model.loc - self.centre) / self.unit, self.unit / model.scale)
@@ -77,7 +86,7 @@ class LaplaceProblem(LocationScaleProblem):
         each = width / jnp.maximum(total(exact), 1.0)
 
         def loglik(point: Point) -> Array:
-            z = self.law(point)._z(self.rows.time)
+            z = self.law(point).z(self.rows.time)
             corner = jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + each * each) + each
             return self.loglik(point) + total(exact * corner)
 

@@ -18,11 +18,17 @@ from lifelihood.estimation.problems.base import (
 )
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
-from lifelihood.likelihood.rows import Rows, rows_loglik
-from lifelihood.models.location_scale import Affine, LocationScale
-from lifelihood.models.standard import LargestExtreme, SmallestExtreme
-from lifelihood.numerics.calculus import expand
+from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
+from lifelihood.models.location_scale import (
+    Affine,
+    LocationScale,
+    on_axis,
+    parameters_at,
+    standard_form,
+)
+from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
+from lifelihood.numerics.rowwise import Predictor, expand_rows
 from lifelihood.runtime.precision import Array
 
 
@@ -56,21 +62,23 @@ def _extreme_value_start(
     return slope * largest + offset, slope
 
 
-class LocationScaleProblem(Problem):
+class LocationScaleProblem(Problem, family=LocationScale):
     """z = slope·y − offset on standardised times, or log-times, y. The point is (offset, slope)."""
 
     model: LocationScale
 
     def prepare(self) -> None:
         model = self.model
-        self.location, self.spread = model._location(), model._spread()
-        rows = Rows.of(self.data, model.positive_support, self.reverse_safe).mapped(model._axis)
+        self.standard, self.location, self.spread = standard_form(model)
+        rows = Rows.of(self.data, model.positive_support, self.reverse_safe)
+        rows = rows.mapped(lambda t: on_axis(model, t))
         self.centre = centre_of(rows) if self.location is None else self.location
         self.unit = spread_of(rows, self.centre) if self.spread is None else self.spread
         self.raw, self.rows = rows, rows.mapped(lambda y: (y - self.centre) / self.unit)
         self.unrolled = rows.simple
         exact = rows.weight(EXACT)
-        self.jacobian = -total(exact) * jnp.log(self.unit)
+        self.failures = total(exact)
+        self.jacobian = -self.failures * jnp.log(self.unit)
         if model.positive_support:
             self.jacobian -= total(exact * rows.time)
 
@@ -85,28 +93,42 @@ class LocationScaleProblem(Problem):
 
     def law(self, point: Point) -> Affine:
         offset, slope = self.split(point)
-        return Affine(self.model._standard, 0.0, slope, offset)
+        return Affine(self.standard, 0.0, slope, offset)
 
     def loglik(self, point: Point) -> Array:
         law = self.law(point)
         return jnp.where(law.slope > 0, rows_loglik(law, self.rows) + self.jacobian, jnp.nan)
 
+    def expand(self, point: Array) -> Quadratic:
+        """A row with one time depends on the point through its z alone, but for the Jacobian."""
+        rows, standard = self.rows, Affine(self.standard, 0.0, 1.0, 0.0)
+        if not rows.simple:
+            return super().expand(point)
+        columns = ((-1.0, self.location), (rows.time, self.spread))
+        z = Predictor(
+            tuple(column for column, fixed in columns if fixed is None),
+            0.0 if self.spread is None else rows.time,
+        )
+
+        def jacobian(point: Point) -> Array:
+            slope = self.split(point)[1]
+            return jnp.where(slope > 0, self.failures * jnp.log(slope) + self.jacobian, jnp.nan)
+
+        found = expand_rows(lambda z: row_logliks(standard, rows._replace(time=z[0])), [z], point)
+        return found.plus(expand(jacobian, point))
+
     def parameters(self, point: Point) -> tuple[Array, ...]:
         law = self.law(point)
         location = self.centre + self.unit * (law.origin + law.offset / law.slope)
-        return self.model._parameters_at(location, self.unit / law.slope)
+        return parameters_at(self.model, location, self.unit / law.slope)
 
     def point_of(self, model: LocationScale) -> Array:
-        location, spread = model._location(), model._spread()
+        _, location, spread = standard_form(model)
         return self.join((location - self.centre) / spread, self.unit / spread)
 
     @classmethod
     def terrain(cls, model: Any, data: Any) -> Terrain:
-        slope = (
-            (len(model.free) - 1,)
-            if model.free and model._leaf_fields[1:] == model.free[-1:]
-            else ()
-        )
+        slope = (len(model.free) - 1,) if standard_form(model).spread is None else ()
         return Terrain(concave=data.entry is None, positive=slope)
 
     def ranked_quantile(self, point: Point, p: Array) -> Ranked:
@@ -117,14 +139,14 @@ class LocationScaleProblem(Problem):
 
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         law = self.law(point)
-        y = self.model._axis(jnp.maximum(t, 0.0) if self.model.positive_support else t)
-        z = law._z((y - self.centre) / self.unit)
+        y = on_axis(self.model, jnp.maximum(t, 0.0) if self.model.positive_support else t)
+        z = law.z((y - self.centre) / self.unit)
         # Only the rank is differentiated.
         held = jax.lax.stop_gradient(z)
         return -z, law.standard.logcdf(held), law.standard.logsf(held)
 
     def start(self) -> Array:
-        rows, standard = self.rows, self.model._standard
+        rows, standard = self.rows, self.standard
         units = total(rows.counts)
         seen = jnp.maximum(
             total(rows.weight(EXACT, INTERVAL)), 1e-3 * units * (LEFT in rows.weights)
@@ -137,10 +159,8 @@ class LocationScaleProblem(Problem):
         else:
             far = distances(rows, 0.0)
             slope = jnp.minimum(seen / total(rows.counts * far), 20.0 / jnp.max(far))
-        if isinstance(standard, (SmallestExtreme, LargestExtreme)):
-            side, open_kind = (
-                (1.0, RIGHT) if isinstance(standard, SmallestExtreme) else (-1.0, LEFT)
-            )
+        if side := standard.exponential_side:
+            open_kind = RIGHT if side > 0 else LEFT
             simple = set(rows.weights) <= {EXACT, open_kind} and rows.entry is None
             steps = 3 if simple and self.spread is None and self.location is None else 0
             ended = rows.counts - rows.weight(open_kind)
@@ -167,7 +187,7 @@ class LocationScaleProblem(Problem):
 
     def _prefers_infinite_spread(self) -> Array:
         """With only one-sided rows the likelihood is finite at slope 0. Does it fall from there?"""
-        rows, standard = self.rows, self.model._standard
+        rows, standard = self.rows, self.standard
         failed, survived = rows.weight(LEFT), rows.weight(RIGHT)
         if self.location is None:
             share_failed, share_survived = total(failed), total(survived)

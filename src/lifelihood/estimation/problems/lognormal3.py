@@ -5,6 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import kinds_of
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.problems.base import (
     Point,
@@ -65,13 +67,17 @@ class _Anchored(Problem):
         return first_reason(*cases)
 
 
-class FixedShapeProblem(_Anchored):
+class FixedShapeProblem(_Anchored, family=Lognormal3):
     """The point is the anchor's normal score (if loc is free) and a log-slope (if scale is)."""
+
+    @classmethod
+    def suits(cls, model: Lognormal3, data: Lifetimes) -> bool:
+        return model.shape is not None
 
     def law(self, point: Point) -> Warped:
         loc, scale, shape = self.model.params.values()
         if loc is not None and scale is not None:
-            return self.model._warped()
+            return Warped.of(self.model)
         anchor = jnp.where(shape >= 0, self.low, self.high)
         anchor = jnp.where(jnp.isfinite(anchor), anchor, jnp.where(shape >= 0, self.high, self.low))
         if scale is None:
@@ -83,7 +89,7 @@ class FixedShapeProblem(_Anchored):
 
     def point_of(self, model: Lognormal3) -> Array:
         anchor = self.law(self.start()).anchor
-        own = model._warped()
+        own = Warped.of(model)
         slope = own.slope / (1.0 + own.bend * (anchor - own.anchor))
         coordinates = (
             (own.slope * own.warp(anchor)[0], self.model.loc),
@@ -98,13 +104,23 @@ class FixedShapeProblem(_Anchored):
         return jnp.array([value for value, fixed in coordinates if fixed is None], dtype=float)
 
 
-class Lognormal3Problem(_Anchored):
+class Lognormal3Problem(_Anchored, family=Lognormal3):
     """The point is (skew, ...): skew = log((high − threshold)/(low − threshold)).
 
     Skew runs over the whole line, through 0 for the normal. At a given skew the data, warped onto
     y in [0, 1], are normal. The other coordinates are that normal's: (offset, slope) as for any
     location-scale family, the slope alone if loc is fixed, or its mean if scale is.
     """
+
+    quicker_if_complete = True
+
+    @classmethod
+    def suits(cls, model: Lognormal3, data: Lifetimes) -> bool:
+        return model.shape is None
+
+    @classmethod
+    def effort(cls, model: Lognormal3, data: Lifetimes) -> int:
+        return 1 if kinds_of(data) == {EXACT} else 16
 
     def _unit_law(self, skew: Array) -> Warped:
         """The law whose normal score is y."""
@@ -140,7 +156,7 @@ class Lognormal3Problem(_Anchored):
         return [slope * mean, slope] if loc is None else [slope]
 
     def point_of(self, model: Lognormal3) -> Array:
-        own = model._warped()
+        own = Warped.of(model)
         low, high = (own.warp(end)[0] for end in (self.low, self.high))
         skew, offset, slope = own.bend * (high - low), -own.slope * low, own.slope * (high - low)
         if self.model.scale is not None:

@@ -17,7 +17,7 @@ from lifelihood.runtime.precision import Array
 _ZERO = 1e-6
 
 
-class MarshallOlkinProblem(Problem):
+class MarshallOlkinProblem(Problem, family=MarshallOlkin):
     """A coordinate's square is a rate times the time at risk, so 0 is an ordinary maximum."""
 
     model: MarshallOlkin

@@ -1,0 +1,98 @@
+"""The gradient and Hessian of a sum over rows, each of which depends on a few linear predictors.
+
+Autodiff differentiates a row's term in its predictors, for all rows at once. If predictor a is
+Xₐβₐ, the chain rule then gives the gradient Xₐᵀuₐ and the Hessian block XₐᵀWₐᵦXᵦ, where u and the
+diagonal W hold the rows' first and second derivatives. So the program's size depends on the number
+of predictors, and not on the number of coefficients.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from lifelihood.numerics.calculus import Partials, Quadratic, partials
+from lifelihood.numerics.linalg import FEW, total
+from lifelihood.runtime.precision import Array
+
+
+class Predictor(NamedTuple):
+    """A quantity that each row has: `design @ coefficients + offset`.
+
+    `design` is a matrix with a row for each row of data, or a tuple of a few columns, of which
+    some may be constants. Constants alone give one value for all the rows.
+    """
+
+    design: Array | tuple[Array | float, ...]
+    offset: Array | float = 0.0
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return len(self.design) if isinstance(self.design, tuple) else self.design.shape[1]
+
+    def columns(self) -> tuple[Array | float, ...]:
+        return self.design if isinstance(self.design, tuple) else tuple(self.design.T)
+
+    def matrix(self, rows: int) -> Array:
+        if not isinstance(self.design, tuple):
+            return self.design
+        columns = [jnp.broadcast_to(column, (rows,)) for column in self.design]
+        return jnp.stack(columns, axis=1) if columns else jnp.zeros((rows, 0))
+
+    def at(self, coefficients: Array) -> Array:
+        if self.size > FEW and not isinstance(self.design, tuple):
+            return self.design @ coefficients + self.offset
+        terms = (column * b for column, b in zip(self.columns(), coefficients, strict=True))
+        return jnp.asarray(sum(terms, self.offset), float)
+
+
+def predictors_at(predictors: Sequence[Predictor], point: Array) -> list[Array]:
+    """Each predictor's values. `point` holds the first one's coefficients, then the next one's."""
+    ends = [0, *itertools.accumulate(predictor.size for predictor in predictors)]
+    return [p.at(point[ends[i] : ends[i + 1]]) for i, p in enumerate(predictors)]
+
+
+def expand_rows(
+    terms: Callable[[Sequence[Array]], Array],
+    predictors: Sequence[Predictor],
+    point: Array,
+    unrolled: bool = True,
+) -> Quadratic:
+    """Value, gradient and Hessian in `point` of the sum of `terms(predictors_at(...))`.
+
+    `terms` gives a number for each row, from that row's own predictors alone. `unrolled` is as in
+    `calculus.partials`.
+    """
+    rows = partials(terms, predictors_at(predictors, point), unrolled)
+    carry = _by_columns if len(point) <= FEW else _by_matrices
+    return carry(rows, predictors)
+
+
+def _by_columns(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:
+    columns = [(a, x) for a, predictor in enumerate(predictors) for x in predictor.columns()]
+    size = len(columns)
+    gradient = [total(rows.first[a] * x) for a, x in columns]
+    lower = {
+        (i, j): total(rows.second[a][b] * x * other)
+        for i, (a, x) in enumerate(columns)
+        for j, (b, other) in enumerate(columns[: i + 1])
+    }
+    hessian = [[lower[max(i, j), min(i, j)] for j in range(size)] for i in range(size)]
+    return Quadratic(total(rows.value), jnp.array(gradient), jnp.array(hessian).reshape(size, size))
+
+
+def _by_matrices(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:
+    designs = [predictor.matrix(len(rows.value)) for predictor in predictors]
+    places = range(len(designs))
+    lower = {
+        (a, b): designs[a].T @ (rows.second[a][b][:, None] * designs[b])
+        for a in places
+        for b in range(a + 1)
+    }
+    hessian = jnp.block(
+        [[lower[a, b] if b <= a else lower[b, a].T for b in places] for a in places]
+    )
+    gradient = jnp.concatenate([rows.first[a] @ designs[a] for a in places])
+    return Quadratic(total(rows.value), gradient, hessian)
