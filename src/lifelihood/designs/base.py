@@ -9,14 +9,20 @@ import numpy as np
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.likelihood.pairing import require_model, require_suited_type
-from lifelihood.models import Distribution
+from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
 from lifelihood.models.interface import require_values
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
+from lifelihood.runtime.progress import progress
 from lifelihood.runtime.pytree import Immutable
+
+# A test of up to this many units is simulated again unit by unit, just as `simulate` draws it.
+FEW_UNITS = 1000
+# The most rows that one repeat of a test may have.
+_MOST_ROWS = 2**24
 
 
 class Design(Immutable, abc.ABC):
@@ -34,6 +40,21 @@ class Design(Immutable, abc.ABC):
     @abc.abstractmethod
     def _draw(self, truth: Any, key: Array) -> Data:
         """One sample, inside a trace."""
+
+    def _for_repeats(self, truths: Model) -> "Design":
+        """A sampler of the same test, sized for these truths, at a cost in rows and failures.
+
+        Its random numbers do not depend on the truths, so that they are common to all.
+        """
+        return self
+
+    def _widened(self, drawn: Data) -> "Design | None":
+        """A sampler with more room, if any of these samples had too little for its failures."""
+        return None
+
+    def _notes(self) -> list[str]:
+        """What an inferred design assumes, beyond what the data show."""
+        return []
 
     def _require_truth(self, truth: Any) -> None:
         if not (self._data_type is Lifetimes and isinstance(truth, Distribution)):
@@ -70,6 +91,13 @@ def stopping_times(value: Array, name: str, n: int) -> Array:
     return times
 
 
+def imputed_stops(*stops: Array) -> list[str]:
+    """The note for an inferred design whose units do not share one stop."""
+    if all(np.min(stop) == np.max(stop) for stop in stops):
+        return []
+    return ["a failed unit's stop is imputed from the Kaplan-Meier estimate of the censoring"]
+
+
 def require_design(design: Any) -> None:
     if not isinstance(design, Design):
         raise TypeError(f"expected a design such as lh.TypeII(10, right=3), not {design!r}")
@@ -84,19 +112,35 @@ def _draw_repeat(job: tuple[Array, Any, Array], design: Design) -> Data:
     return draw_replicate(index, truth, design, key)
 
 
-def draw_repeats(truths: Any, design: Design, keys: np.ndarray, indices: np.ndarray) -> Data:
+def require_room(failures: int) -> None:
+    if failures > _MOST_ROWS:
+        raise ValueError(
+            f"one simulation of this test would hold about {failures:,} failure times, which is "
+            "too many. With so many, use a method that needs none, such as a profile interval"
+        )
+
+
+def draw_repeats(truths: Model, design: Design, keys: np.ndarray, indices: np.ndarray) -> Data:
     """The replicates with these indices under each of S truths, as one batch, truth by truth.
 
-    Each leaf of `truths` has shape (S,), and `keys` has a row for each.
+    Each leaf of `truths` has shape (S,), and `keys` has a row for each. Units that end alike may
+    share a row, and spare rows have a count of 0.
     """
     each = jax.tree.map(lambda leaf: np.repeat(leaf, len(indices), axis=0), (truths, keys))
     jobs = (np.tile(np.asarray(indices, np.uint32), len(keys)), *each)
-    return map_batch(_draw_repeat, jobs, design, width=design._width)
+    sampler: Design | None = design._for_repeats(truths)
+    with progress("simulations") as count:
+        while sampler is not None:
+            require_room(sampler._width)
+            drawn = map_batch(_draw_repeat, jobs, sampler, width=sampler._width)
+            sampler = sampler._widened(drawn)
+        count(len(jobs[0]))
+    return drawn
 
 
-def repeat_width(truths: Any, design: Design) -> int:
+def repeat_width(truths: Model, design: Design) -> int:
     """About how many rows each sample of `draw_repeats` has."""
-    return design._width
+    return design._for_repeats(truths)._width
 
 
 _draw_first = float64(jax.jit(lambda *shared: draw_replicate(0, *shared)))

@@ -18,13 +18,13 @@ from lifelihood.data.interface import (
 )
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.designs.base import Design, require_design
+from lifelihood.designs.own_times import OwnTimes
 from lifelihood.designs.paired import PairedTypeI
 from lifelihood.designs.replacement import ReplacementTest
 from lifelihood.designs.univariate import (
     Complete,
     Hybrid,
     Inspections,
-    OwnTimes,
     Progressive,
     TypeI,
     TypeII,
@@ -51,9 +51,9 @@ def removals(data: Lifetimes) -> np.ndarray | None:
     """How many units left at each failure, or None if any left at another time."""
     used = data.count > 0
     exact, right = (rows_of_kind(data, kind) & used for kind in (EXACT, RIGHT))
-    failures = np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
-    if np.any(used & ~exact & ~right) or not np.isin(data.lower[right], failures).all():
+    if np.any(used & ~exact & ~right) or not np.isin(data.lower[right], data.lower[exact]).all():
         return None
+    failures = np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
     last_at = np.searchsorted(failures, data.lower[right], side="right") - 1
     return np.bincount(last_at, data.count[right], len(failures))
 
@@ -86,7 +86,9 @@ def _lifetimes_match(design: Any, data: Lifetimes) -> bool:
         in_time = np.all(failure_range(data)[1] <= design.time)
         return bool(failures == design.failures and is_type2(data) and in_time)
     if isinstance(design, (TypeI, Hybrid)):
-        rows = np.repeat(np.arange(row_count(data)), data.count.astype(int))
+        # With one stop for all, a unit of each row speaks for the rest.
+        copies = data.count if np.size(design.time) > 1 else used
+        rows = np.repeat(np.arange(row_count(data)), copies.astype(int))
         return _obeys_stops(data.lower[rows], rows_of_kind(data, EXACT)[rows], design.time)
     return True
 

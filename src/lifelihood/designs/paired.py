@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Pairs
-from lifelihood.designs.base import Design, stopping_times
+from lifelihood.designs.base import Design, imputed_stops, stopping_times
 from lifelihood.models import MarshallOlkin
 from lifelihood.numerics.random import exponentials
 from lifelihood.runtime.checks import whole_number
@@ -37,6 +37,9 @@ class PairedTypeI(Design):
     @property
     def _width(self) -> int:
         return self.n
+
+    def _notes(self) -> list[str]:
+        return imputed_stops(self.stop_x, self.stop_y)
 
     def _require_truth(self, truth: Any) -> None:
         super()._require_truth(truth)

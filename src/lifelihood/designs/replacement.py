@@ -11,6 +11,7 @@ from lifelihood.data import Replacements
 from lifelihood.designs.base import Design
 from lifelihood.models import Exponential
 from lifelihood.numerics.random import uniforms
+from lifelihood.numerics.variates import poisson
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 
@@ -43,7 +44,7 @@ class ReplacementTest(Design):
     def _draw(self, truth: Exponential, key: Array) -> Replacements:
         mean = self.units * self.duration / truth.scale
         if self.limit is None:
-            failures = jax.random.poisson(jax.random.wrap_key_data(key, impl="threefry2x32"), mean)
+            failures = poisson(key, mean)
         else:
             possible = jnp.arange(1.0, self.limit + 1)
             below = jnp.cumsum(jax.nn.softmax(possible * jnp.log(mean) - gammaln(possible + 1)))

@@ -7,18 +7,17 @@ import numpy as np
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import lifetimes_of_kinds
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
-from lifelihood.designs.base import Design, stopping_times
-from lifelihood.models import Distribution
-from lifelihood.models.interface import has_positive_support, log_survival, require_values, time_at
+from lifelihood.data.lifetimes import INTERVAL, LEFT, RIGHT
+from lifelihood.designs.base import FEW_UNITS, Design, imputed_stops, stopping_times
+from lifelihood.designs.cohorts import Cohorts, lives_at
+from lifelihood.designs.grouped import by_counts, by_failures, is_grouped
+from lifelihood.models import Distribution, Model
+from lifelihood.models.interface import has_positive_support, require_values, time_at
 from lifelihood.numerics import simd
 from lifelihood.numerics.random import exponentials, fold_in, uniforms
+from lifelihood.numerics.variates import gamma
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import Array, as_float64, is_traced
-
-
-def lives_at(truth: Distribution, cumulative_hazards: Array) -> Array:
-    return time_at(truth, simd.log1mexp(-cumulative_hazards), -cumulative_hazards)
 
 
 def draw_lives(truth: Distribution, key: Array, n: int) -> Array:
@@ -78,6 +77,14 @@ class TypeI(_OfUnits):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         return censored_at(draw_lives(truth, key, self.n), self.time)
 
+    def _for_repeats(self, truths: Model) -> Design:
+        stops = np.atleast_1d(self.time)
+        cohorts = Cohorts(np.full(len(stops), self.n / len(stops)), stops).merged()
+        return by_failures(cohorts, None, truths) if is_grouped(cohorts) else self
+
+    def _notes(self) -> list[str]:
+        return imputed_stops(self.time)
+
 
 @final
 class TypeII(_OfUnits):
@@ -106,6 +113,34 @@ class TypeII(_OfUnits):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         hazards = _ordered_hazards(key, np.arange(self.n, self.right, -1.0))
         return Lifetimes.type2(lives_at(truth, hazards[self.left :]), self.left, self.right)
+
+    def _for_repeats(self, truths: Model) -> Design:
+        return _FromFirstSeen(self) if self.left > FEW_UNITS else self
+
+
+@final
+class _FromFirstSeen(Design):
+    """A Type-II test that skips the failures before the first one seen.
+
+    The odds of failing by then are a ratio of two gamma variates, since the chance is a beta.
+    """
+
+    _arguments = _leaf_fields = ("test",)
+    test: TypeII
+
+    def __init__(self, test: TypeII) -> None:
+        self.__dict__.update(test=test)
+
+    @property
+    def _width(self) -> int:
+        return self.test._width - self.test.left + 1
+
+    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
+        n, left, right = self.test.n, self.test.left, self.test.right
+        before, after = gamma(fold_in(key, 0), jnp.array([left + 1.0, n - left]))
+        later = _ordered_hazards(key, np.arange(n - left - 1, right, -1.0))
+        hazards = jnp.log1p(before / after) + jnp.append(0.0, later)
+        return Lifetimes.type2(lives_at(truth, hazards), left, right)
 
 
 @final
@@ -218,31 +253,7 @@ class Inspections(_OfUnits):
         counts = -jnp.diff(survivors).astype(float)
         return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, edges[:-1], edges[1:], counts)
 
-
-@final
-class OwnTimes(_OfUnits):
-    """Units with their own entry and stop, and a floor below which a life is left-censored.
-
-    It is only ever inferred from data.
-    """
-
-    _arguments = ("n", "entry", "floor", "stop")
-    _static_fields, _leaf_fields = ("n",), ("entry", "floor", "stop")
-    entry: Array | None
-    floor: Array | None
-    stop: Array
-
-    def __init__(self, entry: Array | None, floor: Array | None, stop: Array) -> None:
-        self.__dict__.update(n=len(stop), entry=entry, floor=floor, stop=stop)
-
-    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
-        hazards = exponentials(key, self.n)
-        if self.entry is not None:
-            hazards -= log_survival(truth, self.entry)
-        lives = lives_at(truth, hazards)
-        lower, upper = jnp.minimum(lives, self.stop), jnp.where(lives > self.stop, jnp.inf, lives)
-        if self.floor is None:
-            return lifetimes_of_kinds({EXACT, RIGHT}, lower, upper, entry=self.entry)
-        unseen = upper < self.floor
-        lower, upper = jnp.where(unseen, -jnp.inf, lower), jnp.where(unseen, self.floor, upper)
-        return lifetimes_of_kinds({EXACT, RIGHT, LEFT}, lower, upper, entry=self.entry)
+    def _for_repeats(self, truths: Model) -> Design:
+        if self.n <= FEW_UNITS:
+            return self
+        return by_counts(Cohorts(np.array([float(self.n)]), self.times[-1:]), self.times[None])

@@ -1,19 +1,26 @@
 """What every method that simulates the test has in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.designs.base import Design, simulate
+from lifelihood.designs.base import Design, draw_repeats, repeat_width
 from lifelihood.designs.inferring import describe, design_for
 from lifelihood.estimation.fit import fit
 from lifelihood.estimation.result import Fit
+from lifelihood.estimation.status import has_estimate
+from lifelihood.likelihood.pairing import broadcast_to
+from lifelihood.models import Model
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import is_traced
+from lifelihood.runtime.progress import progress
+
+# Simulated samples are held this many rows at a time.
+_ROWS_AT_ONCE = 2**22
 
 
 class Rerun(NamedTuple):
@@ -44,6 +51,13 @@ def require_fit(fit: Any, use: str, needs_free: bool = True) -> None:
         raise error
 
 
+def require_repeatable(data: Data, design: Design | None) -> None:
+    """Raise if one sample's test cannot be simulated. It compiles nothing."""
+    require_concrete(data)
+    if isinstance(data, Data) and not data.batch_shape:
+        design_for(data, design)
+
+
 def each_sample(
     function: Callable[[tuple[int, ...], Rerun], Any],
     data: Data,
@@ -61,13 +75,19 @@ def each_sample(
     replicates = whole_number(replicates, "replicates", 1)
     # Apart from the streams of `simulate`, which may have drawn these very data.
     key = fold_in(key_words(seed), 2**32 - 1)
-    found, designs = [], []
-    for number, index in enumerate(np.ndindex(np.shape(usable))):
-        if not usable[index]:
-            found.append(blank)
-            continue
-        designs.append(design_for(data[index] if index else data, design))
-        found.append(function(index, Rerun(designs[-1], replicates, fold_in(key, number))))
+    indices = list(np.ndindex(np.shape(usable)))
+    # All the designs first, so that a refusal comes before any work.
+    designs = [design_for(data[i] if i else data, design) for i in indices if usable[i]]
+    found, waiting = [], iter(designs)
+    with progress("samples", len(indices)) if np.ndim(usable) else progress("simulations") as count:
+        for number, index in enumerate(indices):
+            if usable[index]:
+                found.append(
+                    function(index, Rerun(next(waiting), replicates, fold_in(key, number)))
+                )
+            else:
+                found.append(blank)
+            count(1 if index else 0)
     stacked = jax.tree.map(
         lambda *leaves: np.reshape(leaves, np.shape(usable) + np.shape(leaves[0]))[()], *found
     )
@@ -83,6 +103,20 @@ def left_out(failed: Any) -> list[str]:
     return [f"{lead}{most:,} of them had no estimate, and were left out"] if most else []
 
 
-def refit(one: Fit, rerun: Rerun) -> Fit:
-    """The same model, fitted to each simulated repeat of one sample's test."""
-    return fit(one._asked, simulate(one.model, rerun.design, rerun.replicates, rerun.key))
+def repeats(truth: Model, rerun: Rerun) -> Iterator[Data]:
+    """The simulated repeats of a test under one truth, in batches that fit in memory."""
+    truths = jax.tree.map(lambda leaf: np.asarray(leaf)[None], truth)
+    step = max(1, _ROWS_AT_ONCE // repeat_width(truths, rerun.design))
+    for start in range(0, rerun.replicates, step):
+        indices = np.arange(start, min(start + step, rerun.replicates))
+        yield draw_repeats(truths, rerun.design, rerun.key[None], indices)
+
+
+def refit(one: Fit, rerun: Rerun) -> tuple[Model, np.ndarray]:
+    """The same model fitted to each repeat of one sample's test, and which have an estimate."""
+    parts = []
+    for batch in repeats(one.model, rerun):
+        again = fit(one._asked, batch)
+        usable = has_estimate(again._outcome.reason)
+        parts.append((broadcast_to(again.model, usable.shape), usable))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)

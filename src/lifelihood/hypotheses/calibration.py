@@ -9,15 +9,22 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.interface import row_count
-from lifelihood.designs.base import Design, draw_replicate, draw_width
+from lifelihood.designs.base import Design
 from lifelihood.estimation.fit import effort, for_compiling
 from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.resampling import Rerun, each_sample, left_out
+from lifelihood.estimation.resampling import (
+    Rerun,
+    each_sample,
+    left_out,
+    repeats,
+    require_repeatable,
+)
 from lifelihood.estimation.significance import Significance
 from lifelihood.estimation.status import Reason, has_estimate, no_estimate
 from lifelihood.likelihood import pairing
 from lifelihood.runtime.batching import map_batch, map_samples
 from lifelihood.runtime.precision import Array, float64, is_traced
+from lifelihood.runtime.progress import progress
 from lifelihood.runtime.pytree import Immutable
 
 METHODS = ("asymptotic", "bootstrap")
@@ -62,8 +69,13 @@ def _observe(data: Data, test: Statistic) -> Evidence:
     return found._replace(statistic=found.statistic + blank, pvalue=found.pvalue + blank)
 
 
-def _simulate(index: Array, test: Statistic, null: Any, design: Design, key: Array) -> Array:
-    return _observe(test.recorded(draw_replicate(index, null, design, key)), test).statistic
+def _statistic(simulated: Data, test: Statistic) -> Array:
+    return _observe(test.recorded(simulated), test).statistic
+
+
+def _statistics(batch: Data, test: Statistic) -> np.ndarray:
+    width = 2 * effort(test.model, batch) * row_count(batch)
+    return map_batch(_statistic, batch, test, width=width, large=True)
 
 
 def observe(test: Statistic, data: Data) -> Evidence:
@@ -102,11 +114,7 @@ def simulated(
         test, own = test_of(index), jax.tree.map(lambda leaf: leaf[index], found)
         if own.statistic == np.inf:
             return 0.0, 0.0
-        width = 2 * effort(test.model, data) * draw_width(rerun.design)
-        indices = np.arange(rerun.replicates, dtype=np.uint32)
-        draws = map_batch(
-            _simulate, indices, test, own.null, rerun.design, rerun.key, width=width, large=True
-        )
+        draws = np.concatenate([_statistics(batch, test) for batch in repeats(own.null, rerun)])
         usable = draws[~np.isnan(draws)]
         others, seen = (float64(test.extremity)(x) for x in (usable, own.statistic))
         # Discrete statistics tie, and rounding must not decide on which side.
@@ -119,7 +127,18 @@ def simulated(
     return Significance(name, found.statistic, pvalue, failed=failed, **record)
 
 
-def assess(name: str, test: Statistic, data: Data, method: str, *simulation: Any) -> Significance:
+def assess(
+    name: str,
+    test: Statistic,
+    data: Data,
+    method: str,
+    design: Design | None,
+    replicates: int,
+    seed: Any,
+) -> Significance:
     if method == "asymptotic":
         return asymptotic(name, test, data)
-    return simulated(name, observe(test, data), lambda _: test, data, *simulation)
+    pairing.require_suited(test.model, data)
+    require_repeatable(data, design)
+    with progress("samples" if data.batch_shape else "simulations"):
+        return simulated(name, observe(test, data), lambda _: test, data, design, replicates, seed)

@@ -71,9 +71,7 @@ def bias_corrected(
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit
-        again = refit(own, rerun)
-        usable = has_estimate(outcome_of(again).reason)
-        models = jax.tree.map(lambda x: np.broadcast_to(x, usable.shape), again.model)
+        models, usable = refit(own, rerun)
         found = _correct(
             evaluate, *bounds.over_fit(bounds.estimate_and_span, own, evaluate), models, usable
         )

@@ -47,9 +47,19 @@ def fold_in(key: Array, index: Array) -> Array:
         return xp.stack(_threefry(xp.asarray(key), np.uint32(0), xp.asarray(index, np.uint32)))
 
 
+def random_words(key: Array, stream: Array, position: Array) -> tuple[Array, Array]:
+    """Two random 32-bit words for each pair of counters. Stream 0 holds the keys of `fold_in`."""
+    return _threefry(key, jnp.asarray(stream, jnp.uint32), jnp.asarray(position, jnp.uint32))
+
+
 def uniforms(key: Array, size: int) -> Array:
     """Draws from the open interval (0, 1), independent of the keys that `fold_in` derives."""
-    high, low = _threefry(key, np.uint32(1), jnp.arange(size, dtype=jnp.uint32))
+    return uniforms_at(key, 1, jnp.arange(size, dtype=jnp.uint32))
+
+
+def uniforms_at(key: Array, stream: Array, position: Array) -> Array:
+    """The uniform draws at these places of the streams, which are numbered from 1."""
+    high, low = random_words(key, stream, position)
     bits = (high.astype(jnp.uint64) << np.uint64(20)) | (low >> np.uint32(12)).astype(jnp.uint64)
     one_to_two = jax.lax.bitcast_convert_type(bits | np.uint64(0x3FF << 52), jnp.float64)
     return one_to_two - (1.0 - 2.0**-53)

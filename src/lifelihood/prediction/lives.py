@@ -83,9 +83,7 @@ def prediction_interval(
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit
-        again = refit(own, rerun)
-        models = jax.tree.map(lambda x: np.broadcast_to(x, again.batch_shape), again.model)
-        return _predict(build, own.model, models, has_estimate(outcome_of(again).reason), below)
+        return _predict(build, own.model, *refit(own, rerun), below)
 
     nan, bounds = np.full(1, np.nan), np.full((len(below), 1), np.nan)
     blank, usable = (nan, bounds, bounds > 0, (nan, nan), nan), has_estimate(outcome_of(fit).reason)

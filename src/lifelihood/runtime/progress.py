@@ -8,7 +8,10 @@ from collections.abc import Callable, Iterator
 
 _QUIET_SECONDS = 2.0
 _REDRAW_SECONDS = 0.5
-_showing = contextvars.ContextVar("showing", default=False)
+# What the outermost bar counts, and the function that adds to it.
+_outermost: contextvars.ContextVar[tuple[str, Callable[[int], None]] | None] = (
+    contextvars.ContextVar("outermost", default=None)
+)
 
 
 def is_watched() -> bool:
@@ -22,8 +25,12 @@ def progress(
 ) -> Iterator[Callable[[int], None]]:
     """Gives a function that counts more of `what` as done. Only the outermost bar is shown.
 
-    A thread draws it, so that it also appears during one long step, such as a compilation.
+    A thread draws it, so that it also appears during one long step, such as a compilation. An
+    inner bar of the same `what` adds to its count.
     """
+    if outer := _outermost.get():
+        yield outer[1] if outer[0] == what else lambda _: None
+        return
     counts, over = [done], threading.Event()
 
     def count(more: int) -> None:
@@ -39,14 +46,14 @@ def progress(
             while not over.wait(_REDRAW_SECONDS):
                 bar.update(counts[0] - bar.n)
 
-    shown = not _showing.get() and (is_watched() if show is None else show)
-    token, drawing = _showing.set(True), threading.Thread(target=draw, daemon=True)
+    shown = is_watched() if show is None else show
+    token, drawing = _outermost.set((what, count)), threading.Thread(target=draw, daemon=True)
     if shown:
         drawing.start()
     try:
         yield count
     finally:
-        _showing.reset(token)
+        _outermost.reset(token)
         over.set()
         if shown:
             drawing.join()

@@ -1,0 +1,152 @@
+"""Samplers for tests of many units, whose cost follows the rows and failures that they give."""
+
+from typing import final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.interface import lifetimes_of_kinds
+from lifelihood.data.lifetimes import INTERVAL, LEFT, RIGHT
+from lifelihood.designs.base import FEW_UNITS, Design
+from lifelihood.designs.cohorts import Cohorts, distinct_rows, lives_at
+from lifelihood.models import Distribution, Model
+from lifelihood.models.interface import log_survival
+from lifelihood.numerics.random import fold_in, uniforms_at
+from lifelihood.numerics.variates import binomial
+from lifelihood.runtime.precision import Array, float64
+from lifelihood.runtime.pytree import replaced, unchecked
+
+# A cohort costs about as much to draw as this many single units.
+UNITS_PER_COHORT = 4
+# Room is made for this many standard deviations more failures than expected.
+_HEADROOM = 6.0
+
+
+def is_grouped(cohorts: Cohorts) -> bool:
+    """Whether there are so many units to a cohort that they should not be drawn one by one."""
+    return bool(cohorts.count.sum() > max(FEW_UNITS, UNITS_PER_COHORT * len(cohorts.count)))
+
+
+def _power_of_two(least: float) -> int:
+    return 2 ** int(np.ceil(np.log2(max(least, 1))))
+
+
+def _failing(truth: Distribution, start: Array | None, end: Array) -> Array:
+    """The chance of failing by `end`, for a unit that was running at `start`."""
+    before = 0.0 if start is None else log_survival(truth, start)
+    change = jnp.minimum(log_survival(truth, end) - before, 0.0)
+    return jnp.where(before == -jnp.inf, 1.0, -jnp.expm1(change))
+
+
+@float64
+@jax.jit
+def _expected_failures(truths: Distribution, cohorts: Cohorts) -> Array:
+    return jax.vmap(lambda law: cohorts.count @ _failing(law, cohorts.entry, cohorts.stop))(truths)
+
+
+@final
+class _Failures(Design):
+    """Draws how many of each cohort fail, and then only those lives, given that they do.
+
+    A sample has `rows` rows: one for each cohort's survivors, one for each failure, and spare
+    ones. Its draws do not depend on `rows`, so it can be drawn again with more.
+    """
+
+    _arguments = _static_fields = ("rows",)
+    _leaf_fields = ("cohorts", "looks")
+    rows: int
+    cohorts: Cohorts
+    looks: Array | None
+
+    @property
+    def _width(self) -> int:
+        return self.rows
+
+    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
+        cohorts, size = self.cohorts, len(self.cohorts.count)
+        chance = _failing(truth, cohorts.entry, cohorts.stop)
+        failures = binomial(fold_in(key, 0), cohorts.count, chance)
+        ends, slot = jnp.cumsum(failures), jnp.arange(self.rows - size, dtype=float)
+        owner = jnp.minimum(jnp.searchsorted(ends, slot, side="right"), size - 1)
+        # Each cohort has its own stream, so its lives stay put when another's count changes.
+        share = uniforms_at(key, 1 + owner, slot - (ends - failures)[owner])
+        own = cohorts.take(owner)
+        lives = lives_at(truth, own.entry_hazard(truth) - jnp.log1p(-share * chance[owner]))
+        lower, upper = own.recorded(jnp.clip(lives, own.entry, own.stop), self.looks)
+        count = jnp.append(slot < ends[-1], cohorts.count - failures)
+
+        def column(failed: Array, running: Array, spare: float) -> Array:
+            return jnp.where(count == 0, spare, jnp.append(failed, running))
+
+        return lifetimes_of_kinds(
+            cohorts.kinds(self.looks),
+            column(lower, cohorts.stop, -jnp.inf),
+            column(upper, jnp.full(size, jnp.inf), jnp.inf),
+            count,
+            None if cohorts.entry is None else column(own.entry, cohorts.entry, -jnp.inf),
+        )
+
+    def _widened(self, drawn: Data) -> Design | None:
+        missing = np.nanmax(self.cohorts.count.sum() - drawn.size, initial=0.0)
+        return replaced(self, rows=_power_of_two(self.rows + missing)) if missing else None
+
+
+def by_failures(cohorts: Cohorts, looks: Array | None, truths: Model) -> Design:
+    """A sampler with room for the failures under any of the truths, in one of a few sizes."""
+    size = len(cohorts.count)
+    index = np.arange(_power_of_two(size))
+    padded = cohorts.take(index % size)
+    padded = padded._replace(count=np.where(index < size, padded.count, 0.0))
+    expected = np.nanmax(_expected_failures(truths, padded), initial=0.0)
+    room = min(expected + _HEADROOM * (np.sqrt(expected) + 1), cohorts.count.sum())
+    return unchecked(_Failures, rows=_power_of_two(len(index) + room), cohorts=padded, looks=looks)
+
+
+@final
+class _Counts(Design):
+    """Draws, inspection by inspection, how many of each cohort's running units have failed.
+
+    `edges` has a column of times for each cohort, from its entry to its stop. The counts between
+    them, and of the survivors, are added to the rows of `table` that `places` names.
+    """
+
+    _arguments = ()
+    _leaf_fields = ("count", "edges", "places", "table")
+    count: Array
+    edges: Array
+    places: Array
+    table: tuple[Array, Array, Array | None]
+
+    @property
+    def _width(self) -> int:
+        return self.places.size
+
+    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
+        def inspect(running: Array, look: tuple[Array, Array]) -> tuple[Array, Array]:
+            failed = binomial(fold_in(key, look[0]), running, look[1])
+            return running - failed, failed
+
+        chances = _failing(truth, self.edges[:-1], self.edges[1:])
+        survivors, failed = jax.lax.scan(inspect, self.count, (jnp.arange(len(chances)), chances))
+        lower, upper, entry = self.table
+        count = jnp.zeros(len(lower)).at[self.places].add(jnp.vstack([failed, survivors]))
+        return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, lower, upper, count, entry)
+
+
+def by_counts(cohorts: Cohorts, looks: np.ndarray) -> Design:
+    """A sampler of inspection counts. `looks` has a row for each cohort, or one for all."""
+    entry = np.full(len(cohorts.count), -np.inf) if cohorts.entry is None else cohorts.entry
+    edges = np.vstack([entry, np.clip(looks.T, entry, cohorts.stop)])
+    lower, upper = edges, np.vstack([edges[1:], np.full(len(entry), np.inf)])
+    # Looks outside a cohort's watch bound no time and count no unit. They join its survivors' row.
+    empty = lower == upper
+    bounds = (np.where(empty, cohorts.stop, lower), np.where(empty, np.inf, upper), entry)
+    columns = [column.ravel() for column in np.broadcast_arrays(*bounds)]
+    first, places = distinct_rows(*columns)
+    lower, upper, entry = (column[first] for column in columns)
+    table = (lower, upper, None if cohorts.entry is None else entry)
+    return unchecked(
+        _Counts, count=cohorts.count, edges=edges, places=places.reshape(edges.shape), table=table
+    )
