@@ -1,6 +1,9 @@
 """From a test statistic to a p-value, by large-sample theory or by simulating the null."""
 
+import functools
+import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import jax
@@ -99,7 +102,7 @@ def asymptotic(name: str, test: Statistic, data: Data) -> Significance:
     return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value",))
 
 
-def simulated(
+def _simulated(
     name: str,
     found: Evidence,
     test_of: Callable[[tuple[int, ...]], Statistic],
@@ -140,5 +143,42 @@ def assess(
         return asymptotic(name, test, data)
     pairing.require_suited(test.model, data)
     require_repeatable(data, design)
-    with progress("samples" if data.batch_shape else "simulations"):
-        return simulated(name, observe(test, data), lambda _: test, data, design, replicates, seed)
+    with _waiting(data):
+        return _simulated(name, observe(test, data), lambda _: test, data, design, replicates, seed)
+
+
+def assess_each(
+    name: str,
+    test_for: Callable[[Any], tuple[Statistic, float]],
+    data: Data,
+    design: Design | None,
+    replicates: int,
+    seed: Any,
+) -> tuple[Significance, float]:
+    """A simulated test that depends on each sample's rounding, and the coarsest step among them.
+
+    `test_for` gives a concrete sample's test and step.
+    """
+    data, tests, steps = jax.tree.map(np.asarray, data), {}, []
+    alike: dict[str, list[tuple[int, ...]]] = {}
+    for index in np.ndindex(data.batch_shape):
+        tests[index], step = test_for(data[index] if index else data)
+        alike.setdefault(repr(jax.tree.leaves(tests[index])), []).append(index)
+        steps.append(step)
+    with _waiting(data):
+        found = None
+        for indices in alike.values():
+            own, mask = observe(tests[indices[0]], data), np.zeros(data.batch_shape, bool)
+            for index in indices:
+                mask[index] = True
+            found = jax.tree.map(functools.partial(np.where, mask), own, found or own)
+        found = jax.tree.map(lambda leaf: leaf[()], found)
+        result = _simulated(name, found, tests.__getitem__, data, design, replicates, seed)
+    return result, max(steps)
+
+
+def _waiting(data: Data) -> AbstractContextManager:
+    """A bar that also covers the wait for the data's own statistic."""
+    if data.batch_shape:
+        return progress("samples", math.prod(data.batch_shape))
+    return progress("simulations")

@@ -9,13 +9,15 @@ from lifelihood.data import Lifetimes, Pairs, Replacements
 from lifelihood.data.interface import watched
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.resampling import require_fit
+from lifelihood.estimation.resampling import require_fit, require_repeatable
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.estimation.significance import Significance
-from lifelihood.hypotheses.calibration import Evidence, Statistic, assess
-from lifelihood.models import Exponential
-from lifelihood.models.interface import filled
+from lifelihood.hypotheses.calibration import Evidence, Statistic, assess_each
+from lifelihood.hypotheses.rounding import Rounding, has_ties, require_resolution, rounding_of
+from lifelihood.models import Distribution, Exponential
+from lifelihood.models.interface import filled, has_positive_support
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 # A narrower stretch of probability counts as a point, since its slope would swamp the others.
 _POINT = 1e-7
@@ -58,7 +60,7 @@ def anderson_darling(law: Any, data: Lifetimes) -> Array:
     return data.size * (jnp.sum(pieces) - jnp.sum(jnp.log1p(-ends) + ends))
 
 
-def _of_pairs(model: Any, data: Pairs) -> Array:
+def _of_pairs(model: Any, data: Pairs, rounding: Rounding) -> Array:
     """X, Y and the first failure of the two are each exponential."""
     first = jnp.minimum(data.x, data.y)
     first_seen = jnp.maximum(data.x_event * (data.x == first), data.y_event * (data.y == first))
@@ -68,36 +70,71 @@ def _of_pairs(model: Any, data: Pairs) -> Array:
         (Exponential(1 / sum(model.params.values())), first, first_seen),
     )
     return sum(
-        anderson_darling(law, Lifetimes.right_censored(time, failed, watched(data)))
+        anderson_darling(
+            law, rounding.as_intervals(Lifetimes.right_censored(time, failed, watched(data)))
+        )
         for law, time, failed in views
     )
 
 
 @final
 class _Distance(Statistic):
-    _leaf_fields = ("model",)
+    _leaf_fields = ("model", "rounding")
+    rounding: Rounding
 
     def __call__(self, data: Any) -> Evidence:
         outcome = fit_sample(self.model, data)
         law = filled(self.model, outcome.estimates)
-        distance = _of_pairs(law, data) if isinstance(data, Pairs) else anderson_darling(law, data)
+        if isinstance(data, Pairs):
+            distance = _of_pairs(law, data, self.rounding)
+        else:
+            distance = anderson_darling(law, self.rounding.as_intervals(data))
         return Evidence(distance, jnp.nan, law, outcome.reason)
+
+    def recorded(self, data: Any) -> Any:
+        if isinstance(data, Pairs):
+            return self.rounding.of_pairs(data)
+        return self.rounding.of_lifetimes(data)
 
 
 def goodness_of_fit(
-    fit: Fit, design: Design | None = None, replicates: int = 2000, seed: Any = 0
+    fit: Fit,
+    design: Design | None = None,
+    replicates: int = 2000,
+    seed: Any = 0,
+    resolution: float | None = None,
 ) -> Significance:
     """An Anderson-Darling test of the fitted family. A small p-value is evidence against it.
 
     The p-value comes from simulating the design and fitting again, so it allows for both the
     censoring and the estimation. For pairs, it adds the statistics of X, Y and their minimum.
+
+    `resolution` is the step to which failure times were rounded, and the simulations are rounded
+    alike. By default it is read from the data if any failures are tied. 0 takes times as exact.
     """
     require_fit(fit, "goodness_of_fit", needs_free=False)
     if isinstance(fit.data, Replacements):
         raise ValueError(
             "a count of replacements says nothing of the law's shape; record the times"
         )
-    name = f"Anderson-Darling test of {asked_model(fit)!r}"
-    return assess(
-        name, _Distance(model=asked_model(fit)), fit.data, "bootstrap", design, replicates, seed
-    )
+    require_resolution(resolution)
+    require_repeatable(fit.data, design)
+    model, unexplained = asked_model(fit), []
+    positive = not isinstance(model, Distribution) or has_positive_support(model)
+
+    def test_for(sample: Lifetimes | Pairs) -> tuple[Statistic, float]:
+        tied = resolution is None and has_ties(sample)
+        rounding = rounding_of(sample, None if tied else resolution or 0.0, positive)
+        unexplained.append(tied and not rounding.step)
+        return _Distance(model=model, rounding=rounding), rounding.step
+
+    name = f"Anderson-Darling test of {model!r}"
+    result, step = assess_each(name, test_for, fit.data, design, replicates, seed)
+    source = " (read from the data, which have ties)" if resolution is None else ""
+    notes = [f"times rounded to {step:g}{source}"] if step else []
+    if any(unexplained):
+        notes.append(
+            "some failures are tied, but lie on no grid, so they count against the fit. If they "
+            "were rounded, give resolution="
+        )
+    return replaced(result, notes=(*result.notes, *notes))

@@ -11,24 +11,24 @@ from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample, solve, summarise
 from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.problems.marshall_olkin import MarshallOlkinProblem
-from lifelihood.estimation.resampling import require_concrete
+from lifelihood.estimation.resampling import require_repeatable
 from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
 from lifelihood.hypotheses.calibration import (
     METHODS,
     Evidence,
     Statistic,
     assess,
-    observe,
-    simulated,
+    assess_each,
     worse,
 )
+from lifelihood.hypotheses.rounding import Rounding, failure_times, require_resolution, step_of
 from lifelihood.likelihood.pairing import require_suited
 from lifelihood.likelihood.pairs import shocks_loglik
 from lifelihood.models import MarshallOlkin
 from lifelihood.models.interface import filled
 from lifelihood.runtime.checks import one_of
-from lifelihood.runtime.precision import Array, float64
-from lifelihood.runtime.pytree import replaced, select
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 
 @final
@@ -103,24 +103,7 @@ class _Independence(Statistic):
         return Evidence(statistic, jnp.nan, filled(null, small.estimates), reason)
 
     def recorded(self, data: Pairs) -> Pairs:
-        def rounded(time: Array, failed: Array) -> Array:
-            step = self.resolution
-            return jnp.where((failed == 1) & (step > 0), step * jnp.round(time / step), time)
-
-        return replaced(data, x=rounded(data.x, data.x_event), y=rounded(data.y, data.y_event))
-
-
-def _resolution_of(data: Pairs) -> float:
-    """The coarsest decimal grid that holds every failure time, or 0 if there is none."""
-    times = np.append(data.x[data.x_event == 1], data.y[data.y_event == 1])
-    if not np.isfinite(times).all() or not times.any():
-        return 0.0
-    for digits in range(8):
-        unit = 10.0 ** (np.floor(np.log10(times.max())) - digits)
-        steps = np.round(times / unit)
-        if np.all(np.abs(times / unit - steps) < 1e-6):
-            return float(f"{unit * np.gcd.reduce(steps.astype(np.int64)):.12g}")
-    return 0.0
+        return Rounding(self.resolution).of_pairs(data)
 
 
 def independence_test(
@@ -136,23 +119,16 @@ def independence_test(
     default it is read from the data's digits. At 0, time is continuous, and one tie gives p = 0.
     """
     require_suited(MarshallOlkin(), data)
-    require_concrete(data)
-    if resolution is not None and not 0 <= resolution < np.inf:
-        raise ValueError(f"resolution must be 0 or a positive step of time, not {resolution!r}")
-    steps = np.full(data.batch_shape, resolution or 0.0, float)
-    if resolution is None:
-        for index in np.ndindex(steps.shape):
-            steps[index] = _resolution_of(jax.tree.map(lambda x, i=index: np.asarray(x)[i], data))
-    found = None
-    for step in np.unique(steps):
-        at_step = observe(_Independence(resolution=step), data)
-        found = float64(select)(steps == step, at_step, found or at_step)
-    assert found is not None
+    require_resolution(resolution)
+    require_repeatable(data, design)
+
+    def test_for(sample: Pairs) -> tuple[Statistic, float]:
+        step = step_of(failure_times(sample)) if resolution is None else float(resolution)
+        return _Independence(resolution=np.float64(step)), step
+
     name = "Likelihood-ratio test of rate_both = 0"
-    result = simulated(
-        name, found, lambda i: _Independence(resolution=steps[i]), data, design, replicates, seed
-    )
-    step, source = steps.max(), " (read from the data)" if resolution is None else ""
+    result, step = assess_each(name, test_for, data, design, replicates, seed)
+    source = " (read from the data)" if resolution is None else ""
     timing = (
         f"times rounded to {step:g}" if step else "continuous time, so any tie refutes the null"
     )

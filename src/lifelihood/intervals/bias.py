@@ -1,6 +1,6 @@
 """Bias correction by simulating the test."""
 
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +10,21 @@ from lifelihood.designs.base import Design
 from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import Range, Target, resolve
-from lifelihood.intervals import bounds
+from lifelihood.estimation.targets import Range, Target, range_of, resolve
+from lifelihood.models import Model
+from lifelihood.models.interface import filled
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import Immutable, unchecked
 from lifelihood.runtime.tables import Tabular
+
+# A tail that falls as x^(-1/k) has no variance from this k on, so a simulated mean does not settle.
+_HEAVY_TAIL = 0.5
+_MEAN, _POWER_MEAN, _LOG_MEAN, _MEDIAN = range(4)
+_INSTEAD = {
+    _POWER_MEAN: "a power mean, between the ordinary one and that on the log scale",
+    _LOG_MEAN: "the mean on the log scale",
+    _MEDIAN: "the median",
+}
 
 
 @final
@@ -45,13 +55,73 @@ class Corrected(Immutable, Tabular):
 
 @float64
 @jax.jit
-def _correct(evaluate: Target, estimate: Array, span: Range, models: Any, usable: Array) -> tuple:
-    values = jax.vmap(evaluate)(models)
-    mean = jnp.mean(values, axis=0, where=usable[:, None])
-    mcse = jnp.std(values, axis=0, where=usable[:, None], ddof=1) / jnp.sqrt(jnp.sum(usable))
-    corrected = span.unlink(2 * span.link(estimate) - span.link(mean))
+def _evaluated(
+    evaluate: Target, asked: Model, estimates: Array, se: Array, refitted: Model
+) -> tuple[Array, Range, Array, Array]:
+    """The targets' estimates and range, and their simulated values, as they are and linked."""
+    span, values = range_of(evaluate, asked, estimates, se), jax.vmap(evaluate)(refitted)
+    return evaluate(filled(asked, estimates)), span, values, span.link(values)
+
+
+def _tail_weight(sizes: np.ndarray) -> float:
+    """Hill's estimate of k, from the largest 3√n sizes, or the largest fifth if that is fewer."""
+    tail = int(min(len(sizes) / 5, 3 * np.sqrt(len(sizes))))
+    threshold, *largest = np.sort(sizes)[-tail - 1 :]
+    if not np.isfinite(sizes).all():
+        return np.inf
+    return float(np.mean(np.log(largest / threshold))) if tail and threshold else 0.0
+
+
+class _Centre(NamedTuple):
+    """Where one target's simulated values lie, give or take a Monte Carlo error, by some rule.
+
+    A power mean, or a mean on the log scale, is given on the scale of the link.
+    """
+
+    low: float
+    middle: float
+    high: float
+    rule: int
+
+
+def _centre(values: np.ndarray, linked: np.ndarray, low: float, high: float) -> _Centre:
+    """The mean, unless a tail is too heavy for one.
+
+    For a range with one end, the distance from it is then averaged at the power 2 − 2k, which has
+    a variance. That goes smoothly from the mean at k = ½ to the log scale at k = 1, where the mean
+    ceases to exist. Any other target takes its median.
+    """
+    if len(values) < 2 or np.isnan(values).any():
+        return _Centre(np.nan, np.nan, np.nan, _MEAN)
+    sides = np.array([-1.0, 0.0, 1.0]) / np.sqrt(len(values))
+    ends = [end for end in (low, high) if np.isfinite(end)]
+    origin = ends[0] if ends else np.quantile(values, 0.5, method="inverted_cdf")
+    weight = 0.0 if len(ends) == 2 else _tail_weight(np.abs(values - origin))
+
+    def mean_of(terms: np.ndarray) -> np.ndarray:
+        return terms.mean() + sides * terms.std(ddof=1)
+
+    if weight <= _HEAVY_TAIL:
+        return _Centre._make([*mean_of(values), _MEAN])
+    if ends and np.isfinite(linked).all():
+        if weight >= 1:
+            return _Centre._make([*mean_of(linked), _LOG_MEAN])
+        power = (2 - 2 * weight) * (1 if np.isfinite(low) else -1)
+        middle = np.median(linked)
+        shifts = np.log(mean_of(np.exp(power * (linked - middle)))) / power
+        return _Centre._make([*np.sort(middle + shifts), _POWER_MEAN])
+    return _Centre._make([*np.quantile(values, 0.5 + sides / 2, method="inverted_cdf"), _MEDIAN])
+
+
+@float64
+@jax.jit
+def _correct(estimate: Array, span: Range, centres: _Centre) -> tuple[Array, ...]:
+    is_linked = (centres.rule == _POWER_MEAN) | (centres.rule == _LOG_MEAN)
+    low, middle, high = (jnp.where(is_linked, span.unlink(x), x) for x in centres[:3])
+    corrected = span.unlink(2 * span.link(estimate) - span.link(middle))
     corrected = jnp.where(span.resolves(estimate), corrected, estimate)
-    return estimate, mean - estimate, mcse, jnp.where(jnp.isfinite(mean), corrected, jnp.nan)
+    corrected = jnp.where(jnp.isfinite(middle), corrected, jnp.nan)
+    return estimate, middle - estimate, (high - low) / 2, corrected
 
 
 def bias_corrected(
@@ -65,19 +135,35 @@ def bias_corrected(
 
     A positive target is corrected by a ratio and a probability by an odds ratio, so that each stays
     in range. That makes a Weibull shape or a normal sigma unbiased under Type-II censoring.
+    Where the simulated estimates have too heavy a tail for a mean, a mean nearer the log scale or
+    the median stands in for it, and a note says so.
     """
     require_fit(fit, "bias_corrected")
     evaluate, labels, shape = resolve(target, asked_model(fit))
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit
-        models, usable = refit(own, rerun)
-        found = _correct(
-            evaluate, *bounds.over_fit(bounds.estimate_and_span, own, evaluate), models, usable
+        (models, usable), outcome = refit(own, rerun), outcome_of(own)
+        estimate, span, values, linked = _evaluated(
+            evaluate, asked_model(own), outcome.estimates, outcome.se, models
         )
-        return *(column.reshape(shape) for column in found), np.sum(~usable)
+        with np.errstate(invalid="ignore"):
+            each = map(_centre, values[usable].T, linked[usable].T, span.low, span.high)
+            centres = _Centre._make(map(np.array, zip(*each, strict=True)))
+        columns = (column.reshape(shape) for column in _correct(estimate, span, centres))
+        return *columns, np.sum(~usable), centres.rule
 
-    blank, usable = (*[np.full(shape, np.nan)] * 4, np.nan), has_estimate(outcome_of(fit).reason)
+    blank = (*[np.full(shape, np.nan)] * 4, np.nan, np.full(len(labels), _MEAN))
+    usable = has_estimate(outcome_of(fit).reason)
     found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
-    fields = dict(zip(Corrected._leaf_fields, found, strict=True))
+    *columns, rules = found
+    for rule, centre in _INSTEAD.items():
+        used = (rules == rule).reshape(-1, len(labels)).any(axis=0)
+        if names := ", ".join(label for label, its in zip(labels, used, strict=True) if its):
+            where = " in some samples" if fit.batch_shape else ""
+            record["notes"] += (
+                f"{names}: the simulated values have too heavy a tail for a mean{where}, so the "
+                f"bias is that of {centre}",
+            )
+    fields = dict(zip(Corrected._leaf_fields, columns, strict=True))
     return unchecked(Corrected, **fields, labels=labels, **record)

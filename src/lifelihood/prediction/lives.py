@@ -12,40 +12,61 @@ from lifelihood.estimation.resampling import Rerun, each_sample, refit, require_
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import has_estimate
 from lifelihood.intervals.result import Interval, chances_below
-from lifelihood.models import Distribution
+from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import has_positive_support, parameter_shape, time_at
 from lifelihood.numerics.logspace import softplus
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import replaced
 
-_WIDEST_LOGIT = 600.0
+# The search halves asinh(logit p) between these ends, which span the logits that a float holds.
+_WIDEST, _HALVINGS = 700.0, 60
+# A bound's chance must be this close to the wanted one, as a share of its tail.
+_CHANCE_TOLERANCE = 1e-3
+_NO_BOUND = (
+    "nan: no bound was found, since too few simulations had an estimate, or it lies beyond the "
+    "range of floating-point numbers. Lower the level, or fix a parameter"
+)
 
 
-def _quantile(law: Distribution, logit: Array) -> Array:
+def _quantile(law: Distribution, position: Array) -> Array:
+    logit = jnp.sinh(position)
     return time_at(law, -softplus(-logit), -softplus(logit))
 
 
 @float64
 @jax.jit
-def _predict(build: Lifted, model: Any, refitted: Any, usable: Array, below: Array) -> tuple:
-    """Lawless and Fredette (2005): the plug-in quantile that has the wanted chance on average."""
-    law = build(model)
+def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below: Array) -> tuple:
+    """Lawless and Fredette (2005): the plug-in quantile that has the wanted chance on average.
 
-    def chance(logit: Array) -> Array:
-        lives = jax.vmap(lambda other: _quantile(build(other), logit))(refitted)
+    The average is over the simulations with an estimate, since only such a sample is given a
+    bound. No bound exists if even the ends of their fitted supports have too great a tail.
+    """
+    law = build(model)
+    span = jnp.array([0.0 if has_positive_support(law) else -jnp.inf, jnp.inf])
+
+    def chance(life_under: Callable[[Distribution], Array]) -> Array:
+        lives = jax.vmap(lambda other: life_under(build(other)))(refitted)
         return jnp.mean(law.cdf(lives), where=usable)
 
+    least, most = (chance(lambda other, p=p: other.quantile(p)) for p in (0.0, 1.0))
+
     def bound(wanted: Array) -> tuple[Array, Array]:
-        def halve(_: int, ends: Array) -> Array:
-            middle = jnp.sinh(jnp.mean(jnp.arcsinh(ends)))
-            return ends.at[(chance(middle) > wanted).astype(int)].set(middle)
+        def halve(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            ends, middle = state[0], jnp.mean(state[0])
+            excess = chance(lambda other: _quantile(other, middle)) - wanted
+            # A formula that overflows to NaN does so far out, beyond the root.
+            above = jnp.where(jnp.isnan(excess), middle > 0, excess > 0)
+            return ends.at[above.astype(int)].set(middle), middle, excess
 
-        low, high = jax.lax.fori_loop(0, 40, halve, jnp.array([-_WIDEST_LOGIT, _WIDEST_LOGIT]))
-        unreached = [low == -_WIDEST_LOGIT, high == _WIDEST_LOGIT]
-        return jnp.select(unreached, span, _quantile(law, low)), unreached[0] | unreached[1]
+        start = (jnp.array([-_WIDEST, _WIDEST]), 0.0, jnp.nan)
+        _, position, excess = jax.lax.fori_loop(0, _HALVINGS, halve, start)
+        life = _quantile(law, position)
+        reached = jnp.abs(excess) <= _CHANCE_TOLERANCE * jnp.minimum(wanted, 1 - wanted)
+        found = jnp.where(reached & jnp.isfinite(life), life, jnp.nan)
+        unreachable = [least > wanted, most < wanted]
+        return jnp.select(unreachable, list(span), found), unreachable[0] | unreachable[1]
 
-    span = [jnp.array(0.0 if has_positive_support(law) else -jnp.inf), jnp.array(jnp.inf)]
     found = (law.quantile(0.5), *jax.lax.map(bound, below), tuple(span), jnp.sum(~usable))
     return jax.tree.map(lambda leaf: leaf[..., None], found)
 
@@ -90,4 +111,6 @@ def prediction_interval(
     found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
     about = {"labels": ("life",), "level": float(level), "method": "prediction", "side": side}
     median, values, is_open, span, failed = found
+    if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
+        record["notes"] += (_NO_BOUND,)
     return Interval._of(median, values, is_open, span, (), failed=failed, **about, **record)
