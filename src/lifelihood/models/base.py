@@ -43,6 +43,10 @@ class Model(Immutable):
     _kinked: ClassVar[bool] = False
     # Its place among the families that `compare` fits by default, if it is one of them.
     _comparison_place: ClassVar[int | None] = None
+    # Parameters that are the logarithm of a time.
+    _log_times: ClassVar[tuple[str, ...]] = ()
+    # Standard deviations of default priors, for pure numbers that the usual one does not suit.
+    _prior_spreads: ClassVar[dict[str, float]] = {}
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:

@@ -35,6 +35,16 @@ def pivot_side(model: Model) -> str | None:
     return model._pivot_side
 
 
+def is_log_time(model: Model, name: str) -> bool:
+    """Whether this parameter is the logarithm of a time."""
+    return name in model._log_times
+
+
+def prior_spread(model: Model, name: str) -> float | None:
+    """The standard deviation of this pure number's default prior, if the family sets one."""
+    return model._prior_spreads.get(name)
+
+
 def has_closed_mean(law: Distribution) -> bool:
     """Whether its mean has a formula, and needs no quadrature."""
     return law._writes("_mean")

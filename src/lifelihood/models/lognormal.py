@@ -17,6 +17,7 @@ class Lognormal(LocationScale):
     mu = Parameter(positive=False)
     sigma = Parameter()
     _standard = StandardNormal()
+    _log_times = ("mu",)
     _comparison_place = 3
 
     def _mean(self) -> Array:

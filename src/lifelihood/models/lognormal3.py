@@ -1,6 +1,6 @@
 """The extended three-parameter lognormal of Munro and Wixley (1970) and Komori and Hirose."""
 
-from typing import Any, NamedTuple, Self, final
+from typing import Any, ClassVar, NamedTuple, Self, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -86,6 +86,7 @@ class Lognormal3(Family):
     shape = Parameter(positive=False)
     positive_support = False
     _comparison_place = 9
+    _prior_spreads: ClassVar[dict[str, float]] = {"shape": 1.5}
     _derived = ("threshold", "tau")
 
     @property

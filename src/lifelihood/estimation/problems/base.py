@@ -73,6 +73,8 @@ class Problem(abc.ABC):
     unrolled = True
     # Whether complete samples have a quicker search, which is worth a program of their own.
     quicker_if_complete = False
+    # Whether the support moves with the parameters. A sampler then walks in these coordinates.
+    moving_support = False
 
     def __init_subclass__(cls, family: type[Model] | None = None) -> None:
         super().__init_subclass__()
@@ -133,6 +135,10 @@ class Problem(abc.ABC):
         """A parameter, or a quantity that the model derives from them."""
         value = getattr(self.model_at(point), name)
         return Ranked(value, value)
+
+    def stepped(self, start: Array, steps: Array) -> Array:
+        """The point at these steps from `start`. Any steps give a valid one."""
+        return start + steps
 
     def obstacle(self) -> Array:
         """A reason that rules out a maximum before any search, or OK."""

@@ -40,6 +40,7 @@ class _Anchored(Problem):
     """The threshold must stay outside [low, high], so measure from those two times."""
 
     model: Lognormal3
+    moving_support = True
 
     def prepare(self) -> None:
         self.rows = Rows.of(self.data, False, self.reverse_safe)
@@ -174,6 +175,14 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
             return super().ranked_attribute(point, name)
         unit = self._unit_law(point[0])
         return Ranked(point[0], unit.anchor - 1.0 / unit.bend)
+
+    def stepped(self, start: Array, steps: Array) -> Array:
+        point = start + steps
+        if self.model.scale is not None:
+            return point
+        # The slope is positive, and the offset grows with it.
+        growth = jnp.exp(0.3 * steps[-1])
+        return jnp.concatenate([point[:1], point[1:-1] * growth, start[-1:] * growth])
 
     def admits(self, point: Array) -> Array:
         return jnp.abs(self.parameters(point)[2]) <= LARGEST_SHAPE
