@@ -1,22 +1,18 @@
 import datetime
 import io
 import os
-import re
-import zipfile
 from pathlib import Path
 
-import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sheets import INF, bounds, edited, read, workbook
 
 import lifelihood as lh
 from lifelihood.files.writing import write_csv
 from lifelihood.runtime.atomic import replacing
 
-INF = np.inf
 TABLES = {
     "one column": ([["hours"], [1234.5], [980], [15000.25]], [[1234.5, 980, 15000.25]] * 2),
     "time and event": (
@@ -28,24 +24,6 @@ TABLES = {
         [[-INF, 1200.5, 2500], [1200.5, 2500, INF]],
     ),
 }
-
-
-def read(text, **options):
-    return lh.read(io.BytesIO(text.replace("|", "\n").encode()), **options)
-
-
-def bounds(data):
-    return [data.lower.tolist(), data.upper.tolist()]
-
-
-def workbook(*sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for number, rows in enumerate(sheets):
-        sheet = book.create_sheet() if number else book.active
-        for row in rows:
-            sheet.append(row)
-    book.save(stream)
-    return io.BytesIO(stream.getvalue())
 
 
 @given(
@@ -159,7 +137,7 @@ def test_complete_samples(text, options, expected):
         ("time,pump status|5,up|7,down", {}, "looks like a status"),
         ("time,failed|5,S|7,N", {}, "ambiguous"),
         ("time,failed,censored|5,1,0|7,1,1", {}, "row 3.*contradicts"),
-        ("lower,upper,status|1,2,3", {}, "bounds do not take"),
+        ("lower,upper,status|1,2,3", {}, "Write the statuses as Exact"),
         ("time|1,234|980", {}, "row 2.*'1,234' is ambiguous.*decimal="),
         ("time;event|1.234;1|2.500;0", {}, "ambiguous"),
         ("time|1.5|2,5", {}, "row 3.*decimal mark"),
@@ -170,7 +148,7 @@ def test_complete_samples(text, options, expected):
         ("hours,cycles|5,80|7,90", {}, "give time="),
         ("time,time|5,80|7,90", {"time": "time"}, "2 columns are called"),
         ("time|5", {"event": "failed"}, "no column 'failed'; the columns are 'time'"),
-        ("n,time|1,5|2,7|3,9", {}, "count='n' or ignore='n'"),
+        ("n,time|1,5|2,7|3,9", {}, "count='n'.*ignore='n'"),
         ("time,weight|5,31|7,40", {}, "count='weight'"),
         ("start,stop,event|3,5,1", {}, "entry='start' time='stop'"),
         ("start,end|01/02/2024,03/04/2024", {}, "date_order="),
@@ -264,11 +242,8 @@ def test_a_workbook_is_not_guessed_at():
 
 
 def test_a_formula_gives_its_saved_result():
-    saved, formulas = io.BytesIO(), workbook([["lower", "upper"], [5, "=A2+1"]])
-    with zipfile.ZipFile(formulas) as old, zipfile.ZipFile(saved, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>6</v>", old.read(name)))
-    assert bounds(lh.read(io.BytesIO(saved.getvalue()))) == [[5], [6]]
+    book = edited(workbook([["lower", "upper"], [5, "=A2+1"]]), rb"<v ?/>|<v></v>", b"<v>6</v>")
+    assert bounds(lh.read(book)) == [[5], [6]]
 
 
 def test_size_limits(tmp_path, monkeypatch):
@@ -278,7 +253,7 @@ def test_size_limits(tmp_path, monkeypatch):
         lh.read(path)
     with pytest.raises(lh.DataError, match="25,000,000 rows"):
         lh.read(io.BytesIO(b"1\n" * 25_000_002))
-    monkeypatch.setattr("lifelihood.files.typed.MOST_UNPACKED", 1000)
+    monkeypatch.setattr("lifelihood.files.workbook.MOST_UNPACKED", 1000)
     with pytest.raises(lh.DataError, match="unpacks to"):
         lh.read(workbook([["time"], [5]]))
 

@@ -63,7 +63,8 @@ def _add_file(command: argparse.ArgumentParser, grouped: bool) -> None:
         how |= {"type": int} if kind == "ROW" else {}
         if grouped or field.name != "by":
             text = field.metadata["help"] + "; may be repeated" * ("action" in how)
-            group.add_argument(_FLAGS[field.name], metavar=kind.removesuffix("S"), help=text, **how)
+            flags = [_FLAGS[field.name], *["--covariate"] * (field.name == "covariates")]
+            group.add_argument(*flags, metavar=kind.removesuffix("S"), help=text, **how)
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:

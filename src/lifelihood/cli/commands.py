@@ -8,6 +8,7 @@ from typing import Any
 
 import lifelihood as lh
 from lifelihood.cli import output
+from lifelihood.cli.arguments import as_flags
 from lifelihood.data import DataError
 from lifelihood.data.interface import summary_of
 from lifelihood.estimation.result import error_of
@@ -26,6 +27,7 @@ def _read(args: Namespace) -> tuple[Reading, str]:
     given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(Options)}
     reading = load(sys.stdin.buffer if args.file == "-" else args.file, Options(**given))
     output.warn(reading.doubts)
+    reading = reading._replace(notes=[*map(as_flags, reading.notes)])
     data = reading.data
     if data.batch_shape and reading.groups is None:
         reading = reading._replace(groups={f"row {r}": data[i] for i, r in enumerate(reading.rows)})

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lifelihood.data import DataError
-from lifelihood.files.header import ROWS_SEARCHED, Row, column_names, header_row, title_note
+from lifelihood.files.header import ROWS_SEARCHED, Row, about_title, column_names, header_row
 from lifelihood.files.names import is_known
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import TEXT, Column, Sheet, require_size
@@ -146,7 +146,7 @@ def read_text(raw: bytes, options: Options) -> Sheet:
         raise DataError(f"row {header} is empty, so it cannot be the header")
     width = len(names or rows[0][1])
     require_size(lines - 1, lines * width)
-    notes += title_note(rows, header, options)
+    title, doubts = about_title(rows, header, options)
     cells = _cells(text, delimiter, header, width)
     filled = np.logical_or.reduce([column != "" for column in cells])
     numbers = header + 1 + np.flatnonzero(filled)
@@ -154,4 +154,4 @@ def read_text(raw: bytes, options: Options) -> Sheet:
         Column(name, column if filled.all() else column[filled], None, numbers)
         for name, column in zip(column_names(names or [], width), cells, strict=True)
     ]
-    return Sheet(columns, delimiter, bool(header), notes)
+    return Sheet(columns, delimiter, bool(header), notes + title, doubts)

@@ -1,17 +1,19 @@
 """Cells as numbers, with the decimal mark settled by the whole table or by the user."""
 
+import functools
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from lifelihood.files.dates import is_date
-from lifelihood.files.sheet import Column, Sheet
+from lifelihood.files.sheet import UNCALCULATED, Column, Sheet
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _TO_NINES = str.maketrans("012345678", "9" * 9)
-# Ways to write an open end, besides an empty cell. NA is R's.
-_OPEN = {"na", "inf", "+inf", "-inf", "−inf", "infinity", "-infinity", "∞", "-∞"}
+# Ways to write an open end, besides an empty cell. NA is R's, and * is Minitab's.
+_OPEN = {"na", "*", "inf", "+inf", "-inf", "−inf", "infinity", "-infinity", "∞", "-∞"}
+_MISSING = {"", "na", "*", "n/a", "#n/a", "nan", "null", "-", "–", "?", "."}
 _CELLS_AT_ONCE = 2**18
 
 
@@ -40,6 +42,7 @@ def _first_of_each_shape(column: Column) -> dict[str, int]:
     return dict(sorted(first.items(), key=lambda item: item[1]))
 
 
+@functools.lru_cache(maxsize=4096)
 def _marks(shape: str) -> str:
     """The decimal marks under which this is a number."""
     return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(shape))
@@ -47,8 +50,25 @@ def _marks(shape: str) -> str:
 
 def is_numeric(column: Column) -> bool:
     """Whether most of the filled cells are numbers."""
-    cells = [cell for cell in column.glimpse if cell]
+    cells = [cell for cell in column.glimpse if cell and cell.casefold() not in _OPEN]
     return bool(cells) and 2 * sum(bool(_marks(shape)) for shape in _shapes(cells)) >= len(cells)
+
+
+def _to_python(mark: str) -> dict[str, str]:
+    """The replacements that turn a number written with this decimal mark into Python's form."""
+    changes = dict.fromkeys(_SPACES + ".,".replace(mark, ""), "") | {"−": "-"}
+    return changes | ({",": "."} if mark == "," else {})
+
+
+def glimpsed(column: Column, mark: str) -> np.ndarray:
+    """The column's glimpse as numbers, with NaN for any other cell."""
+    cells, changes = column.text[column.glimpsed_rows].tolist(), str.maketrans(_to_python(mark))
+    written = zip(cells, _shapes(cells), strict=True)
+    values = np.array(
+        [float(c.translate(changes)) if mark in _marks(s) else np.nan for c, s in written]
+    )
+    stored = np.nan if column.stored is None else column.stored[column.glimpsed_rows]
+    return np.where(np.isnan(values), stored, values)
 
 
 class Numbers:
@@ -88,6 +108,8 @@ class Numbers:
             return "needs a number"
         if _marks(shape):
             return f"is not a number if the decimal mark is {self.mark!r}; see decimal=MARK"
+        if cell == UNCALCULATED:
+            return "must be calculated first"
         if is_date(cell):
             return "is a date, not a number. For dates, give start=COLUMN and end=COLUMN"
         if cell[0] in "<>" or cell[-1] in "+*":
@@ -97,7 +119,6 @@ class Numbers:
     def read(self, column: Column, open_end: float | None = None) -> np.ndarray:
         """`open_end` is what an empty cell stands for, where one is allowed."""
         text, blank = column.text, np.zeros(len(column.text), bool)
-        stored = np.False_ if column.stored is None else ~np.isnan(column.stored)
         for shape, index in self.shapes[column].items():
             cell = str(text[index])
             if self.mark in _marks(shape):
@@ -110,14 +131,36 @@ class Numbers:
                 column.refuse(index, "cannot be a lower bound")
             blank |= text == cell
         if open_end is None:
-            column.refuse_any(blank & ~stored, "needs a number")
-        written, seen = text[~blank], set("".join(self.shapes[column]))
-        changes = dict.fromkeys(_SPACES + ".,".replace(self.mark, ""), "") | {"−": "-"}
-        for old, new in (changes | ({",": "."} if self.mark == "," else {})).items():
+            unstored = np.True_ if column.stored is None else np.isnan(column.stored)
+            column.refuse_any(blank & unstored, "needs a number")
+        return self._converted(column, blank, np.nan if open_end is None else open_end)
+
+    def first_text(self, column: Column) -> int | None:
+        """The first row, from 0, that is neither a number nor a way to leave one out."""
+        odd = (i for shape, i in self.shapes[column].items() if not _marks(shape))
+        return next((i for i in odd if column.text[i].casefold() not in _MISSING), None)
+
+    def read_or_missing(self, column: Column) -> np.ndarray:
+        """With NaN for a cell that is empty, or says that it is."""
+        blank = np.zeros(len(column.text), bool)
+        for shape, index in self.shapes[column].items():
+            cell = str(column.text[index])
+            if cell.casefold() in _MISSING:
+                blank |= column.text == cell
+            elif self.mark not in _marks(shape):
+                column.refuse(index, self._problem(cell, shape))
+        return self._converted(column, blank, np.nan)
+
+    def _converted(self, column: Column, blank: np.ndarray, filler: float) -> np.ndarray:
+        # Choosing among strings is slow, and most columns have no blank.
+        written = column.text[~blank] if blank.any() else column.text
+        seen = set("".join(self.shapes[column]))
+        for old, new in _to_python(self.mark).items():
             if old in seen:
                 written = np.strings.replace(written, old, new)
-        values = np.full(len(text), np.nan if open_end is None else open_end)
+        values = np.full(len(blank), filler)
         with np.errstate(over="ignore"):
             values[~blank] = written.astype(float)
         column.refuse_any(np.isinf(values) & ~blank, "is too large")
-        return values if column.stored is None else np.where(stored, column.stored, values)
+        stored = column.stored
+        return values if stored is None else np.where(np.isnan(stored), values, stored)

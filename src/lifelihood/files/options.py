@@ -1,6 +1,7 @@
 """What a user can say about a table. The command line makes its flags from the same list."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -17,6 +18,7 @@ class Options:
     censored: Any = _option("a status in which 1, true or yes means censored")
     lower: Any = _option("the last time seen working; empty if never")
     upper: Any = _option("the first time seen failed; empty if never")
+    last_inspected: Any = _option("beside one time: when a failed unit was last seen working")
     count: Any = _option("how many units the row stands for")
     entry: Any = _option("the age, or date, at which watching began")
     start: Any = _option("the date on which the life began")
@@ -27,10 +29,14 @@ class Options:
     y_event: Any = _option("as event, for y")
     x_censored: Any = _option("as censored, for x")
     y_censored: Any = _option("as censored, for y")
-    failures: Any = _option("a replacement test's number of failures")
+    failures: Any = _option("a list of failure times, or a replacement test's number of failures")
+    suspensions: Any = _option("a list of times at which other units were still running")
     units: Any = _option("a replacement test's number of positions")
     duration: Any = _option("a replacement test's length")
     limit: Any = _option("a replacement test's limit; empty if none")
+    cause: Any = _option("failure modes, in which Censored or Suspended may mark the survivors")
+    covariates: Any = _option("a column to keep beside each life, such as a stress", "COLUMNS")
+    layout: str | None = _option("nevada, for a table of shipments and returns", "LAYOUT")
     by: Any = _option("labels that split the rows into groups")
     ignore: Any = _option("a column that plays no part", "COLUMNS")
     failed_code: Any = _option("a status that means failed, such as 2", "CODES")
@@ -49,7 +55,9 @@ class Options:
         value = getattr(self, name)
         if value is None:
             return []
-        return list(value) if isinstance(value, (list, tuple, set)) else [value]
+        return (
+            list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        )
 
     @property
     def columns(self) -> dict[str, Any]:

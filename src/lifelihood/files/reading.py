@@ -10,15 +10,22 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Replacements
 from lifelihood.data.base import plural
-from lifelihood.files.building import Builder
 from lifelihood.files.delimited import read_text
+from lifelihood.files.describing import with_description
+from lifelihood.files.doubts import doubts, refuse_what_matters
+from lifelihood.files.header import without_units_row
+from lifelihood.files.layouts import BUILDERS, nevada
+from lifelihood.files.layouts.table import Built, Table
 from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
-from lifelihood.files.typed import read_frame, read_workbook
+from lifelihood.files.typed import read_frame
+from lifelihood.files.workbook import read_workbook
 from lifelihood.runtime.checks import one_of, whole_number
 
 MOST_BYTES = 2_000_000_000
+_LARGEST_NEVADA = 500_000
+_NEVADA = "this looks like a warranty table of shipments and returns. If so, give layout='nevada'"
 
 
 class Reading(NamedTuple):
@@ -48,22 +55,41 @@ def _content(source: Any) -> bytes:
     return raw
 
 
-def _sheet(source: Any, options: Options) -> Sheet:
-    if hasattr(source, "iloc"):
-        return read_frame(source, options)
-    raw = _content(source)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+def _sheet(content: Any, options: Options) -> Sheet:
+    """From a DataFrame, or from a file's bytes."""
+    if not isinstance(content, (bytes, bytearray)):
+        sheet = read_frame(content, options)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("this is an xls or a password-protected workbook; save it as xlsx or CSV")
-    return read_workbook(raw, options) if raw.startswith(b"PK\x03\x04") else read_text(raw, options)
+    else:
+        read_file = read_workbook if content.startswith(b"PK\x03\x04") else read_text
+        sheet = read_file(bytes(content), options)
+    if options.layout and sheet.has_rows:
+        sheet = nevada.without_totals(sheet)
+    if not sheet.has_rows:
+        raise DataError("the table has no rows of data")
+    return without_units_row(sheet)
 
 
-def _groups(data: Data, column: Column) -> dict[str, Data]:
+def _may_be_nevada(content: Any, options: Options) -> bool:
+    """It is read afresh, since dates as names hide its header."""
+    if options.layout or options.columns or len(content) > _LARGEST_NEVADA:
+        return False
+    try:
+        return nevada.looks_like_one(_sheet(content, dataclasses.replace(options, layout="nevada")))
+    except DataError:
+        return False
+
+
+def _groups(built: Built, column: Column) -> dict[str, Data]:
     column.refuse_any(column.empty, "needs a label, since the rows are grouped by it")
-    labels, codes = column.distinct
-    sizes = np.bincount(codes)
+    data, (labels, codes) = built.data, column.distinct
+    codes = codes if built.places is None else codes[built.places]
+    sizes = np.bincount(codes, minlength=len(labels))
     if isinstance(data, Replacements):
         column.refuse_any(sizes[codes] > 1, "labels several rows, but a replacement test has one")
         return {label: data[i] for i, label in enumerate(labels)}
+    column.refuse_any(sizes[column.distinct[1]] == 0, "labels a group that has no data")
     order = np.argsort(codes, kind="stable")
     leaves, structure = jax.tree.flatten(jax.tree.map(lambda leaf: leaf[order], data))
     for leaf in leaves:
@@ -72,24 +98,41 @@ def _groups(data: Data, column: Column) -> dict[str, Data]:
     return {k: jax.tree.unflatten(structure, part) for k, part in zip(labels, parts, strict=True)}
 
 
+def _reading(sheet: Sheet, options: Options) -> Reading:
+    roles = Roles(sheet, options)
+    refuse_what_matters(roles)
+    table = Table(roles)
+    built = with_description(table, BUILDERS[roles.layout](table))
+    groups = _groups(built, roles.columns["by"]) if "by" in roles.columns else None
+    data = built.data[0] if built.data.batch_shape == (1,) else built.data
+    notes, rows = [*sheet.notes, str(roles), *table.notes], sheet.columns[0].rows
+    if isinstance(rows, np.ndarray) and (gaps := rows[-1] - rows[0] + 1 - len(rows)):
+        notes.append(f"skipped {plural(gaps, 'empty row')}")
+    found = [*sheet.doubts, *table.doubts, *doubts(roles, data, table.numbers.mark)]
+    return Reading(data, groups, rows if built.places is None else rows[built.places], notes, found)
+
+
 def load(source: Any, options: Options) -> Reading:
     if options.decimal is not None:
         one_of(options.decimal, "decimal", (".", ","))
     if options.header is not None:
         whole_number(options.header, "header")
-    sheet = _sheet(source, options)
-    if not sheet.columns or not len(sheet.columns[0].text):
-        raise DataError("the table has no rows of data")
-    roles = Roles(sheet, options)
-    builder = Builder(sheet, roles, options)
-    data = builder.build()
-    groups = _groups(data, roles.columns["by"]) if "by" in roles.columns else None
-    if data.batch_shape == (1,):
-        data = data[0]
-    notes, rows = [*sheet.notes, str(roles), *builder.notes], sheet.columns[0].rows
-    if isinstance(rows, np.ndarray) and (gaps := rows[-1] - rows[0] + 1 - len(rows)):
-        notes.append(f"skipped {plural(gaps, 'empty row')}")
-    return Reading(data, groups, rows, notes, roles.doubts)
+    if options.layout is not None:
+        layout = one_of(str(options.layout).casefold(), "layout", ("nevada",))
+        options = dataclasses.replace(options, layout=layout)
+    content = source if hasattr(source, "iloc") else _content(source)
+    try:
+        sheet = _sheet(content, options)
+        reading = _reading(sheet, options)
+    except DataError as error:
+        if _may_be_nevada(content, options):
+            # Its own advice would misread a warranty table.
+            otherwise = "name its columns" if "=" in str(error) else error
+            raise DataError(f"{_NEVADA}. If not: {otherwise}") from None
+        raise
+    if not options.layout and not options.columns and nevada.looks_like_one(sheet):
+        reading.doubts.insert(0, _NEVADA)
+    return reading
 
 
 def read(source: Any, **options: Any) -> Any:

@@ -1,77 +1,95 @@
-"""Which column plays which part: the user's word first, then the names, and never a guess."""
+"""Which column plays which part: the user's word first, then the names, then the cells."""
 
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
-import numpy as np
-
 from lifelihood.data import DataError
+from lifelihood.files import evidence, partners, statuses
 from lifelihood.files.dates import holds_dates
-from lifelihood.files.names import NAMES, hints, stem
+from lifelihood.files.names import NAMES, has_core, hints, measures_life, stem
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import Column, Sheet, quoted
-from lifelihood.files.statuses import is_worded, looks_like_status
+from lifelihood.files.statuses import (
+    Status,
+    has_status_words,
+    is_worded,
+    is_worded_status,
+    looks_like_status,
+    named_like_status,
+)
 
-# Each layout's roles: those that it needs, and those that it may have.
-_LAYOUTS = {
-    "times": ("time", "event censored count entry"),
-    "bounds": ("lower upper", "count entry"),
-    "dates": ("start end", "event censored count entry"),
-    "pairs": ("x y", "x_event y_event x_censored y_censored"),
-    "replacements": ("failures units duration", "limit"),
+
+class Layout(NamedTuple):
+    """The roles that a layout needs, those that it may have, and the prefixes of its statuses."""
+
+    needs: str
+    takes: str
+    sides: tuple[str, ...] = ()
+
+
+_OF_A_UNIT = "event censored count entry cause"
+LAYOUTS = {
+    "lists": Layout("failures suspensions", "time count cause"),
+    "times": Layout("time", f"{_OF_A_UNIT} last_inspected", ("",)),
+    "bounds": Layout("lower upper", _OF_A_UNIT, ("",)),
+    "dates": Layout("start end", f"{_OF_A_UNIT} last_inspected", ("",)),
+    "pairs": Layout("x y", "x_event y_event x_censored y_censored", ("x_", "y_")),
+    "replacements": Layout("failures units duration", "limit"),
+    "nevada": Layout("count", "start"),
 }
 _SENSES = {"event": True, "censored": False, "status": None}
-
-
-class Status(NamedTuple):
-    column: Column
-    yes_is_failed: bool | None
-
-
-def _listed(columns: list[Column]) -> str:
-    return " and ".join(quoted(column.name) for column in columns[:4])
-
-
-def _named_like_status(name: str) -> bool:
-    exactly = any(stem(name) in NAMES[role] for role in _SENSES)
-    loosely = hints(name, "status") and not hints(name, "time")
-    return exactly or loosely or hints(name, "censored")
+GIVEN, BY_NAME, BY_CELLS = "as given", "by its name", "by its cells"
 
 
 class Roles:
-    """`columns` maps roles to columns, and `statuses` maps "", "x_" or "y_" to status columns."""
+    """`columns` maps each role to its column, and `reasons` says why.
+
+    `statuses` maps "", "x_" or "y_" to status columns, and `spare` lists the unused ones.
+    """
 
     def __init__(self, sheet: Sheet, options: Options) -> None:
         self.sheet, self.options = sheet, options
         self.columns = {role: sheet.find(name, role) for role, name in options.columns.items()}
-        if len(set(self.columns.values())) < len(self.columns):
+        for role in ("event", "censored"):  # failure modes may be named as the status too
+            if role in self.columns and self.columns[role] is self.columns.get("cause"):
+                del self.columns[role]
+        parts = [c for role, c in self.columns.items() if role != "by" or c is not self._cause]
+        if len(set(parts)) < len(parts):
             raise DataError("one column was given two roles; each can have only one")
-        taken = {
-            *self.columns.values(),
-            *(sheet.find(n, "ignore") for n in options.listed("ignore")),
+        self.reasons = dict.fromkeys(self.columns, GIVEN)
+        self.ignored = [sheet.find(name, "ignore") for name in options.listed("ignore")]
+        self.covariates = {
+            str(name).strip(): sheet.find(name, "covariates")
+            for name in options.listed("covariates")
         }
+        taken = {*self.columns.values(), *self.ignored, *self.covariates.values()}
         self.spare = [
             c
             for c in sheet.columns
             if c not in taken and not (c.name.startswith("unnamed ") and c.empty.all())
         ]
-        self.layout = self._layout()
-        needed, optional = (roles.split() for roles in _LAYOUTS[self.layout])
-        if stray := set(self.columns) - {*needed, *optional, "by"}:
-            raise DataError(f"{min(stray)}=COLUMN does not go with {' and '.join(needed)}")
-        for role in (*needed, *optional):
-            if role not in {"time", *_SENSES} and role in NAMES:
-                self._take(role, self._called(role))
-        sides = {"pairs": ("x_", "y_"), "times": ("",), "dates": ("",)}.get(self.layout, ())
+        self.layout = options.layout or self._given_layout() or self._evident_layout()
+        needs, takes, sides = LAYOUTS[self.layout]
+        self.open_to = {*needs.split(), *takes.split()}
+        if stray := set(self.columns) - {*self.open_to, "by"}:
+            raise DataError(f"{min(stray)}=COLUMN does not go with {' and '.join(needs.split())}")
+        if self.layout == "nevada":
+            self._find_shipments()
+        else:
+            self._find_by_name([*needs.split(), *takes.split()])
         self.statuses = {side: self._statuses(side) for side in sides}
+        if "" in sides:
+            self._find_cause()
         if self.layout == "times":
             self._find_time()
-        for role in needed:
+        for role in needs.split():
             if role not in self.columns:
                 self._ask(f"which column is {role}? Give {role}=COLUMN")
-        self._check_count()
-        self._check_spare()
+
+    @property
+    def _cause(self) -> Column | None:
+        return self.columns.get("cause")
 
     def _ask(self, question: str) -> NoReturn:
         raise DataError(f"{question}. The columns are {self.sheet.names}")
@@ -79,71 +97,132 @@ class Roles:
     def _called(self, role: str) -> list[Column]:
         return [column for column in self.spare if stem(column.name) in NAMES[role]]
 
-    def _take(self, role: str, found: list[Column]) -> None:
+    def _numeric(self) -> list[Column]:
+        return [column for column in self.spare if is_numeric(column) and not holds_dates(column)]
+
+    def _take(self, role: str, found: list[Column], reason: str = BY_NAME) -> None:
         if role in self.columns or not found:
             return
         if len(found) > 1:
-            raise DataError(f"{_listed(found)} could each be the {role}; give {role}=COLUMN")
-        self.columns[role] = found[0]
+            names = [quoted(column.name) for column in found[:4]]
+            advice = f"give {role}=COLUMN"
+            if role == "time" and len(found) == 2 and evidence.never_exceeds(*found):
+                advice += f" if one is, or lower={names[0]} upper={names[1]} if they bound it"
+            raise DataError(f"{' and '.join(names)} could each be the {role}; {advice}")
+        self.columns[role], self.reasons[role] = found[0], reason
         self.spare.remove(found[0])
 
-    def _layout(self) -> str:
-        needs = {layout: roles[0].split() for layout, roles in _LAYOUTS.items()}
-        for layout, roles in needs.items():
-            if any(role in self.columns for role in roles):
+    def _take_pair(self, layout: str, pair: tuple[Column, Column], reason: str = BY_NAME) -> str:
+        for role, column in zip(LAYOUTS[layout].needs.split(), pair, strict=True):
+            self._take(role, [column], reason)
+        return layout
+
+    def _given_layout(self) -> str | None:
+        if "suspensions" in self.columns:
+            return "lists"
+        for layout in ("times", "bounds", "dates", "pairs", "replacements"):
+            if any(role in self.columns for role in LAYOUTS[layout].needs.split()):
                 return layout
+        return None
+
+    def _evident_layout(self) -> str:
+        named = ("times", "bounds", "dates", "pairs", "replacements")
+        needs = {layout: LAYOUTS[layout].needs.split() for layout in named}
         found = [layout for layout, roles in needs.items() if all(map(self._called, roles))]
         if "replacements" in found:
             return "replacements"
         if "dates" in found:
             start, end = self._called("start")[0], self._called("end")[0]
             if not holds_dates(start) and "date" not in stem(start.name):
+                if found == ["dates"] and partners.shows_intervals(self.spare, start, end):
+                    return self._take_pair("bounds", (start, end), BY_CELLS)
                 a, b = quoted(start.name), quoted(end.name)
                 raise DataError(
-                    f"{a} and {b} are not dates. If the life is their difference, give start={a} "
-                    f"end={b}; if they bound it, lower={a} upper={b}; if they are the ages at "
-                    f"entry and exit, entry={a} time={b}"
+                    f"{a} and {b} are not dates. If the life is their difference, or they are a "
+                    f"spreadsheet's day numbers, give start={a} end={b}; if they bound the life, "
+                    f"lower={a} upper={b}; if they are the ages at entry and exit, entry={a} "
+                    f"time={b}"
                 )
         if len(found) > 1:
             ways = (
                 " ".join(f"{r}={quoted(self._called(r)[0].name)}" for r in needs[k]) for k in found
             )
             raise DataError(f"which columns are the time? Give {', or '.join(ways)}")
+        if found in ([], ["times"]):
+            if pair := partners.qualified_bounds(self.spare, has_time=bool(found)):
+                return self._take_pair("bounds", pair)
+            has_status = "event" in self.columns or "censored" in self.columns
+            if not has_status and (pair := partners.failures_and_suspensions(self.spare)):
+                return self._take_pair("lists", pair)
         return found[0] if found else "times"
+
+    def _find_by_name(self, roles: list[str]) -> None:
+        for role in roles:
+            if role in NAMES and role not in {"time", *_SENSES}:
+                called = self._called(role)
+                self._take(role, [c for c in called if role != "entry" or not has_status_words(c)])
+        if "entry" in roles:
+            # Without a word of time, "Truncated" may be a flag.
+            ages = [c for c in self._numeric() if measures_life(c.title)]
+            self._take("entry", [c for c in ages if has_core(c.name, "entry")])
+            marks = [c for c in self.spare if hints(c.name, "truncation") and has_status_words(c)]
+            self._take("truncation", marks if "entry" in self.columns else [])
+
+    def _find_shipments(self) -> None:
+        """A warranty table opens with the period of each shipment and its size, in either order."""
+        first = self.spare[: 2 - len({"count", "start"} & set(self.columns))]
+        sizes = [c for c in first if is_numeric(c) and not holds_dates(c)]
+        sizes = [c for c in sizes if not hints(c.name, "period")] or sizes
+        named = [c for c in sizes if hints(c.name, "shipped", "count", "tally")]
+        self._take("count", (named or sizes)[-1:], BY_NAME if named else "by its place")
+        periods = [c for c in first[:1] if c in self.spare]
+        periods += [c for c in first[1:] if c in self.spare and c not in sizes]
+        self._take("start", periods[:1], "by its place")
 
     def _statuses(self, side: str) -> list[Status]:
         """An event column and a censored one may both be there. They must then agree."""
-        found = []
-        for role in ("event", "censored"):
-            if column := self.columns.get(side + role):
-                says_censored = hints(column.name, "censored") and "censored" in stem(column.name)
-                opposite = (
-                    says_censored or stem(column.name) in NAMES["censored"]
-                    if role == "event"
-                    else stem(column.name) in {"failed", "failure", "fail"}
-                )
-                coded = self.options.listed("failed_code") or self.options.listed("censored_code")
-                if opposite and not coded and not is_worded(column):
-                    other = side + ("censored" if role == "event" else "event")
-                    raise DataError(
-                        f"{side}{role}={quoted(column.name)} would read that column against its "
-                        f"name. Give {other}={quoted(column.name)}, or add failed_code=CODE"
-                    )
-                found.append(Status(column, _SENSES[role]))
+        found = [
+            self._given_status(side, r) for r in ("event", "censored") if side + r in self.columns
+        ]
         if found:
             return found
         for role, sense in _SENSES.items():
+            called, reason = self._of_side(side, role), BY_NAME
             if role == "status" and found:
                 break
-            called = self._of_side(side, role)
             if role == "status" and not side:
                 called = [c for c in called if looks_like_status(c) or not is_numeric(c)]
-                called = called or [c for c in self.spare if is_worded(c)]
+                worded = [c for c in self.spare if is_worded_status(c)]
+                called = called or [c for c in worded if is_worded(c)] or worded
+                called = [c for c in called if hints(c.name, "censoring")] or called
+                reason = BY_NAME if called and named_like_status(called[0].name) else BY_CELLS
             if len(called) > 1:
                 self._ask(f"which is the status? Give {side}event=COLUMN or {side}censored=COLUMN")
-            self._take(side + role, called)
+            self._take(side + role, called, reason)
             found += [Status(column, sense) for column in called]
+        if not side:  # a second status may tell which of the failures were not seen to happen
+            worded = [c for c in self.spare if is_worded_status(c)]
+            finer = [c for c in worded if statuses.has_kind(c, statuses.LEFT, statuses.INTERVAL)]
+            self._take("censoring", finer, BY_CELLS)
+            found += [Status(column, None) for column in finer]
         return found
+
+    def _given_status(self, side: str, role: str) -> Status:
+        column = self.columns[side + role]
+        says_censored = hints(column.name, "censored") and "censored" in stem(column.name)
+        opposite = (
+            says_censored or stem(column.name) in NAMES["censored"]
+            if role == "event"
+            else stem(column.name) in {"failed", "failure", "fail"}
+        )
+        coded = self.options.listed("failed_code") or self.options.listed("censored_code")
+        if opposite and not coded and not has_status_words(column):
+            other = side + ("censored" if role == "event" else "event")
+            raise DataError(
+                f"{side}{role}={quoted(column.name)} would read that column against its "
+                f"name. Give {other}={quoted(column.name)}, or add failed_code=CODE"
+            )
+        return Status(column, _SENSES[role])
 
     def _of_side(self, side: str, role: str) -> list[Column]:
         if not side:
@@ -152,86 +231,54 @@ class Roles:
         names = {f for o in own for n in NAMES[role] for f in (f"{o} {n}", f"{n} {o}")}
         return [column for column in self.spare if stem(column.name) in names]
 
+    def _find_cause(self) -> None:
+        """Failure modes, if they mark the survivors or nothing else could be the status."""
+        named = [c for c in self.spare if hints(c.name, "cause") and not is_numeric(c)]
+        marked = [c for c in named if statuses.survivor_marks(c.distinct[0], self.options)]
+        if self.statuses[""]:
+            self._take("cause", marked[:1])
+        else:
+            sure = [c for c in named if hints(c.name, "status") and not holds_dates(c)]
+            sure = [c for c in sure if self.layout != "times" or not c.empty.any()]
+            self._take("cause", marked or sure)
+
     def _find_time(self) -> None:
+        inspected = [c for c in self._numeric() if has_core(c.name, "last_inspected")]
         open_to = [c for c in self.spare if not hints(c.name, "censored")]
-        numeric = [c for c in open_to if is_numeric(c) and not hints(c.name, "entry")]
         other_roles = {name for role in ("lower", "upper", "start", "end") for name in NAMES[role]}
-        numeric = [c for c in numeric if stem(c.name) not in other_roles]
-        only = len(self.sheet.columns) == 1
-        tiers: list[Callable[[Column], bool]] = [
-            lambda c: stem(c.name) == "time",
-            lambda c: stem(c.name) in NAMES["time"],
-            lambda c: c in numeric and hints(c.name, "time"),
-            lambda c: only or (c in numeric and not (self.sheet.named and hints(c.name, "label"))),
+        numeric = {c for c in open_to if is_numeric(c) and not hints(c.name, "entry")}
+        numeric = {c for c in numeric if stem(c.name) not in other_roles}
+        numeric = numeric - set(inspected) or numeric
+        only, named = len(self.sheet.columns) == 1, self.sheet.named
+        tiers: list[tuple[Callable[[Column], bool], str]] = [
+            (lambda c: stem(c.name) == "time", BY_NAME),
+            (lambda c: stem(c.name) in NAMES["time"], BY_NAME),
+            (lambda c: c in numeric and hints(c.name, "time"), BY_NAME),
+            (lambda c: c in numeric and measures_life(c.title), BY_NAME),
+            (lambda c: only or (c in numeric and not (named and hints(c.name, "label"))), BY_CELLS),
         ]
-        if not self.sheet.named and len(self.spare) > 1 and "time" not in self.columns:
+        if not named and len(self.spare) > 1 and "time" not in self.columns:
             hint = ", or decimal=',' if commas are decimal marks" * (self.sheet.delimiter == ",")
             raise DataError(
                 f"the {len(self.sheet.columns)} columns have no names. Give them by number, as "
                 f"in time=1 event=2{hint}"
             )
-        for tier in tiers:
+        for tier, reason in tiers:
             found = [column for column in open_to if tier(column)]
             lively = [column for column in found if not looks_like_status(column)]
-            self._take("time", lively or found)
-
-    def _check_count(self) -> None:
-        column = self.columns.get("count")
-        if (
-            column is None
-            or self.options.count is not None
-            or stem(column.name) not in ("n", "units")
-        ):
-            return
-        cells = column.cells(slice(0, 50))
-        if (
-            len(cells) > 2
-            and all(map(str.isdecimal, cells))
-            and all(np.diff([*map(int, cells)]) == 1)
-        ):
-            self._unsure(column, "may count units or number the rows", "count")
-
-    def _unsure(self, column: Column, why: str, *roles: str) -> NoReturn:
-        name = quoted(column.name)
-        choices = " or ".join(f"{role}={name}" for role in (*roles, "ignore"))
-        raise DataError(f"column {name} {why}. Give {choices}")
-
-    def _check_spare(self) -> None:
-        """Refuse to pass over a column that may well change the answer."""
-        lacking = [side for side, found in self.statuses.items() if not found]
-        open_roles = set(_LAYOUTS[self.layout][1].split()) - set(self.columns)
-        for column in self.spare:
-            by_name = _named_like_status(column.name) and not holds_dates(column)
-            if lacking and (by_name or looks_like_status(column)):
-                roles = (f"{side}{role}" for side in lacking for role in ("event", "censored"))
-                self._unsure(column, "looks like a status", *roles)
-            if self.layout == "bounds" and by_name:
-                self._unsure(column, "looks like a status, which bounds do not take", "count")
-            if not is_numeric(column) or holds_dates(column):
-                continue
-            if "count" in open_roles and hints(column.name, "count"):
-                self._unsure(column, "may count the units in each row", "count")
-            entered = hints(column.name, "entry") or stem(column.name) in NAMES["start"]
-            if "entry" in open_roles and entered:
-                self._unsure(column, "may be the age at which watching began", "entry")
-            if self.layout == "pairs" and stem(column.name) in NAMES["count"] | NAMES["entry"]:
-                self._unsure(column, "cannot be used with pairs")
-
-    @property
-    def doubts(self) -> list[str]:
-        """Unused columns that may yet be a status, in a language or a code that we do not know."""
-        if all(self.statuses.values()):
-            doubtful = [
-                c for c in self.spare if _named_like_status(c.name) and looks_like_status(c)
-            ]
-            why = "also looks like a status, but was not used"
-        else:
-            doubtful = [c for c in self.spare if 1 < len(set(c.glimpse)) <= min(3, len(c.text) / 2)]
-            why = "was not used, and no status was found. If it is one, give event=COLUMN"
-        return [f"column {quoted(c.name)} {why}; ignore=COLUMN silences this" for c in doubtful]
+            self._take("time", lively or found, reason)
+        if time := self.columns.get("time"):
+            before = (c for c in inspected if c is not time and evidence.never_exceeds(c, time))
+            self._take("last_inspected", list(before))
 
     def __str__(self) -> str:
-        used = ", ".join(f"{role} = {quoted(column.name)}" for role, column in self.columns.items())
+        used = [
+            f"{role} = {quoted(column.name)}"
+            + f" ({self.reasons[role]})" * (self.reasons[role] not in (GIVEN, BY_NAME))
+            for role, column in self.columns.items()
+        ]
+        used += [f"covariate {quoted(column.name)}" for column in self.covariates.values()]
         spare = ", ".join(quoted(column.name) for column in self.spare[:8])
         more = ", ..." * (len(self.spare) > 8)
-        return f"columns: {used}" + (f"; not used: {spare}{more}" if spare else "")
+        label = "returns" if self.layout == "nevada" else "not used"
+        return f"columns: {', '.join(used)}" + (f"; {label}: {spare}{more}" if spare else "")

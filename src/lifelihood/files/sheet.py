@@ -11,6 +11,7 @@ from lifelihood.files.names import plain
 
 TEXT = np.dtypes.StringDType()
 MOST_ROWS, MOST_CELLS = 25_000_000, 250_000_000
+UNCALCULATED = "#formula with no saved result"
 
 
 def require_size(rows: int, cells: int) -> None:
@@ -30,12 +31,28 @@ class Column:
     """`text` is stripped. A cell stored as a number is in `stored`, and has no text.
 
     `rows` holds each cell's row as the user sees it: its number in the file, or its index label.
+    `durations` marks the cells that were stored as lengths of time. `unit` comes from a row of
+    units, and `levels` from a categorical column.
     """
 
     name: str
     text: np.ndarray
     stored: np.ndarray | None
     rows: Any
+    durations: np.ndarray | None = None
+    unit: str = ""
+    levels: list[str] | None = None
+
+    @property
+    def title(self) -> str:
+        """The name, with any unit that was written under it."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def part(self, rows: slice) -> "Column":
+        stored, durations = (None if a is None else a[rows] for a in (self.stored, self.durations))
+        return dataclasses.replace(
+            self, text=self.text[rows], stored=stored, rows=self.rows[rows], durations=durations
+        )
 
     @property
     def empty(self) -> np.ndarray:
@@ -58,10 +75,14 @@ class Column:
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         return list(places), np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
 
+    @property
+    def glimpsed_rows(self) -> slice:
+        return slice(None, None, max(1, len(self.text) // 2000))
+
     @functools.cached_property
     def glimpse(self) -> list[str]:
         """Cells from all along the column: enough to tell what kind it is."""
-        return self.cells(slice(None, None, max(1, len(self.text) // 2000)))
+        return self.cells(self.glimpsed_rows)
 
     def refuse(self, index: int, problem: str) -> NoReturn:
         (cell,) = self.cells(slice(index, index + 1))
@@ -85,6 +106,12 @@ class Sheet:
     delimiter: str | None = None
     named: bool = True
     notes: list[str] = dataclasses.field(default_factory=list)
+    doubts: list[str] = dataclasses.field(default_factory=list)
+    counts_from_1904: bool = False
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.columns) and len(self.columns[0].text) > 0
 
     @property
     def names(self) -> str:

@@ -1,0 +1,266 @@
+"""Columns that were passed over, and may yet change the answer.
+
+One that very likely does is refused, and one that only might gets a warning. Each option in a
+message comes with the condition under which it is right.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+
+from lifelihood.data import DataError, Lifetimes
+from lifelihood.files import evidence
+from lifelihood.files.dates import holds_dates
+from lifelihood.files.names import (
+    NAMES,
+    has_core,
+    hints,
+    is_unit,
+    measures_life,
+    stem,
+    unit_in,
+    words_of,
+)
+from lifelihood.files.numbers import glimpsed, is_numeric
+from lifelihood.files.roles import GIVEN, Roles
+from lifelihood.files.sheet import UNCALCULATED, Column, quoted
+from lifelihood.files.statuses import (
+    code_of,
+    has_status_words,
+    looks_like_status,
+    marks_survivor,
+    named_like_status,
+)
+
+# Identifiers are compared in this many first rows.
+_ROWS_COMPARED = 20_000
+_RIGHT = re.compile(r"(right|r|upper)( ?trunc\w*)?")
+
+
+def _ask(column: Column, why: str, *choices: tuple[str, str]) -> NoReturn:
+    """Each choice is a condition, and the option that it calls for."""
+    name = quoted(column.name)
+    advice = "; ".join(f"if {when}, give {option}={name}" for when, option in choices)
+    raise DataError(f"column {name} {why}. {advice[0].upper()}{advice[1:]}")
+
+
+def _refuse_right_truncation(roles: Roles) -> None:
+    entry = roles.columns.get("entry")
+    for column in roles.sheet.columns if entry else roles.spare:
+        problem = (
+            "marks right truncation: units that are in the data only because they failed by some "
+            "time. That cannot be fitted yet, and leaving it out would bias the fit"
+        )
+        if hints(column.name, "truncation") and not is_numeric(column):
+            for cell in column.distinct[0]:
+                if _RIGHT.fullmatch(code_of(cell)):
+                    column.refuse_distinct(cell, problem)
+        in_play = column is entry or column in roles.spare
+        says_none = set(map(code_of, column.glimpse)) <= {"", "0", "no", "false", "inf", "na", "*"}
+        if in_play and hints(" ".join(words_of(column.name)), "cutoff") and not says_none:
+            raise DataError(f"column {quoted(column.name)} {problem}")
+
+
+def _refuse_mixed_units(roles: Roles) -> None:
+    ages: tuple[str, ...] = ("time", "lower", "upper", "last_inspected", "entry")
+    ages = ("failures", "suspensions") if roles.layout == "lists" else ages
+    units = {r: u for r in ages if r in roles.columns and (u := unit_in(roles.columns[r].title))}
+    if len(set(units.values())) > 1 and any(roles.reasons[role] != GIVEN for role in units):
+        listed = " and ".join(f"{quoted(roles.columns[r].name)} in {u}" for r, u in units.items())
+        raise DataError(f"the times are in different units: {listed}. Convert them to one")
+
+
+def _refuse_status(roles: Roles, column: Column) -> None:
+    """For a table in which no status was found."""
+    by_name = named_like_status(column.name) and not holds_dates(column)
+    flags = looks_like_status(column) and not hints(column.name, "identifier")
+    other = ("it plays no part", "ignore")
+    marked = any(code_of(c).startswith(("censored", "suspended")) for c in set(column.glimpse))
+    if by_name and not flags and hints(column.name, "tally") and is_numeric(column):
+        if "count" in roles.open_to - set(roles.columns):
+            _ask(column, "may count the units in each row", ("it does", "count"), other)
+    elif "cause" in roles.open_to - set(roles.columns) and not flags:
+        if marked and roles.layout == "times":
+            _ask(column, "marks some units as censored", ("the rest are failure modes", "cause"))
+        if by_name and hints(column.name, "cause"):
+            when = "an empty cell is a unit still running" if column.empty.any() else "they are"
+            _ask(column, "looks like a status, or failure modes", (when, "cause"))
+    if by_name or (flags and roles.layout != "bounds"):
+        lacking = [side for side, found in roles.statuses.items() if not found]
+        choices = [
+            (f"1 or yes means {side.replace('_', ' ')}{meaning}", side + role)
+            for side in lacking
+            for role, meaning in (("event", "failed"), ("censored", "censored"))
+        ]
+        if any(map(marks_survivor, set(column.glimpse))):
+            _ask(column, "looks like a status", *(("it is", f"{side}event") for side in lacking))
+        _ask(column, "looks like a status", *choices, ("it is no status", "ignore"))
+
+
+def refuse_what_matters(roles: Roles) -> None:
+    """Refuse to pass over a column that may well change the answer."""
+    for column in (*roles.columns.values(), *roles.covariates.values()):
+        if column.stored is not None:
+            problem = "must be calculated: open the workbook in a spreadsheet, recalculate and save"
+            column.refuse_any(column.text == UNCALCULATED, problem)
+    if roles.layout == "nevada":
+        return
+    _refuse_right_truncation(roles)
+    _refuse_mixed_units(roles)
+    other, count = ("it plays no part", "ignore"), roles.columns.get("count")
+    vague = count and roles.reasons["count"] != GIVEN and stem(count.name) in ("n", "units")
+    if count and vague and evidence.numbers_the_rows(count):
+        _ask(count, "may count units or number the rows", ("it counts", "count"), other)
+    open_roles = roles.open_to - set(roles.columns)
+    for column in roles.spare:
+        if not _has_status(roles):
+            _refuse_status(roles, column)
+        if not is_numeric(column) or holds_dates(column):
+            continue
+        if "count" in open_roles and hints(column.name, "count"):
+            _ask(column, "may count the units in each row", ("it does", "count"), other)
+        entered = hints(column.name, "entry") or stem(column.name) in NAMES["start"]
+        if "entry" in open_roles and entered and not hints(column.name, "cutoff"):
+            _ask(column, "may be the age at which watching began", ("it is", "entry"), other)
+        if roles.layout == "pairs" and stem(column.name) in NAMES["count"] | NAMES["entry"]:
+            _ask(column, "cannot be used with pairs", other)
+
+
+def _has_status(roles: Roles) -> bool:
+    if all(roles.statuses.values()):
+        return True
+    cause = roles.columns.get("cause")
+    return cause is not None and any(map(marks_survivor, cause.distinct[0]))
+
+
+def _as_status(roles: Roles, column: Column, failed: np.ndarray) -> str | None:
+    """It may be a status in a language or a code that we do not know."""
+    name = quoted(column.name)
+    if _has_status(roles):
+        also = named_like_status(column.name) and looks_like_status(column)
+        also = also and not hints(column.name, "cause")
+        return "also looks like a status, but was not used" if also else None
+    few = 1 < len(set(column.glimpse)) <= min(3, len(column.text) / 2)
+    suspect = few or looks_like_status(column) or has_status_words(column)
+    if roles.layout == "bounds":
+        suspect = suspect and bool(failed.all())
+    if suspect and not hints(column.name, "side", "identifier"):
+        return f"was not used, and no status was found. If it is one, give event={name}"
+    return None
+
+
+def _as_bound(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> str | None:
+    """It may be the other end of the interval in which each unit failed."""
+    if "last_inspected" not in roles.open_to - set(roles.columns) or not failed.any():
+        return None
+    name = quoted(column.name)
+    advice = (
+        f"was not used, so each failure is taken as exact. If it is when the unit was last seen "
+        f"working, give last_inspected={name}"
+    )
+    if roles.layout == "dates":
+        return advice if has_core(column.name, "last_inspected") else None
+    if not is_numeric(column) or hints(column.name, "condition") or looks_like_status(column):
+        return None
+    time = roles.columns["time"]
+    values, times = glimpsed(column, mark), glimpsed(time, mark)
+    named = hints(column.name, "last_inspected") or stem(column.name) in NAMES["lower"]
+    named = named or ("lower" in words_of(column.name) and hints(column.name, "time"))
+    if evidence.could_be_inspections(values, times, failed) or (
+        named and not np.any(values > times)
+    ):
+        return advice
+    if evidence.could_be_inspections(times, values, failed) and not hints(column.name, "label"):
+        return (
+            f"was not used. If each failure came between {quoted(time.name)} and it, give "
+            f"lower={quoted(time.name)} upper={name}"
+        )
+    return None
+
+
+def _as_time(roles: Roles, column: Column) -> str | None:
+    role = next((r for r in ("time", "lower", "start") if r in roles.columns), None)
+    if role is None or roles.reasons[role] == GIVEN or not is_numeric(column):
+        return None
+    chosen = roles.columns[role]
+    named = measures_life(column.title) or stem(column.name) in NAMES["time"]
+    setting = evidence.holds_settings(column) and not evidence.holds_settings(chosen)
+    if not named or setting or holds_dates(column) or column.glimpse == chosen.glimpse:
+        return None
+    return (
+        f"could also be the time, but {quoted(chosen.name)} was used. If it is the life, or the "
+        f"age at censoring, give time={quoted(column.name)}"
+    )
+
+
+def _as_count(roles: Roles, column: Column, mark: str) -> str | None:
+    if "count" not in roles.open_to - set(roles.columns) or not is_numeric(column):
+        return None
+    if hints(column.name, "tally") or column.name.startswith("#"):
+        suspect = evidence.holds_whole_numbers(column, mark) and set(column.glimpse) != {"1"}
+        suspect = suspect and not evidence.numbers_the_rows(column)
+    else:
+        other = hints(column.name, "identifier", "condition", "time", "usage", "period", "cause")
+        other = other or bool(column.unit) or column.name.endswith((")", "]", "%"))
+        other = other or (column.name.startswith("unnamed ") and roles.sheet.named)
+        suspect = not other and evidence.could_be_counts(column, mark)
+    if not suspect:
+        return None
+    return (
+        "was not used, so each row is one unit. If it counts the units in each row, give "
+        f"count={quoted(column.name)}"
+    )
+
+
+def _repeated_units(roles: Roles, data: Lifetimes) -> Iterator[str]:
+    """An identifier that recurs, among units of the same group and conditions."""
+    unused = [*roles.spare, *roles.covariates.values()]
+    names = [column for column in unused if hints(column.name, "identifier")]
+    if not names or "count" in roles.columns:
+        return
+    rows = slice(_ROWS_COMPARED)
+    # A life that is watched in several spells, each with its entry, has one failure at most.
+    counted = (data.upper[rows] < np.inf) | (data.entry is None)
+    cells = {c: c.cells(rows) for c in names}
+    names = [c for c in names if len(set(cells[c])) < len(cells[c])]
+    names = [c for c in names if len(set(cells[c])) > 1 or not is_unit(cells[c][0])]
+    if not names:
+        return
+    groups = [c for c in unused if hints(c.name, "condition") and not is_numeric(c)]
+    groups += [c for c in unused if hints(c.name, "condition") and evidence.holds_settings(c)]
+    groups += [roles.columns["by"]] if "by" in roles.columns else []
+    keys = zip(*(column.cells(rows) for column in (*names, *groups)), strict=True)
+    tally = Counter(key for key, wanted in zip(keys, counted, strict=True) if wanted and key[0])
+    for key, times in tally.most_common(1):
+        if times > 1:
+            name = quoted(names[0].name)
+            yield (
+                f"column {name} has {quoted(key[0])} in {times:,} rows. Repeated measurements or "
+                "repairs of one unit are not life data, and each row was read as a unit of its "
+                f"own. If the rows are different units, ignore={name} silences this"
+            )
+
+
+def doubts(roles: Roles, data: object, mark: str) -> list[str]:
+    """A warning for each unused column that might have a role, judged by its name and its cells."""
+    if roles.layout in ("nevada", "replacements"):
+        return []
+    found: list[str] = []
+    failed = np.zeros(0, bool)
+    if isinstance(data, Lifetimes) and roles.layout != "lists":
+        failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
+        found += _repeated_units(roles, data)
+    for column in roles.spare:
+        readings = (
+            "holds formulas that were never calculated" if UNCALCULATED in column.glimpse else None,
+            _as_bound(roles, column, failed, mark) or _as_time(roles, column),
+            _as_count(roles, column, mark),
+            _as_status(roles, column, failed),
+        )
+        name = quoted(column.name)
+        if why := next(filter(None, readings), None):
+            found.append(f"column {name} {why}; if it plays no part, ignore={name} silences this")
+    return found

@@ -1,0 +1,66 @@
+"""What a column's cells suggest that it is, judged from a glimpse of them."""
+
+import numpy as np
+
+from lifelihood.files.numbers import glimpsed
+from lifelihood.files.sheet import Column
+
+# A setting, such as a temperature, is shared by at least this many units on average.
+_UNITS_A_SETTING = 4
+# Counts start near 1, or else differ widely: the survivors outnumber each group of failures.
+_SMALL_COUNT, _WIDE_RATIO = 10, 3
+
+
+def _filled(column: Column, mark: str) -> np.ndarray:
+    values = glimpsed(column, mark)
+    return values[~np.isnan(values)]
+
+
+def holds_whole_numbers(column: Column, mark: str = ".") -> bool:
+    values = _filled(column, mark)
+    return bool(len(values) and np.all((values >= 0) & (values == np.floor(values))))
+
+
+def holds_settings(column: Column) -> bool:
+    return _UNITS_A_SETTING * len(set(column.glimpse)) <= len(column.glimpse)
+
+
+def numbers_the_rows(column: Column) -> bool:
+    cells = column.cells(slice(0, 50))
+    whole = len(cells) > 2 and all(map(str.isdecimal, cells))
+    return whole and bool(np.all(np.diff([*map(int, cells)]) == 1))
+
+
+def could_be_counts(column: Column, mark: str) -> bool:
+    """Whole numbers that are neither serial numbers nor the levels of a factor."""
+    values = _filled(column, mark)
+    levels, repeats = np.unique(values, return_counts=True)
+    if not holds_whole_numbers(column, mark) or len(levels) < 2 or levels[-1] < 2:
+        return False
+    serial = len(levels) == len(values) > 2 and np.ptp(levels) == len(levels) - 1
+    factor = repeats.min() > 1 and np.mean(values == 1) < 0.5
+    spread = levels[0] <= _SMALL_COUNT or levels[-1] >= _WIDE_RATIO * levels[0]
+    return bool(spread and not serial and not factor and not numbers_the_rows(column))
+
+
+def never_exceeds(column: Column, other: Column) -> bool:
+    """Whether it is at most the other column in every row, under either decimal mark."""
+    pairs = [(glimpsed(column, mark), glimpsed(other, mark)) for mark in ".,"]
+    comparable = [int(np.sum(~np.isnan(a + b))) for a, b in pairs]
+    best = (pair for pair, n in zip(pairs, comparable, strict=True) if n == max(comparable))
+    return any(not np.any(a > b) for a, b in best)
+
+
+def could_be_inspections(earlier: np.ndarray, later: np.ndarray, failed: np.ndarray) -> bool:
+    """Whether two columns look like the ends of intervals between inspections.
+
+    Then one row's start is another's end, or the two agree for just the survivors.
+    """
+    apart = failed & (earlier < later)
+    if np.any(earlier > later) or not apart.any():
+        return False
+    starts = earlier[apart & (earlier != 0)]
+    chained = len(starts) > 0 and np.mean(np.isin(starts, later)) >= 0.5
+    agreed = not failed.all() and not np.any(~failed & (earlier < later) & (earlier != 0))
+    evenly = len(starts) > 1 and len(set(np.round((later - earlier)[apart], 9))) == 1
+    return bool(chained or evenly or (agreed and len(starts) > 0))

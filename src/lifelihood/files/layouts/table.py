@@ -1,0 +1,171 @@
+"""What the layouts share: each role's cells as values, with a bad one named by row and column."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.interface import narrowed
+from lifelihood.files import statuses
+from lifelihood.files.dates import holds_dates, seconds_in
+from lifelihood.files.names import SUMMARY, is_scaled, unit_in
+from lifelihood.files.numbers import Numbers, is_numeric
+from lifelihood.files.roles import GIVEN, Roles
+from lifelihood.files.sheet import Column, quoted
+from lifelihood.files.statuses import CENSORED, FAILED, INTERVAL, LEFT, RIGHT, UNSTATED
+
+# The roles that hold ages, and those that hold any numbers.
+_AGES = "time lower upper last_inspected entry start end x y duration failures suspensions"
+_NUMBERS = f"{_AGES} count units limit"
+_CLOCK_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
+
+
+class Built(NamedTuple):
+    """`places` is the sheet's row, from 0, behind each row of data; None if it is the same."""
+
+    data: Data
+    places: np.ndarray | None = None
+
+
+def _refuse_summary_rows(columns: list[Column]) -> None:
+    for column in columns:
+        last = max(len(column.text) - 5, 0)
+        for index, cell in enumerate(column.text[last:].tolist(), last):
+            if SUMMARY.fullmatch(cell) and cell not in column.text[:index]:
+                column.refuse(index, "marks a summary row, which is not data; remove that row")
+
+
+class Table:
+    """A sheet whose roles are known. It gathers the `notes` and `doubts` of reading it."""
+
+    def __init__(self, roles: Roles) -> None:
+        self.roles, self.options, self.columns = roles, roles.options, roles.columns
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        numeric = self._columns_of(_NUMBERS)
+        if roles.layout == "nevada":
+            numeric = [self.columns["count"], *roles.spare]
+        else:
+            _refuse_summary_rows(roles.spare)
+        if roles.layout == "dates" and holds_dates(self.columns["start"]):
+            numeric = [c for c in numeric if c is not self.columns["end"] and not holds_dates(c)]
+        numeric += [c for c in roles.covariates.values() if is_numeric(c) and c.levels is None]
+        self.numbers = Numbers(roles.sheet, numeric, self.options.decimal)
+        self.duration_scale = self._duration_scale()
+
+    def _columns_of(self, roles: str) -> list[Column]:
+        return [column for role, column in self.columns.items() if role in roles.split()]
+
+    def _duration_scale(self) -> float:
+        """What puts cells such as 36:30:00 in the unit of the plain numbers beside them."""
+        ages, unit = self._columns_of(_AGES), self.options.time_unit
+        if all(column.durations is None for column in ages):
+            return 1.0
+        for column in (column for column in ages if column in self.numbers.shapes):
+            zero = (column.text == "0") | (column.stored == 0)
+            plain = ~column.empty & ~zero & ~np.isin(column.text, ["*", "NA", "inf"])
+            plain &= True if column.durations is None else ~column.durations
+            named = None if is_scaled(column.title) else unit_in(column.title)
+            if plain.any() and named in _CLOCK_UNITS:
+                if unit not in (None, named):
+                    problem = f"is in {named} by its column's name, but the durations in {unit}"
+                    column.refuse_any(plain, f"{problem}; give time_unit={named!r}")
+                unit = named
+            if unit is None:
+                column.refuse_any(
+                    plain,
+                    "is a plain number among durations. Give its unit: if hours, time_unit='hours'",
+                )
+        self.notes.append(f"durations are in {unit or 'days'}")
+        return seconds_in(self.options.time_unit) / seconds_in(unit)
+
+    def number(self, role: str, open_end: float | None = None) -> np.ndarray:
+        column = self.columns[role]
+        values = self.numbers.read(column, open_end)
+        column.refuse_any(np.isinf(values) & (values != open_end), "is not a finite number")
+        if column.durations is None:
+            return values
+        return np.where(column.durations, values * self.duration_scale, values)
+
+    def at_least(
+        self, role: str, least: int, whole: bool = False, open_end: float | None = None
+    ) -> np.ndarray:
+        values = self.number(role, open_end)
+        bad = (values < least) | (whole & (values != np.floor(values)))
+        self.columns[role].refuse_any(bad, f"must be {'a whole number, ' * whole}{least} or more")
+        return values
+
+    def refuse_statuses(self, bad: np.ndarray, problem: str, side: str = "") -> None:
+        """Name the first bad row by the cell that gave its kind."""
+        if bad.any():
+            found = self.roles.statuses[side]
+            (found[-1].column if found else self.columns["cause"]).refuse_any(bad, problem)
+
+    def kinds(self, side: str = "") -> np.ndarray | None:
+        """What the statuses, or else the failure modes, say of each row. None if there are none."""
+        columns, bounded = self.roles.statuses[side], self.roles.layout == "bounds"
+        found = [statuses.read_kinds(status, self.options, bounded) for status in columns]
+        if not found:
+            return self._kinds_by_cause() if "cause" in self.columns else None
+        for (column, _), kinds in zip(columns[1:], found[1:], strict=True):
+            # A flag may count these as failures, or as censored.
+            either_way = (kinds == LEFT) | (kinds == INTERVAL)
+            differ = ((found[0] >= CENSORED) != (kinds >= CENSORED)) & ~either_way
+            column.refuse_any(differ, f"contradicts column {quoted(columns[0].column.name)}")
+        return found[-1]
+
+    def _kinds_by_cause(self) -> np.ndarray | None:
+        column = self.columns["cause"]
+        (cells, rows), name = column.distinct, quoted(column.name)
+        marks = statuses.survivor_marks(cells, self.options)
+        if self.roles.layout != "times" and not marks:
+            return None
+        if self.options.listed("censored_code") and not marks:
+            column.refuse(0, "is not the censored_code=CODE given, nor is any cell below it")
+        if "" in cells and "" not in marks and marks:
+            if self.roles.layout != "bounds":
+                column.refuse_distinct("", f"needs a failure mode, or {quoted(marks[0])}")
+        elif "" in cells and not marks:
+            marks = [""]
+            self.doubts.append(
+                f"an empty cell in column {name} was taken as a unit still running. If it may be a "
+                "failure of unknown cause, add a status column"
+            )
+        modes = [cell for cell in cells if cell and cell not in marks]
+        listed = ", ".join(map(quoted, modes[:8])) + ", ..." * (len(modes) > 8)
+        lettered = any(statuses.code_of(c) in ("s", "c", "r", "right", "0", "-") for c in modes)
+        unnamed = self.roles.reasons["cause"] != GIVEN
+        generic = any(statuses.code_of(c) in ("failed", "failure", "fail") for c in modes)
+        if (not marks and (lettered or unnamed)) or (generic and len(modes) > 1):
+            self.doubts.append(
+                f"in column {name}, each of {listed} was taken as a failure. If one marks units "
+                "still running, give censored_code=CODE"
+            )
+        self.notes.append(f"failure modes: {listed or 'none'}")
+        meanings = [RIGHT if c in marks else FAILED if c else UNSTATED for c in cells]
+        return np.array(meanings, np.int8)[rows]
+
+    def _entry(self) -> np.ndarray | None:
+        if "entry" not in self.columns:
+            return None
+        entry = self.number("entry", -np.inf)
+        if marks := self.columns.get("truncation"):
+            cells, rows = marks.distinct
+            is_none = [statuses.code_of(cell) in ("exact", "e", "none") for cell in cells]
+            for cell, none in zip(cells, is_none, strict=True):
+                if not none and statuses.code_of(cell) not in ("", "left", "l"):
+                    marks.refuse_distinct(cell, "is no kind of truncation; write Left or None")
+            entry = np.where(np.array(is_none)[rows], -np.inf, entry)
+        return entry
+
+    def lifetimes(
+        self, lower: np.ndarray, upper: np.ndarray, entry: np.ndarray | None = None
+    ) -> Built:
+        """A row of data for each row of the sheet, with its count and its entry."""
+        count = self.at_least("count", 0) if "count" in self.columns else None
+        entry = self._entry() if entry is None else entry
+        if entry is not None:
+            late = entry > np.where(upper < np.inf, upper, lower)
+            late |= (entry == upper) & (lower < upper)
+            self.columns["entry"].refuse_any(late, "is after the unit's exit")
+        return Built(narrowed(Lifetimes.interval(lower, upper, count, entry)))

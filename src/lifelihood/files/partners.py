@@ -1,0 +1,75 @@
+"""Two columns that belong together: bounds under qualified names, or failures and suspensions."""
+
+from lifelihood.data import DataError
+from lifelihood.files import statuses
+from lifelihood.files.dates import holds_dates
+from lifelihood.files.evidence import holds_whole_numbers
+from lifelihood.files.names import BOUND_WORDS, NAMES, has_core, hints, stem, words_of
+from lifelihood.files.numbers import is_numeric
+from lifelihood.files.sheet import Column, quoted
+
+
+def _could_be_time(column: Column) -> bool:
+    other = hints(column.name, "label", "condition", "entry") or stem(column.name) in NAMES["count"]
+    return is_numeric(column) and not other and not statuses.looks_like_status(column)
+
+
+def shows_intervals(columns: list[Column], *ends: Column) -> bool:
+    """Whether the ends have Minitab's stars, or a status speaks of intervals."""
+    worded = filter(statuses.is_worded_status, columns)
+    starred = any("*" in end.glimpse for end in ends)
+    return starred or any(statuses.has_kind(column, statuses.INTERVAL) for column in worded)
+
+
+def qualified_bounds(columns: list[Column], has_time: bool) -> tuple[Column, Column] | None:
+    """Names such as "Hours Lower" and "Hours Upper", unless they are limits of something else."""
+    numeric = [c for c in columns if is_numeric(c) or set(c.glimpse) <= {"", "*"}]
+    numeric = [c for c in numeric if not hints(c.name, "truncation") and not holds_dates(c)]
+    by_words = {tuple(words_of(column.name)): column for column in numeric}
+    for low, high in BOUND_WORDS:
+        for words, lower in by_words.items():
+            upper = by_words.get(tuple(high if word == low else word for word in words))
+            if low not in words or upper is None or hints(lower.name, "condition"):
+                continue
+            others = [c for c in numeric if c not in (lower, upper) and _could_be_time(c)]
+            of_time = hints(" ".join(words), "time", "usage") and high != "end"
+            sure = of_time or "interval" in words or (low == "lower" and not others)
+            if (sure and not has_time) or shows_intervals(
+                columns, *[lower, upper] * (not has_time)
+            ):
+                return lower, upper
+    return None
+
+
+def failures_and_suspensions(columns: list[Column]) -> tuple[Column, Column] | None:
+    """Two columns that list times. If they may count units instead, the user must say."""
+    numeric = [column for column in columns if is_numeric(column) or not any(column.glimpse)]
+    failures, suspensions = (
+        [c for c in numeric if has_core(c.name, role)] for role in ("failures", "suspensions")
+    )
+    if len(failures) != 1 or len(suspensions) != 1:
+        return None
+    pair = failures[0], suspensions[0]
+    rest = [column for column in columns if column not in pair]
+    flags = [set(map(statuses.code_of, c.glimpse)) <= {"", "0", "1"} for c in pair]
+    named = (c for c in rest if statuses.named_like_status(c.name))
+    has_status = any(map(statuses.looks_like_status, named)) or any(map(statuses.is_worded, rest))
+    if all(flags) or has_status:
+        return None
+    a, b = (quoted(column.name) for column in pair)
+    both = f"failures={a} suspensions={b}"
+    times = [column for column in rest if _could_be_time(column)]
+    timed = any(hints(column.name, "time") for column in pair)
+    if times and not timed and all(map(holds_whole_numbers, pair)):
+        raise DataError(
+            f"if {a} and {b} count the units at each time, give {both} "
+            f"time={quoted(times[0].name)}; if they are times themselves, give the first two only"
+        )
+    if flags[1] and any(pair[1].glimpse):
+        return None
+    if not any(column.empty.any() for column in pair) and not hints(pair[0].name, "tally"):
+        raise DataError(
+            f"every row has both {a} and {b}. If they are lists of different units, give {both}; "
+            "if a row is one unit, write one time and a status for it"
+        )
+    return pair
