@@ -45,6 +45,7 @@ FORMS = [
     ("Distance,Verdict,Side|5,Failed,Left|7,Failed,Right|9,Censored,Left", FAILED_AND_RUNNING),
     ("Hours,Side|5,Left|7,Right|8,Left|9,Right", [(t, t) for t in (5, 7, 8, 9)]),
     ("Hours,Lower Spec,Upper Spec|5.5,1.5,9.5", [(5.5, 5.5)]),
+    ("Cycles,Failure Mode|5,1|7,2|9,Censored", FAILED_AND_RUNNING),
     ("Cycles,Failure Mode|5,Wear|7,C|9,Suspended", FAILED_AND_RUNNING),
     ("Cycles,Cause|5,Wear|7,Crack|9,Censored (end of test)", FAILED_AND_RUNNING),
     ("Failures,Suspensions|5,9|7,", FAILED_AND_RUNNING),
@@ -63,6 +64,18 @@ def test_a_form_is_read_however_it_is_saved(text, expected):
         assert rows(lh.read(source)) == expected
     names, *cells = (line.split(",") for line in text.split("|"))
     assert rows(lh.read(pd.DataFrame(cells, columns=names))) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Test,Pumps|h,Censored|5,Failed|7,Failed|9,Censored",
+        "Hours,Status,Defect,Grade|5,F,none,E|7,F,scratch,I|9,S,none,L",
+        "Hours,Status,F,S|5,F,1.5,2.5|7,F,3.5,9.5|9,S,80,70",
+    ],
+)
+def test_other_columns_and_titles_are_not_taken_for_these_forms(text):
+    assert rows(read(text)) == FAILED_AND_RUNNING
 
 
 def test_truncation_under_a_qualified_name():

@@ -7,7 +7,7 @@ from lifelihood.data.interface import described
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.files.layouts.table import Built, Table
 from lifelihood.files.sheet import Column, quoted
-from lifelihood.files.statuses import code_of, marks_survivor
+from lifelihood.files.statuses import code_of, marks_survivor, says_censored
 
 _NO_LABEL = ("", "*", "-", "na", "n/a")
 
@@ -41,7 +41,7 @@ def _cause(table: Table, places: np.ndarray, running: np.ndarray) -> Variable:
     of_failures = [cells[i] for i in np.unique(rows[~running])]
     modes = {c for c in of_failures if code_of(c) not in _NO_LABEL and not marks_survivor(c)}
     is_mode = np.array([cell in modes for cell in cells])[rows]
-    is_censored = np.array([code_of(c).startswith(("censored", "suspended")) for c in cells])[rows]
+    is_censored = np.array([says_censored(c) for c in cells])[rows]
     differ = np.where(running, is_mode, is_censored)
     if differ.any() and table.roles.layout != "lists":
         index = places[np.argmax(differ)]

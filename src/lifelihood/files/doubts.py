@@ -25,6 +25,7 @@ from lifelihood.files.names import (
     words_of,
 )
 from lifelihood.files.numbers import glimpsed, is_numeric
+from lifelihood.files.partners import could_be_time
 from lifelihood.files.roles import GIVEN, Roles
 from lifelihood.files.sheet import UNCALCULATED, Column, quoted
 from lifelihood.files.statuses import (
@@ -33,6 +34,7 @@ from lifelihood.files.statuses import (
     looks_like_status,
     marks_survivor,
     named_like_status,
+    says_censored,
 )
 
 # Identifiers are compared in this many first rows.
@@ -67,7 +69,8 @@ def _refuse_right_truncation(roles: Roles) -> None:
 def _refuse_mixed_units(roles: Roles) -> None:
     ages: tuple[str, ...] = ("time", "lower", "upper", "last_inspected", "entry")
     ages = ("failures", "suspensions") if roles.layout == "lists" else ages
-    units = {r: u for r in ages if r in roles.columns and (u := unit_in(roles.columns[r].title))}
+    used = {r: c for r, c in roles.columns.items() if r in ages and set(c.glimpse) - {"", "0"}}
+    units = {role: unit for role, column in used.items() if (unit := unit_in(column.title))}
     if len(set(units.values())) > 1 and any(roles.reasons[role] != GIVEN for role in units):
         listed = " and ".join(f"{quoted(roles.columns[r].name)} in {u}" for r, u in units.items())
         raise DataError(f"the times are in different units: {listed}. Convert them to one")
@@ -78,7 +81,7 @@ def _refuse_status(roles: Roles, column: Column) -> None:
     by_name = named_like_status(column.name) and not holds_dates(column)
     flags = looks_like_status(column) and not hints(column.name, "identifier")
     other = ("it plays no part", "ignore")
-    marked = any(code_of(c).startswith(("censored", "suspended")) for c in set(column.glimpse))
+    marked = any(map(says_censored, set(column.glimpse)))
     if by_name and not flags and hints(column.name, "tally") and is_numeric(column):
         if "count" in roles.open_to - set(roles.columns):
             _ask(column, "may count the units in each row", ("it does", "count"), other)
@@ -143,6 +146,9 @@ def _as_status(roles: Roles, column: Column, failed: np.ndarray) -> str | None:
         also = named_like_status(column.name) and looks_like_status(column)
         also = also and not hints(column.name, "cause")
         return "also looks like a status, but was not used" if also else None
+    if hints(column.name, "cause") and any(map(marks_survivor, set(column.glimpse))):
+        advice = f"was not used. If it holds failure modes, and marks survivors, give cause={name}"
+        return advice if failed.all() and "cause" in roles.open_to - set(roles.columns) else None
     few = 1 < len(set(column.glimpse)) <= min(3, len(column.text) / 2)
     suspect = few or looks_like_status(column) or has_status_words(column)
     if roles.layout == "bounds":
@@ -187,6 +193,12 @@ def _as_time(roles: Roles, column: Column) -> str | None:
         return None
     chosen = roles.columns[role]
     named = measures_life(column.title) or stem(column.name) in NAMES["time"]
+    if (
+        role == "time"
+        and not hints(chosen.title, "time")
+        and stem(chosen.name) not in NAMES["time"]
+    ):
+        named = named or could_be_time(column)  # the name that was chosen says little more
     setting = evidence.holds_settings(column) and not evidence.holds_settings(chosen)
     if not named or setting or holds_dates(column) or column.glimpse == chosen.glimpse:
         return None

@@ -9,6 +9,10 @@ from lifelihood.files.sheet import Column
 _UNITS_A_SETTING = 4
 # Counts start near 1, or else differ widely: the survivors outnumber each group of failures.
 _SMALL_COUNT, _WIDE_RATIO = 10, 3
+# Levels of a factor that start this low cannot be told from counts.
+_LOWEST_LEVEL = 3
+# The two ends of an interval go together at least this closely, in at least this many rows.
+_CORRELATION, _FEWEST_ROWS = 0.9, 4
 
 
 def _filled(column: Column, mark: str) -> np.ndarray:
@@ -38,7 +42,8 @@ def could_be_counts(column: Column, mark: str) -> bool:
     if not holds_whole_numbers(column, mark) or len(levels) < 2 or levels[-1] < 2:
         return False
     serial = len(levels) == len(values) > 2 and np.ptp(levels) == len(levels) - 1
-    factor = repeats.min() > 1 and np.mean(values == 1) < 0.5
+    factor = repeats.min() > 1 and (levels[0] > _LOWEST_LEVEL or len(levels) == 2)
+    factor = factor and np.mean(values == 1) <= 0.5
     spread = levels[0] <= _SMALL_COUNT or levels[-1] >= _WIDE_RATIO * levels[0]
     return bool(spread and not serial and not factor and not numbers_the_rows(column))
 
@@ -54,7 +59,8 @@ def never_exceeds(column: Column, other: Column) -> bool:
 def could_be_inspections(earlier: np.ndarray, later: np.ndarray, failed: np.ndarray) -> bool:
     """Whether two columns look like the ends of intervals between inspections.
 
-    Then one row's start is another's end, or the two agree for just the survivors.
+    Then one row's start is another's end, or the intervals are of one length, or the two agree for
+    just the survivors, or each start is a good part of its end and rises with it.
     """
     apart = failed & (earlier < later)
     if np.any(earlier > later) or not apart.any():
@@ -63,4 +69,7 @@ def could_be_inspections(earlier: np.ndarray, later: np.ndarray, failed: np.ndar
     chained = len(starts) > 0 and np.mean(np.isin(starts, later)) >= 0.5
     agreed = not failed.all() and not np.any(~failed & (earlier < later) & (earlier != 0))
     evenly = len(starts) > 1 and len(set(np.round((later - earlier)[apart], 9))) == 1
-    return bool(chained or evenly or (agreed and len(starts) > 0))
+    a, b = earlier[apart], later[apart]
+    varied = len(a) >= _FEWEST_ROWS and np.isfinite(b).all() and np.ptp(a) > 0 and np.ptp(b) > 0
+    close = varied and 3 * a.sum() > b.sum() and np.corrcoef(a, b)[0, 1] > _CORRELATION
+    return bool(chained or evenly or close or (agreed and len(starts) > 0))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from lifelihood.data import DataError
 from lifelihood.files.dates import is_date
-from lifelihood.files.names import is_known, is_unit, plain
+from lifelihood.files.names import is_known, is_unit, measures_life, plain
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import Sheet, quoted
+from lifelihood.files.statuses import named_like_status
 
 # A row's number in the file, and its cells as stripped text.
 Row = tuple[int, list[str]]
@@ -81,7 +82,7 @@ def header_row(rows: list[Row], options: Options) -> int:
         return max(rows, key=lambda row: _reach(row[1]))[0]
     named = (*options.columns.values(), *options.listed("ignore"), *options.listed("covariates"))
     asked = {plain(str(name)) for name in named if not str(name).isdecimal()}
-    best: tuple[bool, bool, int, int, int] = (False, False, 0, 0, 0)
+    best: tuple[bool, bool, int, int] = (False, False, 0, 0)
     header, width = 0, max(len(_filled(cells)) for _, cells in rows[-20:])
     for place, (number, cells) in enumerate(rows):
         if _is_all_numbers(cells):
@@ -96,22 +97,36 @@ def header_row(rows: list[Row], options: Options) -> int:
             if len(filled) >= width and header and best[1]:
                 break
             continue
-        follows_names = header == number - 1 and best[3] >= len(filled)
+        follows_names = 0 < header == number - 1 and best[3] >= len(filled)
         is_asked = any(plain(cell) in asked for cell in filled)
-        plainly_units = best[1] or (not names and best[3] > 1)
-        if follows_names and plainly_units and not is_asked and _is_units_row(cells, body):
+        if follows_names and not is_asked and _is_units_row(cells, dict(rows)[header], body):
             continue
-        echoed = body.echoed(cells)
-        known = len(set(names) - set(echoed))
-        rank = (len(filled) > 1 or width == 1, known > 0, known, len(filled), -len(echoed))
+        if header and len(filled) == best[3] and _is_mistyped(cells, dict(rows)[header], body):
+            continue
+        known = len(names)
+        rank = (len(filled) > 1 or width == 1, known > 0, known, len(filled))
         # Among equals, a title comes before a single name, but a bad row after several.
         if rank > best or (rank == best and (len(filled) == 1 or not known)):
             best, header = rank, number
     return header
 
 
-def _is_units_row(cells: Sequence[str], body: _Body) -> bool:
-    """Stricter than `has_units_in`, since "hours, status" is a row of names."""
+def _is_mistyped(cells: Sequence[str], names: Sequence[str], body: _Body) -> bool:
+    """Whether a row is data with a word where its number should be: "abc, Failed, Left"."""
+
+    def names_a_life(row: Sequence[str]) -> bool:
+        return any(is_known(c) or is_unit(c) or measures_life(c) for c in body.over_values(row))
+
+    echoes = len(body.echoed(cells))
+    return not names_a_life(cells) and (echoes > 1 or (echoes == 1 and names_a_life(names)))
+
+
+def _is_units_row(cells: Sequence[str], names: Sequence[str], body: _Body) -> bool:
+    """Stricter than `has_units_in`, since "hours, status" under a title is a row of names."""
+    if not any(map(is_known, names)):
+        titled = any(map(measures_life, cells)) and not any(map(measures_life, names))
+        if titled or any(map(is_known, cells)) or len(_filled(names)) == 1:
+            return False
     return body.has_units_in(cells) and all(is_unit(c) or not is_known(c) for c in cells)
 
 
@@ -144,7 +159,9 @@ def about_title(rows: list[Row], header: int, options: Options) -> tuple[list[st
 def without_units_row(sheet: Sheet) -> Sheet:
     """The sheet, with a first row such as "h, °C" moved from its data to its columns' units."""
     first, *rest = zip(*(c.cells(slice(30)) for c in sheet.columns), strict=True)
-    if not sheet.named or not _Body(rest).has_units_in(first):
+    pairs = zip(first, sheet.columns, strict=True)
+    renamed = any(named_like_status(c) and not is_unit(c) and c != k.name for c, k in pairs)
+    if not sheet.named or renamed or not _Body(rest).has_units_in(first):
         return sheet
     sheet.notes.append(f"row {sheet.columns[0].rows[0]} holds units")
     sheet.columns = [column.part(slice(1, None)) for column in sheet.columns]

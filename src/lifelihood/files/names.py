@@ -126,11 +126,12 @@ _HINTS = {
     r"|(type|reason).* fail",
     "count": r"\b(counts?|qty|quantity|freq|frequency)\b|^(number|num|weights?)$|^(number|no) of\b",
     "tally": r"^(n|nb|num|no|number) ?(events|fail|unit|obs|item|part|cens|susp)|^(n|nb) \w"
-    r"|\b(failures|units|pcs|pieces|amount|total|many|multiplicity|wt|anzahl|nombre|cantidad)\b",
+    r"|\b(failures|units|pcs|pieces|amount|total|many|multiplicity|wt|anzahl|nombre|cantidad)\b"
+    r"|\b(reps|repeats|(group|sample) size)\b",
     "entry": r"\bentry\b|truncat|\btrunc\b",
     "truncation": r"trunc",
     "cutoff": r"\b(right|upper|r|rt) ?trunc|trunc\w*( \w+)? (right|upper|r)\b",
-    "last_inspected": r"inspect|\b(insp|last|prev|previous|prior)\b",
+    "last_inspected": r"inspect|\b(insp|last|prev|previous|prior|ok|good|seen)\b",
     "shipped": r"\b(ship\w*|sold|sales|produced|production|built|delivered|volume|in service)\b",
     "period": r"\b(date|day|week|month|quarter|year|period)\b",
     "label": r"\b(id|no|nr|number|serial|index|unit|item|row|sample|specimen|unnamed)\b|^$",
@@ -138,7 +139,8 @@ _HINTS = {
     "side": r"\b(side|position|pos|location|hand|wheel|eye|wing|direction)\b",
     # What a unit was made of or run at, which no role is mistaken for.
     "condition": r"temp|degrees|volt|stress|humid|pressure|\b(deg|load|current|speed|rpm|batch|lot|"
-    r"plant|site|vendor|supplier|group|type|design|model|level|line|rig|shift|operator|subset)\b",
+    r"plant|site|vendor|supplier|group|type|design|model|level|line|rig|shift|operator|subset|"
+    r"spool|grade|stage|class|station|position|cavity|code)\b",
 }
 SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|summe|gesamt)\W*", re.I)
 _BRACKETED = re.compile(r"[(\[].*?[)\]]")

@@ -9,7 +9,7 @@ from lifelihood.files.numbers import is_numeric
 from lifelihood.files.sheet import Column, quoted
 
 
-def _could_be_time(column: Column) -> bool:
+def could_be_time(column: Column) -> bool:
     other = hints(column.name, "label", "condition", "entry") or stem(column.name) in NAMES["count"]
     return is_numeric(column) and not other and not statuses.looks_like_status(column)
 
@@ -31,9 +31,11 @@ def qualified_bounds(columns: list[Column], has_time: bool) -> tuple[Column, Col
             upper = by_words.get(tuple(high if word == low else word for word in words))
             if low not in words or upper is None or hints(lower.name, "condition"):
                 continue
-            others = [c for c in numeric if c not in (lower, upper) and _could_be_time(c)]
+            others = [c for c in numeric if c not in (lower, upper) and could_be_time(c)]
             of_time = hints(" ".join(words), "time", "usage") and high != "end"
-            sure = of_time or "interval" in words or (low == "lower" and not others)
+            of_interval = not {"interval", "endpoint", "bound"}.isdisjoint(words)
+            hinted, plain = of_time or of_interval, low == "lower"
+            sure = (hinted and plain) or ((hinted or plain) and not others)
             if (sure and not has_time) or shows_intervals(
                 columns, *[lower, upper] * (not has_time)
             ):
@@ -58,7 +60,10 @@ def failures_and_suspensions(columns: list[Column]) -> tuple[Column, Column] | N
         return None
     a, b = (quoted(column.name) for column in pair)
     both = f"failures={a} suspensions={b}"
-    times = [column for column in rest if _could_be_time(column)]
+    times = [column for column in rest if could_be_time(column)]
+    letters = [len(stem(column.name)) == 1 for column in pair]
+    if any(letters) and (times or not all(letters)):  # F and S may stand for much else
+        return None
     timed = any(hints(column.name, "time") for column in pair)
     if times and not timed and all(map(holds_whole_numbers, pair)):
         raise DataError(
@@ -67,7 +72,8 @@ def failures_and_suspensions(columns: list[Column]) -> tuple[Column, Column] | N
         )
     if flags[1] and any(pair[1].glimpse):
         return None
-    if not any(column.empty.any() for column in pair) and not hints(pair[0].name, "tally"):
+    plural = not {"failures", "times"}.isdisjoint(words_of(pair[0].name))
+    if not plural and not any(column.empty.any() for column in pair):
         raise DataError(
             f"every row has both {a} and {b}. If they are lists of different units, give {both}; "
             "if a row is one unit, write one time and a status for it"

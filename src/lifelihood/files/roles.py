@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 from lifelihood.data import DataError
 from lifelihood.files import evidence, partners, statuses
 from lifelihood.files.dates import holds_dates
-from lifelihood.files.names import NAMES, has_core, hints, measures_life, stem
+from lifelihood.files.names import NAMES, has_core, hints, measures_life, stem, unit_in
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import Column, Sheet, quoted
@@ -106,7 +106,8 @@ class Roles:
         if len(found) > 1:
             names = [quoted(column.name) for column in found[:4]]
             advice = f"give {role}=COLUMN"
-            if role == "time" and len(found) == 2 and evidence.never_exceeds(*found):
+            alike = len(found) == 2 and unit_in(found[0].title) == unit_in(found[1].title)
+            if role == "time" and alike and evidence.never_exceeds(*found):
                 advice += f" if one is, or lower={names[0]} upper={names[1]} if they bound it"
             raise DataError(f"{' and '.join(names)} could each be the {role}; {advice}")
         self.columns[role], self.reasons[role] = found[0], reason
@@ -233,8 +234,15 @@ class Roles:
 
     def _find_cause(self) -> None:
         """Failure modes, if they mark the survivors or nothing else could be the status."""
-        named = [c for c in self.spare if hints(c.name, "cause") and not is_numeric(c)]
+        named = [c for c in self.spare if hints(c.name, "cause")]
+        named = [
+            c for c in named if not is_numeric(c) or any(map(statuses.says_censored, c.glimpse))
+        ]
         marked = [c for c in named if statuses.survivor_marks(c.distinct[0], self.options)]
+        if not self.options.listed("censored_code"):
+            # Under a name such as "Mode" or "Defect", Running and None need not mean a survivor.
+            plainly = [c for c in marked if any(map(statuses.says_censored, c.distinct[0]))]
+            marked = [c for c in marked if c in plainly or hints(c.name, "status")]
         if self.statuses[""]:
             self._take("cause", marked[:1])
         else:

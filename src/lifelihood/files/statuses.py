@@ -88,7 +88,7 @@ def is_worded(column: Column) -> bool:
     if codes <= set(_TELLING):
         return not codes <= {"f"} and not codes <= {"s", "c"}
     spelled = any(len(code) > 1 for code in codes & {*_TELLING, "interval"})
-    initials = len(codes) > 2 and bool(codes & {"e", "i", "s"})
+    initials = len(codes) > 2 and ("s" in codes or ("r" in codes and bool(codes & {"e", "i"})))
     return codes <= {*_TELLING, *_SIDES} and len(codes) > 1 and (spelled or initials)
 
 
@@ -116,11 +116,16 @@ def has_kind(column: Column, *kinds: int) -> bool:
     return any(_WORDS.get(code) in kinds for code in _codes(column))
 
 
+def says_censored(cell: str) -> bool:
+    """Whether it says so in a word that can mean nothing else."""
+    return code_of(cell).startswith(("censor", "suspen", "right censor"))
+
+
 def marks_survivor(cell: str) -> bool:
     """Whether a cell among failure modes is no mode. A letter or a side may well be one."""
     code = code_of(cell)
     worded = len(code) > 1 and (_TELLING | _VAGUE).get(code, FAILED) >= CENSORED
-    return worded or code in _NO_MODE or code.startswith(("censored", "suspended"))
+    return worded or code in _NO_MODE or says_censored(cell)
 
 
 def survivor_marks(cells: Iterable[str], options: Options) -> list[str]:
