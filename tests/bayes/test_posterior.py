@@ -3,13 +3,16 @@
 import subprocess
 import sys
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
 from families import Gompertz
-from scipy import stats
+from scipy import special, stats
 
 import lifelihood as lh
+from lifelihood.bayes.priors import describe
+from lifelihood.bayes.quantiles import Exchange, placing_parameter
 
 
 def assert_follows(post, name, cdf):
@@ -98,6 +101,62 @@ def test_bad_diagnostics_warn_and_bad_priors_raise():
         lh.posterior(lh.Laplace(loc=0.0), data, {"loc": dist.Normal(0.0, 1.0)})
     with pytest.raises(TypeError, match="NumPyro distribution"):
         lh.posterior(lh.Laplace(), data, {"loc": stats.norm()})
+
+
+# Ten early failures, and thousands of units that ran hundreds of times as long.
+EARLY = lh.Lifetimes.right_censored(
+    [1, 70, 120, 150, 175, 180, 190, 200, 215, 220, 45_000, 63_000, 80_000],
+    [1] * 10 + [0] * 3,
+    [1] * 10 + [800, 2400, 870],
+)
+
+
+def test_the_default_prior_leaves_heavily_censored_data_their_say():
+    post = lh.posterior(lh.Weibull(), EARLY)
+    assert "quantile (in place of scale) ~ LogNormal(" in repr(post) and "conflict" not in repr(
+        post
+    )
+    assert post.interval("shape").lower < post.mle.params["shape"] < post.interval("shape").upper
+    prior, failed = post.priors["scale"], EARLY.lower == EARLY.upper
+    log_life, log_shape = np.linspace(-15, 20, 300), np.linspace(-4, 0, 300)
+    shape = np.exp(log_shape)[:, None, None]
+    z = shape * (np.log(EARLY.lower) - log_life[:, None]) + np.log(-np.log1p(-prior.p))
+    logs = np.sum(EARLY.count * (failed * (np.log(shape) + z) - np.exp(z)), axis=-1)
+    logs += (
+        stats.norm.logpdf(log_life, prior.loc, 3) + stats.norm.logpdf(log_shape, 0, 1.5)[:, None]
+    )
+    mass = np.exp(logs - special.logsumexp(logs)).sum(axis=1)
+    assert_follows(
+        post, "shape", lambda x: np.interp(np.log(x), log_shape, mass.cumsum() - mass / 2)
+    )
+    # The same program serves a firm prior far from the data.
+    with pytest.warns(UserWarning, match="conflict: the data put shape .* the priors pull"):
+        lh.posterior(lh.Weibull(), EARLY, post.priors | {"shape": dist.LogNormal(0.5, 0.2)})
+
+
+@pytest.mark.parametrize(
+    "model", [lh.Loglogistic(), lh.Lognormal(), lh.Normal(), lh.Lognormal3(), lh.InverseRayleigh()]
+)
+def test_a_quantile_stands_in_for_the_parameter_that_places_the_lives(model, x64):
+    name = placing_parameter(model)
+    exchange = Exchange(model, model.free.index(name), 0.01)
+    values = exchange.to_parameters(jnp.array([7.0, 0.8, 0.3][: len(model.free)]))
+    assert type(model)(*np.asarray(values)).quantile(0.01) == pytest.approx(7.0)
+    assert placing_parameter(model.replace(**{name: 1.0})) is placing_parameter(Gompertz()) is None
+
+
+def test_an_improper_prior_serves_where_there_is_an_mle():
+    flat = {"scale": dist.ImproperUniform(dist.constraints.positive, (), ())}
+    post = lh.posterior(lh.Exponential(), lh.Replacements(5, 4, 100.0), flat)
+    assert_follows(post, "scale", stats.invgamma(4, scale=400).cdf)
+    assert "improper" in repr(post)
+    with pytest.raises(ValueError, match="prior of scale is improper"):
+        lh.posterior(lh.Exponential(), lh.Replacements(0, 4, 100.0), flat)
+
+
+def test_a_truncated_prior_prints_with_its_parameters():
+    prior = dist.TruncatedNormal(2.0, 0.5, low=1.0, high=4.0)
+    assert describe("shape", prior) == "shape ~ TwoSidedTruncated(Normal(2, 0.5), low=1, high=4)"
 
 
 def test_without_numpyro_the_error_names_the_extra():

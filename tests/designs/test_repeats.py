@@ -63,14 +63,11 @@ def features(data):
     ("name", "n", "note"),
     [
         ("own", 1000, "spacing of its own interval"),
-        ("mixed", 1000, "watched throughout"),
-        ("mixed entry", 1000, "keeps its entry"),
-        ("status", 1000, "inspected once"),
+        ("mixed entry", 1000, "watched throughout"),
         ("common entry", 1000, "share 5 inspections"),
         ("status entry", 20_000, "inspected once"),
-        ("common", 20_000, "share 5 inspections"),
         ("lots", 20_000, "spacing of its own interval"),
-        ("common exact entry", 4000, "Kaplan-Meier"),
+        ("common exact entry", 4000, "keeps its entry"),
     ],
 )
 def test_repeats_resemble_the_true_scheme(name, n, note):

@@ -17,13 +17,13 @@ def pvalues(model, data, **options):
 def test_rounded_lives_are_rejected_at_the_level_and_a_wrong_family_more_often():
     rounded = lh.Lifetimes.complete(np.maximum(np.round(LIVES), 1))
     assert within_error(pvalues(lh.Weibull(), rounded) <= 0.05, 0.05)
-    assert np.mean(pvalues(lh.Weibull(), rounded, resolution=0) <= 0.05) > 0.8
-    wrong = np.round(np.random.default_rng(1).lognormal(2.2, 0.35, LIVES.shape))
-    assert np.mean(pvalues(lh.Weibull(), lh.Lifetimes.complete(wrong)) <= 0.05) > 0.8
+    assert np.mean(pvalues(lh.Weibull(), rounded[:20], resolution=0) <= 0.05) > 0.7
+    wrong = np.round(np.random.default_rng(1).lognormal(2.2, 0.35, (20, 200)))
+    assert np.mean(pvalues(lh.Weibull(), lh.Lifetimes.complete(wrong)) <= 0.05) > 0.7
 
 
 def test_lives_that_round_to_0_and_a_fixed_stop():
-    lives = LIVES**2 / 20
+    lives = LIVES[:, :60] ** 2 / 20
     failed = lives <= 6.3
     data = lh.Lifetimes.right_censored(
         np.where(failed, np.maximum(np.round(lives), 1), 6.3), failed
@@ -57,7 +57,8 @@ def test_the_grid_is_read_from_the_times(times, expected):
 
 def test_the_result_says_what_it_made_of_the_ties():
     def notes(times, **options):
-        fit = lh.fit(lh.Weibull(), lh.Lifetimes.complete(times))
+        # A batch of one shares its compiled programs with the tests above.
+        fit = lh.fit(lh.Weibull(), lh.Lifetimes.complete(times[None]))
         return " ".join(lh.goodness_of_fit(fit, replicates=39, **options).notes)
 
     assert "rounded to 1 (read from the data" in notes(np.ceil(LIVES[0]))

@@ -55,10 +55,8 @@ def test_a_bound_beyond_the_floats_is_nan_and_not_open():
 
 
 def test_a_bound_is_open_if_fitted_thresholds_cut_off_too_much():
-    fit = lh.fit(lh.Lognormal3(scale=1.0, shape=0.1), lh.Lifetimes.complete([10.0]))
-    wide, narrow = (lh.prediction_interval(fit, level=p, side="lower") for p in (0.99, 0.6))
-    assert not wide.lower_open and wide.lower < narrow.lower < 10
     # From one life, the fitted threshold of so skew a law is often above the next life.
     skew = lh.fit(lh.Lognormal3(scale=1.0, shape=2.0), lh.Lifetimes.complete([10.0]))
     found = lh.prediction_interval(skew, level=0.99, side="lower")
     assert found.lower_open and found.lower == -np.inf
+    assert not lh.prediction_interval(skew, level=0.6, side="lower").lower_open

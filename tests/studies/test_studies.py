@@ -137,7 +137,7 @@ def test_an_interrupt_stops_the_study(monkeypatch):
 
 
 def test_the_progress_bar_counts_replicates(monkeypatch, capsys):
-    monkeypatch.setattr("lifelihood.studies.running._QUIET_SECONDS", 0)
+    monkeypatch.setattr("lifelihood.runtime.progress._QUIET_SECONDS", 0)
     lh.study(TRUTH, DESIGN, shrunk, 5000, progress=True)
     assert "/5.00k" in capsys.readouterr().err
 

@@ -18,12 +18,14 @@ from lifelihood.estimation.status import Status
 from lifelihood.estimation.targets import range_of, resolve
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Interval, chances_below
-from lifelihood.models import Lognormal3, Model
+from lifelihood.models import Model
 from lifelihood.models.interface import filled, name_of
 from lifelihood.numerics.random import key_words
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, float64
+from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
+from lifelihood.runtime.usage import note_use
 
 
 def _needs(package: str) -> Any:
@@ -33,6 +35,13 @@ def _needs(package: str) -> Any:
             warnings.filterwarnings("ignore", "IProgress not found")
             return importlib.import_module(package)
     except ImportError as error:
+        if (error.name or "").split(".")[0] != package.split(".")[0] or not isinstance(
+            error, ModuleNotFoundError
+        ):
+            raise ImportError(
+                f"{package} is installed, but fails to import: {error}. Upgrade it to a version "
+                "that supports your JAX"
+            ) from error
         raise ImportError(
             f"this needs {package.split('.')[0]}, which comes with lifelihood's extra 'bayes' "
             "(lifelihood[bayes]). In a clone, run: pip install '.[bayes]'"
@@ -59,6 +68,7 @@ class Posterior(Tabular):
     ess: dict[str, float]
     _chains: np.ndarray
     _diverged: np.ndarray
+    _conflicts: tuple[str, ...] = ()
 
     @property
     def samples(self) -> dict[str, np.ndarray]:
@@ -119,7 +129,7 @@ class Posterior(Tabular):
         return found + [f"{k} has only {v:.0f} effective draws" for k, v in few.items()]
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
-        from lifelihood.bayes.priors import describe
+        from lifelihood.bayes.priors import describe, is_improper
 
         rows: list[list[Any]] = [["parameter", "MLE", "median", "2.5%", "97.5%", "R-hat", "ESS"]]
         for name, draws in self.samples.items():
@@ -127,10 +137,14 @@ class Posterior(Tabular):
             diagnostics = [f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}"]
             rows.append([name, self.mle.params[name], *quantiles, *diagnostics])
         notes = [
-            "priors: " + ", ".join(f"{k} ~ {describe(v)}" for k, v in self.priors.items()),
+            "priors: " + ", ".join(describe(*pair) for pair in self.priors.items()),
             "{} chains of {:,} draws; ".format(*self._diverged.shape)
             + ("; ".join(self._trouble()) or "no divergences"),
         ]
+        if self._conflicts:
+            notes.append(f"priors and data conflict: {'; '.join(self._conflicts)}")
+        if any(map(is_improper, self.priors.values())):
+            notes.append("a prior is improper: no diagnostic can show that the posterior is proper")
         if error_of(self.mle):
             notes.append(f"there is no MLE ({self.mle.status}), so the priors matter")
         return (
@@ -161,15 +175,18 @@ def posterior(
     chains: int = 4,
     target_accept: float = 0.95,
 ) -> Posterior:
-    """Sample the free parameters with NUTS, and warn if the diagnostics are bad.
+    """Sample the free parameters with NUTS, and warn of bad diagnostics or conflicting priors.
 
     `priors` maps names to NumPyro distributions. The others get weak, proper defaults that are
-    scaled by the data.
+    scaled by the data. Under heavy censoring, the default for a scale or a location is put on a
+    quantile among the failures.
     """
     _needs("numpyro")
-    from lifelihood.bayes.priors import priors_for
+    from lifelihood.bayes.conflict import conflicts
+    from lifelihood.bayes.priors import is_improper, priors_for
     from lifelihood.bayes.sampling import sample
 
+    note_use("posterior")
     require_concrete((model, data))
     mle = fit(model, data, throw=False)
     if mle.batch_shape or not model.free:
@@ -178,22 +195,31 @@ def posterior(
         fit(model, data)
     data = for_compiling(model, data)
     chosen = priors_for(model, data, priors)
+    improper = [name for name, prior in chosen.items() if is_improper(prior)]
+    if improper and error_of(mle):
+        raise ValueError(
+            f"the prior of {improper[0]} is improper, and with no MLE ({mle.status}) the posterior "
+            "may be too. Give a proper prior, or leave it to the default"
+        )
     sizes = {
         "chains": whole_number(chains, "chains", 1),
         "warmup": whole_number(warmup, "warmup", 1),
         "draws": whole_number(draws, "draws", 4),
     }
     settings = (key_words(seed), probability(target_accept, "target_accept"))
-    values, diverged, began = sample(
-        model, data, [*chosen.values()], outcome_of(mle), *settings, **sizes
-    )
-    if not began.all():
-        needs = ", and Lognormal3 needs two distinct times" if isinstance(model, Lognormal3) else ""
+    with progress("chains"):
+        run = sample(model, data, [*chosen.values()], outcome_of(mle), *settings, **sizes)
+    if not run.began.all():
+        cause = f". There is no MLE either: {mle.message}" if error_of(mle) else ""
         raise ValueError(
-            f"found no values that both priors and data allow. Check the priors' ranges{needs}"
+            f"found no values that both priors and data allow. Check the priors' ranges{cause}"
         )
-    rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(values))
-    found = Posterior(mle, chosen, rhat, ess, values, diverged)
+    rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(run.values))
+    disputes = tuple(conflicts(mle, run.values, run.logliks, run.surprises))
+    found = Posterior(mle, chosen, rhat, ess, run.values, run.diverged, disputes)
+    if disputes:
+        advice = "Check the priors' units and ranges, or give wider ones"
+        warnings.warn(f"priors and data conflict: {'; '.join(disputes)}. {advice}", stacklevel=2)
     if trouble := found._trouble():
         advice = "Raise target_accept, warmup or draws, or use firmer priors"
         warnings.warn(

@@ -6,14 +6,34 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 
+from lifelihood.bayes.quantiles import (
+    Exchange,
+    LogNormalOnQuantile,
+    NormalOnQuantile,
+    OnQuantile,
+    placing_parameter,
+)
 from lifelihood.data import Lifetimes, Pairs
+from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.general import time_scale
 from lifelihood.likelihood.rows import Rows
-from lifelihood.models import Lognormal, Lognormal3, Model
-from lifelihood.models.interface import allows_zero, declared_parameters, require_known
+from lifelihood.models import Family, Model
+from lifelihood.models.interface import (
+    allows_zero,
+    declared_parameters,
+    is_log_time,
+    prior_spread,
+    require_known,
+)
 from lifelihood.runtime.precision import Array, float64
+
+# Standard deviations: of a log-time, of a time in the data's units, and of pure numbers.
+_LOG_TIME, _TIME, _LOG_NUMBER, _NUMBER = 3.0, 10.0, 1.5, 5.0
+# If the middle failure's share lies in this range, a scale or a location is among the data too.
+_CENTRAL = (0.25, 0.75)
 
 
 @float64
@@ -26,19 +46,56 @@ def _origin_and_unit(model: Any, data: Any) -> tuple[Array, Array]:
     return 0.0, data.units * data.duration / jnp.maximum(data.failures, 1.0)
 
 
+@float64
+@jax.jit
+def _middle_failure(model: Family, data: Lifetimes) -> tuple[Array, Array]:
+    """A typical time of failure, as a logarithm if lives are positive, and the share failed by it.
+
+    If no failure has two bounds, that is the typical time of inspection.
+    """
+    rows = Rows.of(data, model.positive_support)
+    timed = rows.weight(EXACT, INTERVAL)
+    share = jnp.sum(rows.weight(LEFT) + timed / 2) / jnp.sum(rows.counts)
+    times = jnp.log(rows.middle) if model.positive_support else rows.middle
+    weights = jnp.where(jnp.isfinite(times), jnp.where(timed.any(), timed, rows.counts), 0.0)
+    return jnp.average(jnp.where(weights > 0, times, 0.0), weights=weights), share
+
+
+@float64
+@jax.jit
+def _parameter_at(model: Family, p: Array, quantile: Array) -> Array:
+    return Exchange(model, 0, p).to_parameters(quantile[None])[0]
+
+
 def _default(model: Model, name: str, origin: float, unit: float) -> dist.Distribution:
     declared = declared_parameters(model)[name]
     power = declared.time_power
-    if isinstance(model, Lognormal) and name == "mu":
-        return dist.Normal(math.log(unit), 3.0)
+    if is_log_time(model, name):
+        return dist.Normal(math.log(unit), _LOG_TIME)
     if allows_zero(model):
         # A rate may be 0, so its prior must not vanish there.
         return dist.HalfNormal(5.0 * unit**power)
     if declared.positive:
-        return dist.LogNormal(power * math.log(unit), 3.0 * abs(power) if power else 1.5)
+        spread = _LOG_TIME * abs(power) or prior_spread(model, name) or _LOG_NUMBER
+        return dist.LogNormal(power * math.log(unit), spread)
     if power:
-        return dist.Normal(origin if power == 1 else 0.0, 10.0 * unit**power)
-    return dist.Normal(0.0, 1.5 if isinstance(model, Lognormal3) else 5.0)
+        return dist.Normal(origin if power == 1 else 0.0, _TIME * unit**power)
+    return dist.Normal(0.0, prior_spread(model, name) or _NUMBER)
+
+
+def _among_the_data(model: Family, data: Lifetimes, usual: dist.Distribution) -> dist.Distribution:
+    """The placing parameter's prior: on the middle failure's quantile, if that is in a tail."""
+    time, share = map(float, _middle_failure(model, data))
+    if not (0 < share < 1 and math.isfinite(time)) or _CENTRAL[0] <= share <= _CENTRAL[1]:
+        return usual
+    positive = model.positive_support
+    if len(model.free) > 1 and positive:
+        return LogNormalOnQuantile(time, _LOG_TIME).at(share)
+    if len(model.free) > 1:
+        return NormalOnQuantile(time, usual.scale).at(share)
+    # With nothing else free, the same prior can be put on the parameter itself.
+    value = float(_parameter_at(model, share, math.exp(time) if positive else time))
+    return type(usual)(math.log(value) if isinstance(usual, dist.LogNormal) else value, usual.scale)
 
 
 def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -54,14 +111,43 @@ def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict
             raise TypeError(
                 f"the prior of {name} must be one continuous NumPyro distribution, not {prior!r}"
             )
+        if isinstance(prior, OnQuantile) and name != placing_parameter(model):
+            raise ValueError(f"a prior on a quantile cannot stand for {name} of {model!r}")
     origin, unit = map(float, _origin_and_unit(model, data))
-    return {
-        name: given[name] if name in given else _default(model, name, origin, unit)
-        for name in model.free
+    priors = {name: _default(model, name, origin, unit) for name in model.free}
+    placing = placing_parameter(model)
+    if placing and placing not in given and isinstance(data, Lifetimes):
+        assert isinstance(model, Family)
+        priors[placing] = _among_the_data(model, data, priors[placing])
+    return priors | dict(given)
+
+
+def is_improper(prior: dist.Distribution) -> bool:
+    return isinstance(prior, (dist.ImproperUniform, dist.MaskedDistribution))
+
+
+def can_draw(prior: dist.Distribution) -> bool:
+    try:
+        jax.eval_shape(lambda: prior.sample(jax.random.key(0)))
+    except NotImplementedError:
+        return False
+    return not is_improper(prior)
+
+
+def _shown(prior: dist.Distribution) -> str:
+    name = type(prior).__name__.removesuffix("OnQuantile")
+    arguments = {key: getattr(prior, key, None) for key in prior.arg_constraints}
+    numbers = {
+        k: f"{float(v):.4g}" for k, v in arguments.items() if v is not None and not np.ndim(v)
     }
+    # NumPyro's wrappers, which truncate or transform another law, are all named so.
+    if name.endswith("Distribution") and hasattr(prior, "base_dist"):
+        parts = [_shown(prior.base_dist), *(f"{key}={value}" for key, value in numbers.items())]
+        return f"{name.removesuffix('Distribution')}({', '.join(parts)})"
+    return f"{name}({', '.join(numbers.values())})"
 
 
-def describe(prior: Any) -> str:
-    shown = [getattr(prior, name, None) for name in prior.arg_constraints]
-    values = ", ".join(f"{float(value):.4g}" for value in shown if value is not None)
-    return f"{type(prior).__name__}({values})"
+def describe(name: str, prior: dist.Distribution) -> str:
+    if isinstance(prior, OnQuantile):
+        name = f"the {100 * prior.p:.3g}% quantile (in place of {name})"
+    return f"{name} ~ {_shown(prior)}"

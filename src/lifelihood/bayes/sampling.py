@@ -2,89 +2,111 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from numpyro.distributions import biject_to, constraints
+from numpyro.distributions import Distribution, biject_to, constraints
+from numpyro.distributions.transforms import Transform
 from numpyro.infer import NUTS
 
+from lifelihood.bayes.conflict import surprise
+from lifelihood.bayes.priors import can_draw
+from lifelihood.bayes.quantiles import Exchange
 from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.problems import pose
+from lifelihood.estimation.problems import pose, problem_for
 from lifelihood.estimation.status import has_estimate
 from lifelihood.likelihood.evaluate import sample_loglik
-from lifelihood.models import Lognormal3, Model
+from lifelihood.models import Model
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.runtime.compiling import compiler_options, modest_level
 from lifelihood.runtime.precision import Array, float64
 
-# From unconstrained coordinates to the free parameters, and the log-likelihood with its Jacobian.
-Chart = Callable[[Array], tuple[Array, Array]]
+# From unconstrained coordinates to the quantities that have the priors, the log-likelihood, and
+# the logarithm of the Jacobian.
+Chart = Callable[[Array], tuple[Array, Array, Array]]
 _PRIOR_DRAWS = 200
+# How widely to look for a start, in unconstrained coordinates, under a prior with no draws.
+_BLIND_SPREAD = 3.0
+
+
+class Chains(NamedTuple):
+    """Arrays over chains and draws; whether each chain found a start; each prior's `surprise`."""
+
+    values: Array
+    logliks: Array
+    diverged: Array
+    began: Array
+    surprises: Array
+
+
+def _onto_support(prior: Distribution, positive: bool) -> Transform:
+    support = getattr(prior.support, "base_constraint", prior.support)
+    is_real = isinstance(support, type(constraints.real))
+    return biject_to(constraints.positive if positive and is_real else support)
 
 
 def _by_priors(model: Model, data: Any, priors: list, mle: Outcome, key: Array) -> Chart:
     """Each prior's own map onto its support, centred at the MLE, or else at a good prior draw."""
+    declared, exchange = declared_parameters(model), Exchange.of(model, priors)
     maps = [
-        biject_to(
-            constraints.positive
-            if declared_parameters(model)[name].positive
-            and isinstance(prior.support, type(constraints.real))
-            else prior.support
-        )
+        _onto_support(prior, declared[name].positive)
         for name, prior in zip(model.free, priors, strict=True)
     ]
 
-    def natural(free: Array) -> tuple[Array, Array]:
-        values = [to(x) for to, x in zip(maps, free, strict=True)]
+    def natural(free: Array) -> tuple[Array, Array, Array]:
+        values = jnp.stack([to(x) for to, x in zip(maps, free, strict=True)])
         stretch = sum(
             to.log_abs_det_jacobian(x, v) for to, x, v in zip(maps, free, values, strict=True)
         )
-        at = filled(model, values)
-        return jnp.stack(values), sample_loglik(at, data, reverse_safe=False) + stretch
+        at = filled(model, exchange.to_parameters(values))
+        return values, sample_loglik(at, data, reverse_safe=False), stretch
 
-    def unconstrained(values: Array) -> Array:
+    def unconstrained(estimates: Array) -> Array:
+        values = exchange.to_quantile(estimates)
         return jnp.stack([to.inv(value) for to, value in zip(maps, values, strict=True)])
 
-    keys = jax.random.split(key, len(priors))
-    draws = jnp.stack([p.sample(k, (_PRIOR_DRAWS,)) for p, k in zip(priors, keys, strict=True)], 1)
-    candidates = jax.vmap(unconstrained)(jnp.concatenate([mle.estimates[None], draws]))
+    def tried(prior: Distribution, to: Transform, near: Array, key: Array) -> Array:
+        if can_draw(prior):
+            return to.inv(prior.sample(key, (_PRIOR_DRAWS,)))
+        return jnp.nan_to_num(near) + _BLIND_SPREAD * jax.random.normal(key, (_PRIOR_DRAWS,))
+
+    best, keys = unconstrained(mle.estimates), jax.random.split(key, len(priors))
+    draws = jnp.stack(list(map(tried, priors, maps, best, keys)), 1)
+    candidates = jnp.concatenate([best[None], draws])
     heights = jax.lax.map(lambda free: _log_density(natural, priors, free), candidates)
     centre = candidates[jnp.argmax(heights)]
-    prior_sd = jnp.nanstd(jnp.where(jnp.isfinite(candidates), candidates, jnp.nan)[1:], axis=0)
-    data_sd = jnp.abs(jax.jvp(unconstrained, (mle.estimates,), (mle.se,))[1])
-    sd = jnp.fmin(prior_sd, data_sd)
+    prior_sd = jnp.nanstd(jnp.where(jnp.isfinite(draws), draws, jnp.nan), axis=0)
+    # The delta method, with the errors of any rate on the boundary left out.
+    slopes = jax.jacfwd(unconstrained)(mle.estimates)
+    terms = slopes[:, :, None] * slopes[:, None, :]
+    data_sd = jnp.sqrt(jnp.sum(jnp.where(terms == 0, 0.0, terms * mle.cov), axis=(1, 2)))
+    sd = jnp.fmin(prior_sd, jnp.where(data_sd > 0, data_sd, jnp.nan))
     return lambda z: natural(centre + sd * z)
 
 
-def _by_threshold(model: Model, data: Any, mle: Outcome) -> Chart:
-    """The fit's coordinates, in which the threshold cannot pass an observation."""
-    problem = pose(model, data)
-    has_slope = model.params["shape"] is None and model.params["scale"] is None
+def _by_problem(model: Model, data: Any, priors: list, mle: Outcome) -> Chart:
+    """The fit's coordinates, in which the end of the support cannot pass an observation."""
+    problem, exchange = pose(model, data), Exchange.of(model, priors)
     start = jnp.where(has_estimate(mle.reason), mle.point, problem.start())
     size = jnp.minimum(1.0, 3.0 / jnp.sqrt(data.size))
 
-    def point_at(z: Array) -> Array:
-        point = start + size * z
-        if not has_slope:
-            return point
-        # The slope is positive, and the offset grows with it.
-        growth = jnp.exp(0.3 * size * z[-1])
-        return jnp.concatenate([point[:1], point[1:-1] * growth, start[-1:] * growth])
+    def point_at(z: Array) -> tuple[Array, ...]:
+        return tuple(problem.stepped(start, size * z))
 
-    def chart(z: Array) -> tuple[Array, Array]:
-        def values(z: Array) -> Array:
-            return problem.estimates(tuple(point_at(z)))
+    def values(z: Array) -> Array:
+        return exchange.to_quantile(problem.estimates(point_at(z)))
 
-        jacobian = jnp.eye(3).at[: len(z), : len(z)].set(jax.jacfwd(values)(z))
-        stretch = jnp.log(jnp.abs(jacobian[0] @ jnp.cross(jacobian[1], jacobian[2])))
-        return values(z), problem.loglik(tuple(point_at(z))) + stretch
+    def chart(z: Array) -> tuple[Array, Array, Array]:
+        stretch = jnp.log(jnp.abs(jnp.linalg.det(jax.jacfwd(values)(z))))
+        return values(z), problem.loglik(point_at(z)), stretch
 
     return chart
 
 
 def _log_density(chart: Chart, priors: list, z: Array) -> Array:
-    values, height = chart(z)
+    values, loglik, stretch = chart(z)
+    height = loglik + stretch
     for prior, value in zip(priors, values, strict=True):
         height += jnp.where(prior.support.check(value), prior.log_prob(value), -jnp.inf)
     return jnp.where(jnp.isfinite(height), height, -jnp.inf)
@@ -107,16 +129,16 @@ def sample(
     chains: int,
     warmup: int,
     draws: int,
-) -> tuple[Array, Array, Array]:
-    """Values shaped (chains, draws, parameters), which draws diverged, and which chains began."""
+) -> Chains:
+    """The chains, one after another."""
     for_chart, for_chains = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"))
-    if isinstance(model, Lognormal3):
-        chart = _by_threshold(model, data, mle)
+    if problem_for(model, data).moving_support:
+        chart = _by_problem(model, data, priors, mle)
     else:
         chart = _by_priors(model, data, priors, mle, for_chart)
     density = jax.jit(functools.partial(_log_density, chart, priors))
 
-    def chain(key: Array) -> tuple[Array, Array, Array]:
+    def chain(key: Array) -> tuple[Array, ...]:
         for_start, for_steps = jax.random.split(key)
         # Chains start apart, so that R-hat means something, but where the density is not 0.
         starts = jax.random.normal(for_start, (_PRIOR_DRAWS, len(priors)))
@@ -135,10 +157,11 @@ def sample(
 
         first = kernel.init(for_steps, warmup, starts[jnp.argmax(possible)], (), {})
         visited, diverged = jax.lax.scan(step, first, length=warmup + draws)[1]
-        return (
-            jax.lax.map(lambda z: chart(z)[0], visited[warmup:]),
-            diverged[warmup:],
-            possible.any(),
-        )
+        values, logliks = jax.lax.map(lambda z: chart(z)[:2], visited[warmup:])
+        return values, logliks, diverged[warmup:], possible.any()
 
-    return jax.lax.map(chain, jax.random.split(for_chains, chains))
+    values, *rest = jax.lax.map(chain, jax.random.split(for_chains, chains))
+    medians = jnp.median(values, axis=(0, 1))
+    surprises = [surprise(*pair, for_chart) for pair in zip(priors, medians, strict=True)]
+    parameters = jax.vmap(jax.vmap(Exchange.of(model, priors).to_parameters))(values)
+    return Chains._make([parameters, *rest, jnp.stack(surprises)])

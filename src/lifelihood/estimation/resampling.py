@@ -18,6 +18,7 @@ from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import is_traced
 from lifelihood.runtime.progress import progress
+from lifelihood.runtime.usage import note_use
 
 # Simulated samples are held this many rows at a time.
 _ROWS_AT_ONCE = 2**22
@@ -41,6 +42,8 @@ def require_concrete(tree: Any) -> None:
 
 
 def require_fit(fit: Any, use: str, needs_free: bool = True) -> None:
+    """Raise unless the method named `use` can start from this fit, and note that it was called."""
+    note_use(use)
     if not isinstance(fit, Fit):
         raise TypeError(
             f"{use} takes the result of lh.fit(model, data), not a {type(fit).__name__}"
@@ -71,6 +74,7 @@ def each_sample(
 
     Each sample of a batch has its own random numbers, so that their errors average out.
     """
+    note_use("simulation")
     require_concrete((data, usable, seed))
     replicates = whole_number(replicates, "replicates", 1)
     # Apart from the streams of `simulate`, which may have drawn these very data.

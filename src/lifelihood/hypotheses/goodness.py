@@ -18,6 +18,7 @@ from lifelihood.models import Distribution, Exponential
 from lifelihood.models.interface import filled, has_positive_support
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
+from lifelihood.runtime.usage import note_use
 
 # A narrower stretch of probability counts as a point, since its slope would swamp the others.
 _POINT = 1e-7
@@ -130,6 +131,8 @@ def goodness_of_fit(
 
     name = f"Anderson-Darling test of {model!r}"
     result, step = assess_each(name, test_for, fit.data, design, replicates, seed)
+    if step:
+        note_use("rounding")
     source = " (read from the data, which have ties)" if resolution is None else ""
     notes = [f"times rounded to {step:g}{source}"] if step else []
     if any(unexplained):

@@ -2,19 +2,20 @@
 
 import json
 import os
-import zipfile
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 import jax
 import numpy as np
 
 from lifelihood.runtime.atomic import replacing
 from lifelihood.runtime.pytree import static_values
+from lifelihood.studies.corrections import corrected_column, has_corrected_draws
 from lifelihood.studies.replicating import Setting
-from lifelihood.studies.tallies import Tally, raw_arrays
+from lifelihood.studies.tallies import Tally
 
-_FORMAT, _VERSION = "lifelihood study checkpoint", 1
+_FORMAT, _VERSION = "lifelihood study checkpoint", 2
 _SAMPLED = 8
 
 
@@ -37,64 +38,135 @@ def _description(settings: list[Setting]) -> dict[str, Any]:
     }
 
 
-def _first_results(settings: list[Setting]) -> list[str]:
+class _Column(NamedTuple):
+    """One field of a setting's `Outcomes`, for one name, on the first replicates."""
+
+    setting: int
+    field: str
+    name: str | tuple[str, str]
+    values: np.ndarray
+
+
+def _first_results(settings: list[Setting]) -> list[_Column]:
     """A function has no identity to compare, so compare what it gives on the first replicates."""
-    runs = (raw_arrays(setting.run(0, _SAMPLED)).values() for setting in settings)
-    return [repr(float(value)) for run in runs for array in run for value in array.ravel()]
+    return [
+        _Column(number, field, name, np.asarray(values, float).ravel())
+        for number, setting in enumerate(settings)
+        for field, by_name in setting.run(0, _SAMPLED)._asdict().items()
+        for name, values in by_name.items()
+    ]
 
 
 class Checkpoint:
-    """`chunk_sizes` are those of the run that began the folder, so that its chunks still fit."""
+    """`chunk_sizes` are those of the run that began the folder, so that its chunks still fit.
+
+    The chunks of the `recomputed` settings have names of their own. So one write of the manifest
+    retires all their old results, and no interruption can leave old and new mixed.
+    """
 
     def __init__(
         self, folder: str | os.PathLike[str], settings: list[Setting], sizes: list[int]
     ) -> None:
         self.folder = Path(folder)
-        manifest = self.folder / "study.json"
-        own = {"study": _description(settings), "first_results": _first_results(settings)}
-        if manifest.exists():
-            self.chunk_sizes = self._resumed(manifest, own)
+        self.manifest = self.folder / "study.json"
+        self.chunk_sizes = sizes
+        self.recomputed: list[int] = []
+        columns = _first_results(settings)
+        if self.manifest.exists():
+            self._resume(settings, columns)
             return
         if any(self.folder.glob("chunk-*.npz")):
             raise ValueError(f"{self.folder} holds chunks but no study.json; use another folder")
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.chunk_sizes = sizes
-        with replacing(manifest) as stream:
-            header = {"format": _FORMAT, "version": _VERSION, "chunk_sizes": sizes}
-            stream.write(json.dumps(header | own).encode())
+        self._write(settings, columns)
 
-    def _resumed(self, manifest: Path, own: dict[str, Any]) -> list[int]:
+    def _write(self, settings: list[Setting], columns: list[_Column]) -> None:
+        content = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "chunk_sizes": self.chunk_sizes,
+            "recomputed": self.recomputed,
+            "study": _description(settings),
+            "first_results": [repr(float(value)) for column in columns for value in column.values],
+        }
+        with replacing(self.manifest) as stream:
+            stream.write(json.dumps(content).encode())
+
+    def _read(self) -> dict[str, Any]:
         try:
-            stored = json.loads(manifest.read_bytes())
+            stored = json.loads(self.manifest.read_bytes())
             ours, version = stored["format"] == _FORMAT, stored["version"]
         except (ValueError, KeyError, TypeError):
             ours = False
-        if not ours:
-            raise ValueError(f"{manifest} is not a lifelihood checkpoint; use another folder")
-        if version != _VERSION:
+        if ours and version not in (1, _VERSION):
             raise ValueError(
-                f"{manifest} has format version {version}; upgrade lifelihood to read it"
+                f"{self.manifest} has format version {version}; upgrade lifelihood to read it"
             )
-        differing = [key for key, value in own["study"].items() if stored["study"][key] != value]
-        before, now = (np.array(x["first_results"], float) for x in (stored, own))
-        if not differing and not np.allclose(before, now, rtol=1e-6, atol=0.0, equal_nan=True):
-            differing = ["results on the first replicates"]
-        if differing:
-            raise ValueError(
-                f"{self.folder} is the checkpoint of a different study: it differs in its "
-                f"{' and '.join(differing)}. Use another folder, or delete this one"
-            )
-        return stored["chunk_sizes"]
+        if not ours or not {"chunk_sizes", "study", "first_results"} <= set(stored):
+            raise ValueError(f"{self.manifest} is not a lifelihood checkpoint; use another folder")
+        return stored
+
+    def _refuse(self, differences: list[str]) -> NoReturn:
+        raise ValueError(
+            f"{self.folder} is the checkpoint of a different study: it differs in its "
+            f"{' and '.join(differences)}. Use another folder, or delete this one"
+        )
+
+    def _resume(self, settings: list[Setting], columns: list[_Column]) -> None:
+        stored, described = self._read(), _description(settings)
+        if differing := [key for key in described if stored["study"].get(key) != described[key]]:
+            self._refuse(differing)
+        self.chunk_sizes, self.recomputed = stored["chunk_sizes"], stored.get("recomputed", [])
+        corrected = self._corrected(stored, settings, columns)
+        if not corrected:
+            return
+        # Before the write, so that nothing changes for those who make warnings errors.
+        warnings.warn(
+            f"{self.folder} was written by lifelihood 0.1, and holds results that have since been "
+            f"corrected: {', '.join(sorted({what for _, what in corrected}))}. The settings that "
+            "have them are computed again; their old chunks stay in the folder, unused",
+            stacklevel=4,
+        )
+        with replacing(self.folder / "study-1.json") as stream:
+            stream.write(self.manifest.read_bytes())
+        self.recomputed = sorted({number for number, _ in corrected})
+        self._write(settings, columns)
+
+    def _corrected(
+        self, stored: dict[str, Any], settings: list[Setting], columns: list[_Column]
+    ) -> set[tuple[int, str]]:
+        """The settings with corrected results, and which. Any other difference is refused."""
+        before = np.array(stored["first_results"], float)
+        ends = np.cumsum([len(column.values) for column in columns])
+        if len(before) != ends[-1]:
+            self._refuse(["results on the first replicates"])
+        found = set()
+        for column, old in zip(columns, np.split(before, ends[:-1]), strict=True):
+            differs = not np.allclose(old, column.values, rtol=1e-6, atol=0.0, equal_nan=True)
+            setting, what = settings[column.setting], None
+            if stored["version"] == 1 and has_corrected_draws(setting):
+                what = "Poisson counts"
+            elif stored["version"] == 1:
+                what = corrected_column(setting, column.field, column.name, differs, _SAMPLED)
+            if what:
+                found.add((column.setting, what))
+            elif differs:
+                self._refuse(["results on the first replicates"])
+        return found
 
     def _path(self, setting: int, start: int) -> Path:
-        return self.folder / f"chunk-{setting}-{start}.npz"
+        suffix = "-again" if setting in self.recomputed else ""
+        return self.folder / f"chunk-{setting}-{start}{suffix}.npz"
 
     def load(self, setting: int, start: int) -> Tally | None:
         """None if the chunk is missing or damaged; it is then computed again."""
         try:
             with self._path(setting, start).open("rb") as stream, np.load(stream) as stored:
+                # NumPy may stop reading before the checksum, if a header is damaged.
+                if stored.zip.testzip() is not None:
+                    return None
                 return {str(key): stored[f"arr_{i}"] for i, key in enumerate(stored["keys"])}
-        except (FileNotFoundError, zipfile.BadZipFile, EOFError, KeyError, ValueError):
+        except Exception:  # Damage surfaces as any of a dozen errors, from zipfile, zlib or NumPy.
             return None
 
     def save(self, setting: int, start: int, tally: Tally) -> None:

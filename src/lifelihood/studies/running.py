@@ -5,7 +5,6 @@ import functools
 import itertools
 import os
 import pickle
-import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -13,23 +12,24 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from lifelihood.designs.base import arguments_of
 from lifelihood.runtime.checks import whole_number
+from lifelihood.runtime.progress import progress as progress_bar
 from lifelihood.studies.checkpoint import Checkpoint
-from lifelihood.studies.plan import make_plan
+from lifelihood.studies.plan import Plan, make_plan
 from lifelihood.studies.replicating import Setting
 from lifelihood.studies.tallies import Tally, raw_arrays, raw_columns, summary_rows, tally
 
 # A setting's number, the first replicate, and how many.
 Chunk = tuple[int, int, int]
 _IN_FLIGHT = 512
-_QUIET_SECONDS = 2.0
 
 
 def _run(setting: Setting, start: int, count: int) -> Tally:
-    found = setting.run(start, count)
+    # On a worker too, the methods that a replicate calls show no bars of their own.
+    with progress_bar("chunks", show=False):
+        found = setting.run(start, count)
     return tally(setting, found) | (raw_arrays(found) if setting.plan.raw else {})
 
 
@@ -81,6 +81,43 @@ def _results(
             yield from _as_finished(lambda s, *rest: pool.submit(_run, settings[s], *rest), in_turn)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _tried_settings(plan: Plan) -> list[Setting]:
+    """Each has run a little, so that a fault shows before the long wait."""
+    kinds = [type(design) for _, design in plan.settings]
+    settings = [Setting(plan, i, try_all=kinds.index(kind) == i) for i, kind in enumerate(kinds)]
+    for setting in settings:
+        _ = setting.truths
+        if plan.intervals:
+            setting.run(0, 2)
+    return settings
+
+
+def _tallies(
+    settings: list[Setting],
+    sizes: list[int],
+    store: Checkpoint | None,
+    executor: Executor | None,
+    count: Callable[[int], None],
+) -> list[list[Tally]]:
+    """Each setting's chunks in order: from the checkpoint if it has them, and else computed."""
+    replicates = settings[0].plan.replicates
+    chunks = [
+        (number, start, min(size, replicates - start))
+        for number, size in enumerate(sizes)
+        for start in range(0, replicates, size)
+    ]
+    done = {c: found for c in chunks if store and (found := store.load(*c[:2])) is not None}
+    count(sum(chunk[2] for chunk in done))
+    pending = [chunk for chunk in chunks if chunk not in done]
+    with contextlib.closing(_results(settings, pending, executor)) as results:
+        for chunk, result in results:
+            done[chunk] = result
+            if store:
+                store.save(*chunk[:2], result)
+            count(chunk[2])
+    return [[done[c] for c in own] for _, own in itertools.groupby(chunks, lambda c: c[0])]
 
 
 def _require_executor(executor: Any) -> None:
@@ -158,40 +195,12 @@ def study(
         **counts,
     )
     _require_executor(executor)
-    kinds = [type(design) for _, design in plan.settings]
-    settings = [Setting(plan, i, try_all=kinds.index(kind) == i) for i, kind in enumerate(kinds)]
-    for setting in settings:
-        _ = setting.truths
-        if plan.intervals:
-            setting.run(0, 2)
     given = None if chunk_size is None else whole_number(chunk_size, "chunk_size", 1)
-    sizes = [given or setting.chunk_size for setting in settings]
-    store = None if checkpoint is None else Checkpoint(checkpoint, settings, sizes)
-    chunks = [
-        (number, start, min(size, plan.replicates - start))
-        for number, size in enumerate(store.chunk_sizes if store else sizes)
-        for start in range(0, plan.replicates, size)
-    ]
-    done = {c: found for c in chunks if store and (found := store.load(*c[:2])) is not None}
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    bar = tqdm(
-        total=len(settings) * plan.replicates,
-        initial=sum(chunk[2] for chunk in done),
-        unit=" replicates",
-        unit_scale=True,
-        delay=_QUIET_SECONDS,
-        leave=False,
-        disable=not progress,
-    )
-    pending = [chunk for chunk in chunks if chunk not in done]
-    with bar, contextlib.closing(_results(settings, pending, executor)) as results:
-        for chunk, result in results:
-            done[chunk] = result
-            if store:
-                store.save(*chunk[:2], result)
-            bar.update(chunk[2])
-    grouped = [[done[c] for c in own] for _, own in itertools.groupby(chunks, lambda c: c[0])]
+    with progress_bar("replicates", len(plan.settings) * plan.replicates, show=progress) as count:
+        settings = _tried_settings(plan)
+        sizes = [given or setting.chunk_size for setting in settings]
+        store = None if checkpoint is None else Checkpoint(checkpoint, settings, sizes)
+        grouped = _tallies(settings, store.chunk_sizes if store else sizes, store, executor, count)
     parts = list(zip(_descriptions(settings), settings, grouped, strict=True))
     table = pd.DataFrame([about | row for about, s, t in parts for row in summary_rows(s, t)])
     if not plan.raw:
