@@ -49,7 +49,10 @@ def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below:
         lives = jax.vmap(lambda other: life_under(build(other)))(refitted)
         return jnp.mean(law.cdf(lives), where=usable)
 
-    least, most = (chance(lambda other, p=p: other.quantile(p)) for p in (0.0, 1.0))
+    least, most = (
+        chance(lambda other: other.quantile(0.0)),
+        chance(lambda other: other.quantile(1.0)),
+    )
 
     def bound(wanted: Array) -> tuple[Array, Array]:
         def halve(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
