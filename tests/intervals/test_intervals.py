@@ -132,7 +132,7 @@ def test_wald_uses_the_scale_that_keeps_bounds_in_range(fit):
     assert np.exp(logs.upper) == pytest.approx(found.upper)
 
 
-@pytest.mark.parametrize("method", ["wald", "profile"])
+@pytest.mark.parametrize("method", ["wald", "profile", "rstar"])
 def test_bounds_follow_the_unit_of_time_and_one_sided_is_half_of_two(fit, method):
     two = lh.interval(fit, b10, level=0.9, method=method)
     one = lh.interval(fit, b10, method=method, side="lower")
@@ -195,18 +195,10 @@ def test_the_bootstrap_of_a_count_has_poissons_tails(failures):
     np.testing.assert_allclose([so_few, so_many], 0.025, atol=4 * np.sqrt(0.025 * 0.975 / 20_000))
 
 
-def test_replicates_without_an_estimate_are_reported():
-    data = lh.Lifetimes.right_censored([4.0, 10.0], [1, 0], [1, 9])
-    found = lh.interval(lh.fit(lh.Exponential(), data), "scale", method="bootstrap", side="lower")
-    assert found.design == lh.TypeI(10, 10.0)
-    assert within_error(np.arange(2000) < found.failed, np.exp(-100 / found.lower))
-    assert "had no estimate" in repr(found)
-
-
 def test_a_batch_keeps_going_past_a_sample_with_no_estimate():
     times = np.tile([3.0, 5.0, 10.0], (2, 1))
     fits = lh.fit(lh.Exponential(), lh.Lifetimes.right_censored(times, [[1, 1, 0], [0, 0, 0]]))
-    for method in ("wald", "profile", "bootstrap"):
+    for method in ("wald", "profile", "bootstrap", "rstar"):
         found = lh.interval(fits, "scale", method=method, side="lower", replicates=200)
         assert found.lower[0] > 0 and np.isnan([found.lower[1], found.upper[1]]).all()
 
@@ -240,25 +232,3 @@ def test_bad_requests_say_what_will_work(fit):
         lh.interval(lh.fit(lh.Weibull(), lh.Lifetimes.right_censored([1.0], [0]), throw=False))
     with pytest.raises(ValueError, match="no exact interval"):
         lh.interval(lh.fit(lh.Exponential(), lh.datasets.fans()), method="exact")
-
-
-def test_prediction_matches_students_t_and_covers_a_system():
-    times = np.array([9.1, 10.4, 8.2, 11.9, 10.0])
-    found = lh.prediction_interval(
-        lh.fit(lh.Normal(), lh.Lifetimes.complete(times)), replicates=50_000
-    )
-    t = (np.array([found.lower, found.upper]) - times.mean()) / (times.std(ddof=1) * np.sqrt(1.2))
-    # Each replicate adds a probability, which varies less than a 0/1 outcome would.
-    np.testing.assert_allclose(stats.t.cdf(t, 4), [0.025, 0.975], atol=4 * np.sqrt(0.025 / 50_000))
-    fits = lh.fit(lh.Weibull(), lh.simulate(WEIBULL, FIVE_OF_20, 400, seed=5))
-    bound = lh.prediction_interval(fits, lambda m: lh.series(m, 4), 0.9, "lower", replicates=200)
-    assert within_error(lh.series(WEIBULL, 4).cdf(bound.lower), 0.1)
-
-
-def test_bias_correction_recovers_the_unbiased_variance():
-    times = np.array([9.1, 10.4, 8.2, 11.9, 10.0])
-    fit = lh.fit(lh.Normal(), lh.Lifetimes.complete(times))
-    found = lh.bias_corrected(fit, lambda m: m.sigma**2, replicates=50_000)
-    assert found.bias == pytest.approx(-times.var() / 5, abs=4 * found.bias_mcse)
-    assert found.corrected == pytest.approx(times.var(ddof=1), abs=4 * 1.25**2 * found.bias_mcse)
-    assert "Complete(n=5)" in repr(found)

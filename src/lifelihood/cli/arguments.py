@@ -103,9 +103,9 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     )
     add(
         "--interval",
-        choices=["profile", "bootstrap", "wald", "exact", "none"],
+        choices=["profile", "rstar", "bootstrap", "wald", "exact", "none"],
         default="profile",
-        help="profile by default; bootstrap is the most accurate with few failures",
+        help="profile by default; rstar and bootstrap are more accurate with few failures",
     )
     add("--level", type=float, default=0.95, help="the confidence level; by default 0.95")
     add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")

@@ -15,11 +15,13 @@ from lifelihood.estimation.result import error_of
 from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load
 from lifelihood.files.writing import write_csv
+from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models.interface import default_targets, suits
 from lifelihood.papers import PAPERS
 
 _BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
+_ERRORS = ("lower_mcse", "upper_mcse")
 
 
 def _read(args: Namespace) -> tuple[Reading, str]:
@@ -127,9 +129,12 @@ def fit(args: Namespace) -> int:
         return _fit_groups(args, model, reading, summary)
     targets, result = _targets(args, model), lh.fit(model, reading.data, throw=False)
     error = error_of(result)
-    found = (
-        lh.interval(result, targets, **_interval_options(args)) if targets and not error else None
-    )
+    found = None
+    if bounds_without_failure(result) and error and targets:
+        args.interval = "exact"
+        found = lh.interval(result, targets, **_interval_options(args))
+    elif targets and not error:
+        found = lh.interval(result, targets, **_interval_options(args))
     if args.json:
         record = {"status": result.status.name}
         record |= {
@@ -138,12 +143,13 @@ def fit(args: Namespace) -> int:
         record |= _about(args, reading, summary) | {"intervals": {}}
         if found is not None:
             record["interval"]["notes"] = found.notes
+            fields = _BOUNDS + _ERRORS * (found.lower_mcse is not None)
             record["intervals"] = {
-                k: {f: getattr(found[k], f) for f in _BOUNDS} for k in found.labels
+                k: {f: getattr(found[k], f) for f in fields} for k in found.labels
             }
         output.print_json(record)
-    elif not error:
-        print(*(part for part in (result, found) if part is not None), sep="\n\n")
+    elif parts := [part for part in (None if error else result, found) if part is not None]:
+        print(as_flags("\n\n".join(map(str, parts))))
     if error:
         output.warn([str(error)])
         return 1

@@ -61,6 +61,16 @@ def require_repeatable(data: Data, design: Design | None) -> None:
         design_for(data, design)
 
 
+def _repeats_key(seed: Any) -> np.ndarray:
+    """Apart from the streams of `simulate`, which may have drawn these very data."""
+    return fold_in(key_words(seed), 2**32 - 1)
+
+
+def first_key(seed: Any) -> np.ndarray:
+    """The key that `each_sample` gives to a single sample."""
+    return fold_in(_repeats_key(seed), 0)
+
+
 def each_sample(
     function: Callable[[tuple[int, ...], Rerun], Any],
     data: Data,
@@ -77,8 +87,7 @@ def each_sample(
     note_use("simulation")
     require_concrete((data, usable, seed))
     replicates = whole_number(replicates, "replicates", 1)
-    # Apart from the streams of `simulate`, which may have drawn these very data.
-    key = fold_in(key_words(seed), 2**32 - 1)
+    key = _repeats_key(seed)
     indices = list(np.ndindex(np.shape(usable)))
     # All the designs first, so that a refusal comes before any work.
     designs = [design_for(data[i] if i else data, design) for i in indices if usable[i]]

@@ -1,40 +1,48 @@
 """Targets: the quantities that an interval, a posterior or a study is about."""
 
-import itertools
+import dataclasses
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.estimation.forms import Entry, Evaluator, Form, attribute_names, named_forms
+from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import UnknownParameter
-from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.runtime.lifting import UNTRACEABLE, Lifted
-from lifelihood.runtime.precision import Array
+from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
+__all__ = ["Range", "range_of"]
 Target = Callable[[Any], Array]
+# Names of properties that serve as targets, in a user's family too.
+_DERIVED = ("threshold", "tau", "correlation")
 
 
-def _by_name(name: str) -> Target:
-    def target(model: Any) -> Array:
-        params = getattr(model, "params", {})
-        if name in params:
-            # By position, so that every parameter shares one compiled program.
-            position = np.int32(list(params).index(name))
-            return jax.lax.dynamic_index_in_dim(
-                jnp.stack(list(params.values())), position, 0, False
-            )
-        if name in ("threshold", "tau", "correlation") and hasattr(type(model), name):
+@dataclasses.dataclass(frozen=True)
+class _Named:
+    """A parameter, something derived from them, the mean, the median or a B-life."""
+
+    name: str
+
+    @property
+    def fraction(self) -> float | None:
+        """The fraction failed, if it is a B-life."""
+        name = "B50" if self.name == "median" else self.name
+        percent = re.fullmatch(r"[Bb](\d{1,2}(?:\.\d+)?)", name)
+        return (float(percent[1]) / 100 or None) if percent else None
+
+    def __call__(self, model: Any) -> Array:
+        name, params = self.name, getattr(model, "params", {})
+        if name in params or (name in _DERIVED and hasattr(type(model), name)):
             return getattr(model, name)
         known = ", ".join(params)
         if isinstance(model, Distribution):
-            percent = re.fullmatch(r"[Bb](\d{1,2}(?:\.\d+)?)", "B50" if name == "median" else name)
-            if percent and float(percent[1]):
-                return model.quantile(float(percent[1]) / 100)
+            if self.fraction:
+                return model.quantile(self.fraction)
             if name == "mean":
                 return model.mean()
             known += ", mean, median, or a B-life such as B10"
@@ -43,12 +51,10 @@ def _by_name(name: str) -> Target:
             f"model or one of the names {known}"
         )
 
-    return target
-
 
 def function_of(target: Any) -> Target:
     if isinstance(target, str):
-        return _by_name(target)
+        return _Named(target)
     if not callable(target):
         raise TypeError(
             "a target is a parameter's name or a function of the model, such as "
@@ -101,10 +107,74 @@ def flat_labels(labels: list[str], shapes: list[tuple[int, ...]]) -> tuple[str, 
     )
 
 
+class _Opaque(BaseException):
+    """A function did more than `_StandIn` can follow. It passes any `except Exception`."""
+
+
+class _Call:
+    """What `_StandIn` returns. Any use of it but returning it is refused."""
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry = entry
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise _Opaque
+
+    __bool__ = __eq__ = __ne__ = __array__ = __getattr__ = _refuse
+
+
+class _StandIn:
+    """Takes the model's place in a function, to see whether that is one plain call of a method."""
+
+    def __init__(self, model: Model) -> None:
+        object.__setattr__(self, "model", model)
+
+    def __getattribute__(self, name: str) -> Any:
+        model = object.__getattribute__(self, "model")
+        if name in attribute_names(model):
+            return _Call(Entry(Form.ATTRIBUTE, np.float64(attribute_names(model).index(name))))
+        form = _METHODS.get(name)
+        inherited = getattr(type(model), name, None) is getattr(Distribution, name, None)
+        if form not in named_forms(model) or not inherited:
+            raise _Opaque
+        if form == Form.MEAN:
+            return lambda: _Call(Entry(form, np.float64(0.0)))
+
+        def call(argument: Array) -> _Call:
+            at = None if is_traced(argument) else as_float64(argument, name)
+            low = 0.0 if form == Form.QUANTILE or model.positive_support else -np.inf
+            if at is None or not np.all((at > low) & (at < (1 if name == "quantile" else np.inf))):
+                raise _Opaque
+            return _Call(Entry(form, at))
+
+        return call
+
+
+_METHODS = {"quantile": Form.QUANTILE, "sf": Form.SURVIVAL, "cdf": Form.FAILURE, "mean": Form.MEAN}
+
+
+def _recognised(target: Target, model: Model) -> Entry | None:
+    """A name, or a function such as `lambda m: m.sf(200)`, as data for one shared program."""
+    stand_in = _StandIn(model)
+    try:
+        if not isinstance(target, _Named):
+            found = target(stand_in)
+        elif target.name in attribute_names(model):
+            found = getattr(stand_in, target.name)
+        elif target.name == "mean":
+            found = stand_in.mean()
+        else:
+            found = stand_in.quantile(target.fraction) if target.fraction else None
+    except (_Opaque, Exception):
+        # It will be traced on the real model, where any fault of its own shows again.
+        return None
+    return found.entry if isinstance(found, _Call) else None
+
+
 class Targets(NamedTuple):
     """`evaluate(model)` is a vector with one label for each entry; users see it as `shape`."""
 
-    evaluate: Lifted
+    evaluate: Evaluator
     labels: tuple[str, ...]
     shape: tuple[int, ...]
 
@@ -113,68 +183,26 @@ def resolve(target: Any, model: Model) -> Targets:
     """What the user asked for; None stands for every free parameter."""
     target = list(model.free) if target is None else target
     functions = labelled(target)
-    shapes: list[tuple[int, ...]] = []
+    known = {label: _recognised(function, model) for label, function in functions.items()}
+    entries = {label: entry for label, entry in known.items() if entry is not None}
+    others = {label: functions[label] for label in functions if label not in entries}
 
-    def evaluate(at: Model) -> Array:
-        values = values_of(functions, at)
-        shapes.extend(value.shape for value in values)
+    def custom(at: Model) -> Array:
+        values, start = values_of(others, at), 0
+        for label, value in zip(others, values, strict=True):
+            places = np.arange(start, start + value.size, dtype=float)
+            entries[label], start = (
+                Entry(Form.CUSTOM, places.reshape(value.shape)),
+                start + value.size,
+            )
         return jnp.concatenate([value.ravel() for value in values])
 
-    lifted = Lifted(evaluate, replaced(model, **dict.fromkeys(model.params, np.float64(1.0))))
+    example = replaced(model, **dict.fromkeys(model.params, np.float64(1.0)))
+    lifted = Lifted(custom, example) if others else None
+    shapes = [np.shape(entries[label].argument) for label in functions]
     labels = flat_labels(list(functions), shapes)
     if not labels:
         raise ValueError("the target returns no values")
     several = isinstance(target, (list, tuple, Mapping))
-    return Targets(lifted, labels, (len(labels),) if several else shapes[0])
-
-
-class Range(NamedTuple):
-    """The values that a target can take. `link` maps them onto the whole line."""
-
-    low: Array
-    high: Array
-
-    def link(self, value: Array) -> Array:
-        floored, capped = jnp.isfinite(self.low), jnp.isfinite(self.high)
-        above = jnp.log(jnp.where(floored, value - self.low, 1.0))
-        below = jnp.log(jnp.where(capped, self.high - value, 1.0))
-        return jnp.where(floored | capped, above - below, value)
-
-    def unlink(self, linked: Array) -> Array:
-        floored, capped = jnp.isfinite(self.low), jnp.isfinite(self.high)
-        between = self.low + (self.high - self.low) * jax.nn.sigmoid(linked)
-        cases = [between, self.low + jnp.exp(linked), self.high - jnp.exp(-linked)]
-        return jnp.select([floored & capped, floored, capped], cases, linked)
-
-    def resolves(self, value: Array) -> Array:
-        """Whether the value is far enough inside for its link to have digits."""
-        clear = [jnp.isinf(end) | (jnp.abs(value - end) > 1e-11 * jnp.abs(end)) for end in self]
-        return clear[0] & clear[1] & (value > self.low) & (value < self.high)
-
-
-def range_of(evaluate: Target, asked: Model, estimates: Array, se: Array) -> Range:
-    """Push the parameters far out in every direction, and see where the targets level off."""
-    positive = np.array([declared_parameters(asked)[name].positive for name in asked.free])
-    directions = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=len(positive))))
-    radii = np.array([2.0, 25.0, 50.0])[:, None, None]
-    base = jnp.where(positive & (estimates == 0), jnp.max(estimates), estimates)
-    probes = jnp.where(
-        positive, base * np.exp(radii * directions), base + se * directions * np.exp(radii)
-    )
-
-    def at(values: Array) -> Array:
-        return evaluate(filled(asked, values))
-
-    found = jax.vmap(at)(jnp.concatenate([estimates[None], probes.reshape(-1, len(positive))]))
-    estimate, found = found[0], found[1:].reshape(len(radii), len(directions), -1)
-
-    def lowest(values: Array, estimate: Array) -> Array:
-        near, far, farthest = jnp.min(jnp.where(jnp.isnan(values), jnp.inf, values), axis=1)
-        least = jnp.minimum(jnp.minimum(near, estimate), jnp.minimum(far, farthest))
-        size = jnp.where(jnp.isfinite(estimate), jnp.abs(estimate - least), jnp.abs(near))
-        levels_off = jnp.maximum(far, farthest) - least <= 1e-6 * size + 1e-14 * jnp.abs(least)
-        end = jnp.where(jnp.abs(least) <= 1e-9 * size, 0.0, least)
-        end = jnp.where(jnp.abs(jnp.abs(end) - 1) < 1e-12, jnp.sign(end), end)
-        return jnp.select([levels_off & jnp.isfinite(least), least >= 0], [end, 0.0], -jnp.inf)
-
-    return Range(lowest(found, estimate), 0.0 - lowest(-found, -estimate))
+    evaluate = Evaluator(model, [entries[label] for label in functions], lifted)
+    return Targets(evaluate, labels, (len(labels),) if several else shapes[0])

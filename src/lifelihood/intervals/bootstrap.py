@@ -1,126 +1,249 @@
-"""Profile bounds whose critical values come from simulating the test."""
+"""Bounds from inverting the likelihood-ratio test, with its null distribution simulated.
+
+A bound is the value of the target at which the observed signed root is the tail quantile of roots
+simulated there, with the other parameters at their best for that value. That equation is bracketed
+and solved, with the same random numbers throughout.
+"""
 
 import math
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from lifelihood.designs.base import Design, draw_replicate, draw_width
-from lifelihood.estimation.fit import effort
-from lifelihood.estimation.kernel import solve
-from lifelihood.estimation.problems import pose
-from lifelihood.estimation.resampling import Rerun
-from lifelihood.estimation.result import Fit, asked_model, outcome_of
-from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import Range, Target
-from lifelihood.intervals import bounds
-from lifelihood.intervals.profile import Profile
-from lifelihood.models import Model
-from lifelihood.models.interface import filled
-from lifelihood.runtime.batching import map_batch
-from lifelihood.runtime.precision import Array
+from lifelihood.designs import Design
+from lifelihood.estimation.forms import Evaluator
+from lifelihood.intervals.crossing import FURTHEST_OFFSET, Crossing, crossing
+from lifelihood.intervals.edge import roundings_of
+from lifelihood.intervals.fitted import Fitted, Question, in_blocks
+from lifelihood.intervals.region import Extreme
+from lifelihood.intervals.result import Bounds, State
+from lifelihood.intervals.roots import Roots, Truths, simulated_roots
+from lifelihood.intervals.steps import Frame
+from lifelihood.intervals.walking import Ending
+from lifelihood.runtime.lanes import take
+from lifelihood.runtime.progress import progress
 
-_ROUNDS = 5
-# A change in a critical value that is far below its simulation error.
-_SETTLED = 5e-3
-_TRIAL = 64
-# Signed roots that are closer than this came from the same sample.
-_TIED = 1e-4
-
-
-def _signed_root(
-    index: Array,
-    asked: Model,
-    truth: Model,
-    design: Design,
-    key: Array,
-    evaluate: Target,
-    k: Array,
-    span: Range,
-) -> Array:
-    problem = pose(asked, draw_replicate(index, truth, design, key))
-    top, at, reason = solve(problem)
-    curve = Profile(problem, top, at, lambda model: evaluate(model)[k], span)
-    return curve.signed_root(evaluate(truth)[k], has_estimate(reason))
+# A bound is solved for to this share of its Monte Carlo error.
+_SETTLED = 0.1
+# The root is a pivot if this many replicates give the same roots, this closely, at two truths.
+_PIVOT_TRIALS, _PIVOT_TOLERANCE = 64, 1e-3
+# Roots that are closer than this came from the same sample; so many of them make an atom.
+_TIED, _FEWEST_TIES, _SHARE_OF_TIES = 1e-4, 5, 0.002
+# Stands for an infinite root.
+_HUGE = 40.0
+# Beyond the range of floating point, a bound this many times nearer 0 or infinity is that end.
+_VANISHING = 1e12
+_NORMAL = NormalDist()
 
 
-def _past_ties(simulated: np.ndarray, offset: float, below: float) -> float | None:
-    """With discrete data, a better offset; None if the simulations do not repeat the sample.
+class _Test(NamedTuple):
+    """What was found at one trial bound. `error` is the Monte Carlo error of the critical value."""
 
-    The observed root is then an atom, and holds the quantile over a whole range of bounds. The
-    right one is the furthest, where the chance of a root so extreme, ties included, is the tail.
+    extreme: Extreme
+    error: np.ndarray
+    failed: np.ndarray
+    unsolved: np.ndarray
+
+
+def _ordered(roots: Roots, sides: np.ndarray) -> list[np.ndarray]:
+    """Each lane's offsets, facing outwards. One that was not found counts as the most extreme."""
+    outwards = np.nan_to_num(sides[:, None] * roots.offsets, nan=_HUGE, posinf=_HUGE, neginf=-_HUGE)
+    return [np.sort(own[~out]) for own, out in zip(outwards, roots.left_out, strict=True)]
+
+
+def _quantile(ordered: np.ndarray, chance: float) -> float:
+    return float(np.interp(chance * (len(ordered) + 1) - 1, np.arange(len(ordered)), ordered))
+
+
+def _probit_error(tail: float, replicates: int) -> float:
+    return math.sqrt(tail * (1 - tail) / replicates) / _NORMAL.pdf(_NORMAL.inv_cdf(tail))
+
+
+def _excess(ordered: np.ndarray, observed: float, tail: float) -> tuple[float, float]:
+    """How far the observed root is beyond the critical value, and that value's Monte Carlo error.
+
+    Where roots bunch, as those of samples with one failure do, distances mislead, so the excess is
+    kept near to what the p-value says. With discrete data the observed root is an atom; its ties
+    then count as extreme, as in an exact test.
     """
-    side = -1.0 if below < 0.5 else 1.0
-    beyond = -side * (simulated + offset)
-    if np.sum(np.abs(beyond) < _TIED) < max(5, 0.002 * len(simulated)):
-        return None
-    chance = min((1 + np.sum(beyond > -_TIED)) / (1 + len(simulated)), 0.5)
-    probit = NormalDist().inv_cdf
-    return offset + side * (probit(chance) - probit(min(below, 1 - below)))
+    count = len(ordered)
+    if (count + 1) * min(tail, 1 - tail) < 1 - 1e-9:
+        return math.inf, math.nan
+    below, through = np.searchsorted(ordered, [observed - _TIED, observed + _TIED])
+    tied = through - below >= max(_FEWEST_TIES, _SHARE_OF_TIES * count)
+    rank = below if tied else np.interp(observed, ordered, np.arange(1, count + 1), 0, count + 1)
+    by_chance = _NORMAL.inv_cdf(min(max(rank, 0.5), count + 0.5) / (count + 1))
+    by_chance += _NORMAL.inv_cdf(tail)
+    error = _probit_error(tail, count)
+    if tied:
+        return by_chance, error
+    distance = abs(observed - _quantile(ordered, 1 - tail))
+    near = [_quantile(ordered, _NORMAL.cdf(k * error - _NORMAL.inv_cdf(tail))) for k in (-2, 2)]
+    size = min(max(distance, abs(by_chance) / 3), 3 * abs(by_chance))
+    return math.copysign(size, by_chance), min(max((near[1] - near[0]) / 4, error), 3 * error)
 
 
-def calibrated(
-    fit: Fit, evaluate: Target, size: int, below: np.ndarray, nominal: np.ndarray, rerun: Rerun
-) -> tuple[bounds.Bounds, np.ndarray]:
-    """Bounds that the truth is below with probabilities `below`, and the replicates that failed.
+class _Inversion:
+    """The bootstrap bounds of a few samples that share a design."""
 
-    The signed root is simulated at the estimate. Unless it proves to be a pivot, it is simulated
-    again at each bound, with the same random numbers, until that bound stops moving.
-    """
-    asked, fewest = asked_model(fit), math.ceil(1 / np.minimum(below, 1 - below).min() - 1 - 1e-9)
-    if rerun.replicates < fewest:
-        raise ValueError(f"this level needs at least {fewest} replicates, not {rerun.replicates}")
-    estimate, span = bounds.over_fit(bounds.estimate_and_span, fit, evaluate)
-    width = 4 * effort(asked, fit.data) * draw_width(rerun.design)
+    def __init__(
+        self,
+        question: Question,
+        design: Design,
+        keys: np.ndarray,
+        replicates: int,
+        count: Callable[[int], None],
+    ) -> None:
+        self.question, self.design, self.keys = question, design, keys
+        self.replicates, self.count = replicates, count
+        self.at_estimate: dict[int, Roots] = {}
 
-    def roots(estimates: np.ndarray, k: int, count: int = rerun.replicates) -> np.ndarray:
-        truth = filled(asked, estimates)
-        own = jax.tree.map(lambda end: end[k], span)
-        shared = (asked, truth, rerun.design, rerun.key, evaluate, np.int32(k), own)
-        return map_batch(
-            _signed_root, np.arange(count, dtype=np.uint32), *shared, width=width, large=True
+    def _simulate(
+        self, lanes: np.ndarray, points: np.ndarray, values: np.ndarray, replicates: int
+    ) -> list[Roots]:
+        if not len(lanes):
+            return []
+        question, (which, entry) = self.question, take(self.question.ask, lanes)
+        asked = jax.tree.map(lambda leaf: np.take(leaf, which), question.fitted.asked)
+        estimates = question.surface.estimates(which, points)
+        truths = Truths(asked, estimates, entry, values, self.keys[which].T)
+        found = simulated_roots(truths, self.design, question.surface.menu, replicates)
+        self.count(len(lanes) * replicates)
+        return [Roots(*(leaf[i : i + 1] for leaf in found)) for i in range(len(lanes))]
+
+    def _first_guess(self, sides: np.ndarray, tail: float) -> np.ndarray:
+        """The critical values from simulating at the estimate, which serves both sides."""
+        question, (_, bounds, targets) = self.question, self.question.shape
+        inside = (question.end(-1) < question.estimate) & (question.estimate < question.end(1))
+        lanes = np.flatnonzero(inside & (question.bound == 0))
+        tops = take(question.region.tops, question.ask.which[lanes])
+        guess = -sides * _NORMAL.inv_cdf(tail)
+        found = self._simulate(lanes, tops, question.estimate[lanes], self.replicates)
+        for first, roots in zip(lanes, found, strict=True):
+            for lane in first + targets * np.arange(bounds):
+                self.at_estimate[lane], (ordered,) = roots, _ordered(roots, sides[[lane]])
+                if len(ordered) and abs(root := _quantile(ordered, 1 - tail)) < FURTHEST_OFFSET:
+                    guess[lane] = sides[lane] * root
+        return guess
+
+    def _roots_at(self, lanes: np.ndarray, found: Extreme) -> dict[int, Roots]:
+        """By place among `lanes`, wherever the profile bound is closed."""
+        closed = np.flatnonzero(found.ending == Ending.ARRIVED)
+
+        def simulate(places: np.ndarray, replicates: int) -> dict[int, Roots]:
+            at = (lanes[places], found.point[:, places], found.value[places])
+            return dict(zip(places.tolist(), self._simulate(*at, replicates), strict=True))
+
+        roots, trials = {}, min(_PIVOT_TRIALS, self.replicates)
+        untried = np.array([place for place in closed if lanes[place] in self.at_estimate], int)
+        for place, trial in simulate(untried, trials).items():
+            earlier = self.at_estimate[lanes[place]]
+            if np.allclose(trial.offsets, earlier.offsets[:, :trials], 0, _PIVOT_TOLERANCE):
+                roots[place] = earlier
+            else:
+                del self.at_estimate[lanes[place]]
+        return roots | simulate(np.setdiff1d(closed, list(roots)).astype(int), self.replicates)
+
+    def _test(
+        self, lanes: np.ndarray, offsets: np.ndarray, sides: np.ndarray, tail: float
+    ) -> tuple[np.ndarray, _Test]:
+        found = self.question.region.extremes(take(self.question.ask, lanes), offsets)
+        excess = np.where(offsets < 0, -np.inf, np.inf)
+        test = _Test(found, *np.zeros((3, len(lanes))))
+        for place, roots in self._roots_at(lanes, found).items():
+            side = sides[lanes[place]]
+            (ordered,) = _ordered(roots, side[None])
+            beyond, test.error[place] = _excess(ordered, side * offsets[place], tail)
+            test.failed[place] = np.sum(~roots.estimated)
+            test.unsolved[place] = np.sum(np.isnan(roots.offsets) & ~roots.left_out)
+            # So many unknown roots would settle the test by themselves.
+            if test.unsolved[place] > 0.5 * min(tail, 0.5) * len(ordered) or math.isinf(beyond):
+                test.error[place] = np.nan
+            else:
+                excess[place] = side * beyond
+        return excess, test
+
+    def _monte_carlo_error(self, end: Crossing[_Test]) -> np.ndarray:
+        """Half of how far the bound moves when its critical value is off by one error each way."""
+        question, (extreme, error, *_) = self.question, end.cargo
+        (which, entry), surface = question.ask, question.surface
+        # If the critical value follows the bound, an error in it goes further.
+        moved = end.last[0] - end.first[0]
+        slope = np.where(np.abs(moved) > error, (end.last[1] - end.first[1]) / moved, 1.0)
+        error = error / np.clip(np.nan_to_num(slope, nan=1.0), 0.5, 1.0)
+        side = np.where(end.offset < 0, -1.0, 1.0)
+        seen = surface.survey(which, extreme.point, entry, roundings_of(surface)[0]).facing(side)
+        frame = Frame(np, extreme.point, seen.loglik, seen.rank)
+        reached = []
+        for root in (np.abs(end.offset) + error, np.maximum(np.abs(end.offset) - error, 0.0)):
+            point = extreme.point + frame.step_to_cutoff(0.5 * (root**2 - end.offset**2))
+            reached.append(surface.target(which, point, entry)[1])
+        return 0.5 * np.abs(reached[0] - reached[1])
+
+    def bounds(self, sides: np.ndarray, tail: float) -> Bounds:
+        question, zero = self.question, np.zeros(len(sides))
+        tops = take(question.region.tops, question.ask.which)
+        blank = _Test(
+            Extreme(zero, zero, tops, np.full(len(sides), Ending.LOST), zero == 0), zero, zero, zero
         )
+        end = crossing(
+            np,
+            lambda lanes, offsets: self._test(lanes, offsets, sides, tail),
+            self._first_guess(sides, tail),
+            sides,
+            ~np.isnan(question.estimate),
+            blank,
+            _SETTLED * _probit_error(tail, self.replicates),
+        )
+        test = end.cargo
+        value, state = question.read(test.extreme, end.offset)
+        untested, size = np.isnan(test.error), np.abs(value / question.estimate)
+        vanishes = untested & ((size > _VANISHING) | (size < 1 / _VANISHING))
+        never_rejects = ~end.found & (sides * end.offset > FURTHEST_OFFSET) & ~untested
+        state = np.where(end.found & ~untested, state, State.UNSIMULATED)
+        state = np.where(vanishes | never_rejects, State.OPEN, state)
+        value = np.where(vanishes | never_rejects, question.end(sides), value)
+        mcse = np.where(state <= State.LOCAL, self._monte_carlo_error(end), np.nan)
+        return question.answer(value, state, mcse=mcse, failed=test.failed, unsolved=test.unsolved)
 
-    def calibrate(place: Any, simulated: np.ndarray, at_bound: bool) -> bool:
-        """Set the critical values at `place`, and say whether they moved."""
-        found = np.clip(simulated[~np.isnan(simulated)], -40.0, 40.0)
-        failed[place] = len(simulated) - len(found)
-        if len(found) < fewest:
-            return False
-        before = offsets[place].copy()
-        tied = _past_ties(simulated, before, below[place[0]]) if at_bound else None
-        quantile = np.quantile(found, 1 - below[place[0]], method="weibull")
-        offsets[place] = -quantile if tied is None else tied
-        calibrated_once[place] = True
-        return bool(np.any(np.abs(offsets[place] - before) > _SETTLED))
 
-    offsets = np.repeat(nominal[:, None], size, axis=1)
-    failed, calibrated_once = np.zeros(offsets.shape), np.zeros(offsets.shape, bool)
-    # An estimate at the end of its range gives no first guess; its bounds start from `nominal`.
-    inside = np.flatnonzero((span.low < estimate) & (estimate < span.high)).tolist()
-    at_estimate = {k: roots(outcome_of(fit).estimates, k) for k in inside}
-    for k, simulated in at_estimate.items():
-        calibrate((slice(None), k), simulated, at_bound=False)
-    found = bounds.over_fit(bounds.profile, fit, evaluate, offsets)
-    moving = list(np.ndindex(offsets.shape))
-    for round_ in range(_ROUNDS):
-        moved = []
-        for place in moving:
-            estimates, k = found.at.estimates[place], place[1]
-            if found.at.open[place] or not span.low[k] < found.at.value[place] < span.high[k]:
-                continue
-            if round_ == 0 and calibrated_once[place]:
-                trial = roots(estimates, k, min(_TRIAL, rerun.replicates))
-                if np.allclose(trial, at_estimate[k][:_TRIAL], rtol=0, atol=1e-3):
-                    continue
-            if calibrate(place, roots(estimates, k), at_bound=True):
-                moved.append(place)
-        if not (moving := moved):
-            break
-        found = bounds.over_fit(bounds.profile, fit, evaluate, offsets)
-    # A bound with no simulation behind it would be a profile bound under another name.
-    settled = calibrated_once | found.at.open | (found.at.value == estimate)
-    value = np.where(settled, found.at.value, np.nan)
-    return found._replace(at=found.at._replace(value=value, estimates=None)), failed.max(axis=0)
+def require_enough(replicates: int, tail: float) -> None:
+    fewest = math.ceil(1 / min(tail, 1 - tail) - 1 - 1e-9)
+    if replicates < fewest:
+        raise ValueError(f"this level needs at least {fewest} replicates, not {replicates}")
+
+
+def bootstrap(
+    fitted: Fitted,
+    evaluate: Evaluator,
+    sides: np.ndarray,
+    tail: float,
+    designs: Sequence[Design | None],
+    keys: np.ndarray,
+    replicates: int,
+) -> Bounds:
+    """Bounds on these `sides` that each miss with chance `tail`.
+
+    Each sample has a key, and a design unless it has no estimate.
+    """
+    require_enough(replicates, tail)
+    groups: dict[Design | None, list[int]] = {}
+    known = next((design for design in designs if design is not None), None)
+    for number, design in enumerate(designs):
+        groups.setdefault(design or known, []).append(number)
+
+    def of_group(design: Design, members: np.ndarray) -> Bounds:
+        def bounds(question: Question, which: np.ndarray) -> Bounds:
+            inversion = _Inversion(question, design, keys[members[which]], replicates, count)
+            return inversion.bounds(sides[question.bound], tail)
+
+        effort = max(1, replicates // 8)
+        return in_blocks(bounds, fitted.samples(members), evaluate, len(sides), effort)
+
+    with progress("simulations") as count:
+        parts = [of_group(design, np.array(own)) for design, own in groups.items()]  # type: ignore[arg-type]
+    order = np.argsort(np.concatenate(list(groups.values())))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[order], *parts)

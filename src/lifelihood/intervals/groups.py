@@ -49,6 +49,10 @@ def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str,
             for end in ("lower", "upper") if found.side == "two-sided" else (found.side,):
                 for i in np.flatnonzero(getattr(one, f"{end}_open")):
                     messages[i].append(f"the {end} bound of {label} is open")
+                for i in np.flatnonzero(np.isnan(getattr(one, end)) & ~np.isnan(one.estimate)):
+                    messages[i].append(
+                        f"the {end} bound of {label} was not found; lh.interval says why"
+                    )
     return columns | {"message": ["; ".join(parts) for parts in messages]}
 
 
@@ -59,7 +63,7 @@ def fit_groups(
 
     `groups` maps labels to samples, as `lh.read(..., by=...)` does. `targets` adds intervals, and
     `options` go to `lh.interval`. A group with no estimate has NaN, and a `message` that says why;
-    the message also names any bound that is open.
+    the message also names any bound that is open or was not found.
     """
     import pandas as pd
 

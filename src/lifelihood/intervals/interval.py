@@ -1,47 +1,192 @@
 """`interval`: confidence bounds on any function of a fitted model."""
 
 import statistics
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from lifelihood.data import Replacements
+from lifelihood.data import Lifetimes, Replacements
 from lifelihood.designs.base import Design
 from lifelihood.designs.matching import require_match
-from lifelihood.designs.univariate import Complete, Progressive, TypeII
-from lifelihood.estimation.resampling import Rerun, each_sample, require_fit
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
-from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import Range, resolve
-from lifelihood.intervals import bounds
-from lifelihood.intervals.bootstrap import calibrated
-from lifelihood.intervals.profile import Bound
-from lifelihood.intervals.result import Interval, chances_below
-from lifelihood.models import Exponential, InverseRayleigh
+from lifelihood.estimation.forms import Evaluator
+from lifelihood.estimation.problems import terrain_of
+from lifelihood.estimation.resampling import Rerun, each_sample, require_concrete, require_fit
+from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of, parts_of
+from lifelihood.estimation.status import FitError, Reason, has_estimate
+from lifelihood.estimation.targets import resolve
+from lifelihood.intervals import advice, exact
+from lifelihood.intervals.bootstrap import bootstrap, require_enough
+from lifelihood.intervals.fitted import Fitted
+from lifelihood.intervals.profile import profile
+from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
+from lifelihood.intervals.rstar import rstar
+from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
+from lifelihood.intervals.wald import wald
+from lifelihood.models.interface import pivot_side
 from lifelihood.runtime.checks import one_of
-from lifelihood.runtime.precision import is_traced
+from lifelihood.runtime.precision import Array, array_module, is_traced
 
-METHODS = ("profile", "wald", "bootstrap", "exact")
+METHODS = ("profile", "wald", "bootstrap", "exact", "rstar")
 
 
-def _no_pivot(fit: Fit) -> ValueError:
-    return ValueError(
-        f"there is no exact interval for {asked_model(fit)!r} on {fit.data!r}. There is one for "
-        "the exponential (complete, right Type-II, progressive or with replacements) and the "
-        "inverse Rayleigh (complete or left Type-II). Use method='bootstrap' or 'profile'"
+class _Request(NamedTuple):
+    fit: Fit
+    fitted: Fitted
+    evaluate: Evaluator
+    below: np.ndarray
+    side: str
+    design: Design | None
+    replicates: int
+    seed: Any
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return np.array([statistics.NormalDist().inv_cdf(p) for p in self.below])
+
+    @property
+    def tail(self) -> float:
+        """The chance that one bound misses."""
+        return float(1 - self.below[0] if self.side == "upper" else self.below[0])
+
+    @property
+    def sides(self) -> np.ndarray:
+        return np.array({"lower": [-1.0], "upper": [1.0]}.get(self.side, [-1.0, 1.0]))
+
+
+class _Answer(NamedTuple):
+    """`bounds` and `usable` have one axis for the samples."""
+
+    bounds: Bounds
+    notes: list[str]
+    simulation: dict[str, Any] | None = None
+    usable: Array | None = None
+
+
+def rstar_obstacle(fit: Fit) -> str | None:
+    """Why r* cannot serve this fit, and what can."""
+    asked, data, outcome = parts_of(fit)
+    if isinstance(data, Replacements):
+        return "r* is for continuous lives, and a count of replacements is not. Use method='exact'"
+    if terrain_of(asked, data).kinked:
+        return (
+            f"r* needs a smooth likelihood, and that of {asked!r} has kinks. Use method='bootstrap'"
+        )
+    if not (is_traced(fit) or fit.batch_shape) and outcome.reason == Reason.BOUNDARY:
+        return "r* needs a maximum inside the parameter space. Use method='bootstrap'"
+    return None
+
+
+def _wald(request: _Request) -> _Answer:
+    return _Answer(wald(request.fitted, request.evaluate, request.offsets), [])
+
+
+def _profile(request: _Request) -> _Answer:
+    fit, found = request.fit, profile(request.fitted, request.evaluate, request.offsets)
+    if is_traced(fit):
+        return _Answer(found, [])
+    suits = rstar_obstacle(fit) is None and np.any(failures_of(fit.data) > 1)
+    return _Answer(found, advice.about_profile(fit.data, "rstar" if suits else "bootstrap"))
+
+
+def _rstar(request: _Request) -> _Answer:
+    fit, (asked, data, _) = request.fit, request.fitted
+    if obstacle := rstar_obstacle(fit):
+        raise ValueError(obstacle)
+    tangent = np.zeros(request.fitted.size, bool)
+    if isinstance(data, Lifetimes) and stops_at_failures(request.design):
+        tangent = leaves_at_failures(data).reshape(-1)
+    found = rstar(request.fitted, request.evaluate, request.offsets, tangent)
+    if is_traced(found):
+        return _Answer(found, [])
+    if not fit.batch_shape and np.any(found.state == State.TOO_FEW_ROWS):
+        raise ValueError(
+            f"r* needs more distinct rows than {fit.data!r} has for {asked!r}, since the test was "
+            "not stopped by its failures. Use method='bootstrap'"
+        )
+    counted = tangent[has_estimate(request.fitted.outcome.reason).reshape(-1)]
+    return _Answer(found, advice.about_rstar(counted, terrain_of(asked, data).singular))
+
+
+def _bootstrap(request: _Request) -> _Answer:
+    fit, fitted, reruns = request.fit, request.fitted, {}
+    require_concrete(request.evaluate)
+
+    def note(index: tuple[int, ...], rerun: Rerun) -> int:
+        reruns[int(np.ravel_multi_index(index, fit.batch_shape)) if index else 0] = rerun
+        require_enough(rerun.replicates, request.tail)
+        return 0
+
+    given = (request.design, request.replicates, request.seed)
+    _, record = each_sample(note, parts_of(fit)[1], has_estimate(outcome_of(fit).reason), 0, *given)
+    own = [reruns.get(number) for number in range(fitted.size)]
+    designs = [rerun and rerun.design for rerun in own]
+    keys = np.array([rerun.key if rerun else np.zeros(2, np.uint32) for rerun in own])
+    simulation = (designs, keys, record["replicates"])
+    found = bootstrap(fitted, request.evaluate, request.sides, request.tail, *simulation)
+    singular = terrain_of(fitted.asked, fitted.data).singular
+    notes = [*record.pop("notes"), *advice.about_simulations(found, singular)]
+    return _Answer(found, notes, record)
+
+
+def _exact(request: _Request) -> _Answer:
+    fitted, evaluate, tail = request.fitted, request.evaluate, request.tail
+    (asked, data, outcome), xp = fitted, array_module((fitted, evaluate))
+    refusal = ValueError(
+        f"there is no exact interval for {asked_model(request.fit)!r} on {request.fit.data!r}. "
+        "There is one for the exponential (complete, right Type-II, progressive or with "
+        "replacements), the inverse Rayleigh (complete or left Type-II), and any model with one "
+        "free parameter if no unit failed. Use method='rstar', 'bootstrap' or 'profile'"
+    )
+    pivotal = pivot_side(asked) is not None
+    pivotal &= isinstance(data, Replacements) or stops_at_failures(request.design, surely=True)
+    spared = exact.never_failed(fitted)
+    failed = has_estimate(outcome.reason).reshape(-1) & ~spared
+    if len(asked.free) > 1 or (not pivotal and not is_traced(failed) and failed.any()):
+        raise refusal
+    found = exact.by_pivot(fitted, evaluate, tail) if pivotal and _maybe(~spared) else None
+    if found is not None and xp is np and np.any(found.state[failed] == State.NO_PIVOT):
+        raise refusal
+    usable = spared if found is None else spared | failed
+    if found is None or _maybe(spared):
+        survived = exact.by_survival(fitted, evaluate, tail)
+        found = jax.tree.map(
+            lambda a, b: xp.where(spared.reshape(-1, *[1] * (a.ndim - 1)), a, b),
+            survived,
+            survived if found is None else found,
+        )
+    rows = (request.sides > 0).astype(int)
+    found = found._replace(value=found.value[:, rows], state=found.state[:, rows])
+    notes = [] if is_traced(spared) or not spared.any() else [_NO_FAILURE.format(100 * tail)]
+    return _Answer(found, notes, usable=xp.broadcast_to(usable[:, None], found.estimate.shape))
+
+
+_NO_FAILURE = "with no failure there is no estimate; at the bound, that has a chance of {:.3g}%"
+_METHODS = dict(zip(METHODS, (_profile, _wald, _bootstrap, _exact, _rstar), strict=True))
+
+
+def _maybe(flags: Array) -> bool:
+    return is_traced(flags) or bool(flags.any())
+
+
+def bounds_without_failure(fit: Fit) -> bool:
+    """Whether this is one concrete sample with no failure, which `method="exact"` can bound."""
+    return not (is_traced(fit) or fit.batch_shape) and bool(
+        exact.never_failed(Fitted(*parts_of(fit)))[0]
     )
 
 
-def _exact(fit: Fit, evaluate: Any, tail: float, design: Design | None) -> bounds.Bounds:
-    pivotal = isinstance(fit.data, Replacements) or isinstance(
-        design, (Complete, Progressive, TypeII, type(None))
-    )
-    if not (pivotal and isinstance(asked_model(fit), (Exponential, InverseRayleigh))):
-        raise _no_pivot(fit)
-    found, suited = bounds.over_fit(bounds.exact, fit, evaluate, tail)
-    if not is_traced(suited) and not np.all(suited):
-        raise _no_pivot(fit)
-    return found
+def _require_estimate(fit: Fit, method: str) -> None:
+    if isinstance(fit, Fit) and method == "exact" and bounds_without_failure(fit):
+        return
+    try:
+        require_fit(fit, "interval")
+    except FitError as error:
+        if error_of(fit) and outcome_of(fit).reason == Reason.NO_FAILURES:
+            hint = " With one parameter left free, method='exact' gives a bound all the same."
+            raise FitError(error.status, str(error) + hint) from None
+        raise
 
 
 def interval(
@@ -58,38 +203,27 @@ def interval(
 
     A target is a name (a parameter, "mean", "median", "B10") or a function of the model. One that
     returns an array gives a pointwise band, and a list or dict gives several targets at once.
+    `side` is "two-sided", "lower" or "upper". `method` is one of
 
-    `method` is "profile" (likelihood ratio), "wald", "exact" (where a pivot exists) or "bootstrap":
-    the profile, calibrated by `replicates` simulations of `design`, which is inferred from the
-    data if left out. `side` is "two-sided", "lower" or "upper".
+    - "profile": the target's extremes over the likelihood region;
+    - "rstar": the same, corrected for a small sample, with no simulation;
+    - "bootstrap": the same, calibrated by `replicates` simulations of `design`, which is inferred
+      from the data if left out;
+    - "exact": where a pivot exists, or no unit failed and one parameter is free;
+    - "wald": from standard errors.
     """
-    require_fit(fit, "interval")
-    one_of(method, "method", METHODS)
+    _require_estimate(fit, one_of(method, "method", METHODS))
     below, (evaluate, labels, shape) = chances_below(level, side), resolve(target, asked_model(fit))
     if design is not None:
         require_match(design, fit.data)
-    nominal = np.array([statistics.NormalDist().inv_cdf(p) for p in below])
-    about = {"labels": labels, "level": float(level), "method": method, "side": side}
-    if method == "exact":
-        found = _exact(fit, evaluate, 1 - below[0] if side == "upper" else below[0], design)
-    elif method == "bootstrap":
-
-        def one(index: tuple[int, ...], rerun: Rerun) -> Any:
-            return calibrated(
-                fit[index] if index else fit, evaluate, len(labels), below, nominal, rerun
-            )
-
-        nothing = np.full(len(labels), np.nan)
-        no_bound = Bound(
-            np.tile(nothing, (len(below), 1)), np.zeros((len(below), len(labels)), bool), None
-        )
-        blank = (bounds.Bounds(nothing, Range(nothing, nothing), no_bound), nothing)
-        usable = has_estimate(outcome_of(fit).reason)
-        (found, failed), record = each_sample(
-            one, parts_of(fit)[1], usable, blank, design, replicates, seed
-        )
-        about |= record | {"failed": failed}
-    else:
-        kernel = bounds.wald if method == "wald" else bounds.profile
-        found = bounds.over_fit(kernel, fit, evaluate, np.repeat(nominal[:, None], len(labels), 1))
-    return Interval._of(found.estimate, found.at.value, found.at.open, found.span, shape, **about)
+    request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)
+    with np.errstate(all="ignore"):
+        answer = _METHODS[method](request)
+    found, usable = jax.tree.map(
+        lambda leaf: leaf.reshape(fit.batch_shape + leaf.shape[1:]), (answer.bounds, answer.usable)
+    )
+    notes, simulation = tuple(answer.notes), answer.simulation or {}
+    if simulation and (doubt := advice.monte_carlo_warning(found, request.tail, replicates)):
+        warnings.warn(doubt, stacklevel=2)
+        notes += (doubt,)
+    return interval_of(found, labels, shape, level, method, side, usable, notes, **simulation)

@@ -1,14 +1,15 @@
 """The result of asking for an interval, and the tails that a level and a side stand for."""
 
-from typing import Any, Self, final
+import enum
+from typing import Any, NamedTuple, Self, final
 
 import jax
 import numpy as np
 
-from lifelihood.estimation.resampling import left_out
+from lifelihood.estimation.ranges import Range
 from lifelihood.runtime.checks import one_of, probability
 from lifelihood.runtime.precision import Array, array_module, is_traced
-from lifelihood.runtime.pytree import Immutable, replaced
+from lifelihood.runtime.pytree import Immutable, unchecked
 from lifelihood.runtime.tables import Tabular, cell
 
 _SHOWN = 20
@@ -21,16 +22,94 @@ def chances_below(level: float, side: str) -> np.ndarray:
     return np.array(chances[one_of(side, "side", chances)])
 
 
+class State(enum.IntEnum):
+    """What became of one bound. From `LOST` on there is none, and its value is NaN."""
+
+    CLOSED = 0
+    LOCAL = 1
+    LIMIT = 2
+    OPEN = 3
+    LOST = 4
+    NO_SLOPE = 5
+    ON_BOUNDARY = 6
+    TOO_FEW_ROWS = 7
+    UNCORRECTED = 8
+    UNSIMULATED = 9
+    NO_PIVOT = 10
+    IMPLAUSIBLE = 11
+
+
+EXPLANATIONS = {
+    State.LOCAL: (
+        "the likelihood region has no end in some direction, so this bound is local: the furthest "
+        "that searches from all around the region found"
+    ),
+    State.LIMIT: "the data allow the furthest that the target can go, so that is the bound",
+    State.LOST: (
+        "nan, since the search for it did not settle. Try a lower level, a smooth target, or "
+        "fixing a parameter"
+    ),
+    State.NO_SLOPE: (
+        "nan, since the estimate is at the end of its range and has no standard error. Try "
+        "method='profile'"
+    ),
+    State.ON_BOUNDARY: (
+        "nan, since r* needs a maximum inside the parameter space. Use method='bootstrap'"
+    ),
+    State.TOO_FEW_ROWS: (
+        "nan, since r* needs more distinct rows than parameters when a test stops at a time. Use "
+        "method='bootstrap'"
+    ),
+    State.UNCORRECTED: "nan, since r* never reaches this level. Use method='bootstrap'",
+    State.UNSIMULATED: (
+        "nan, since too many of the tests simulated near it could not be analysed. Try a lower "
+        "level, method='profile', or fixing a parameter"
+    ),
+    State.NO_PIVOT: "nan, since there is no exact interval for such data. Use method='bootstrap'",
+    State.IMPLAUSIBLE: (
+        "nan, since the fixed values make it unlikely that no unit fails, whatever the free one is"
+    ),
+}
+
+
+class Bounds(NamedTuple):
+    """A method's numbers for T targets, after any axes of a batch.
+
+    `estimate` and `span` have shape (T,), and the rest (bounds, T). The last three count
+    simulations: `failed` had no estimate, and `unsolved` gave no statistic.
+    """
+
+    estimate: Array
+    span: Range
+    value: Array
+    state: Array
+    mcse: Array | None = None
+    failed: Array | None = None
+    unsolved: Array | None = None
+
+
 @final
 class Interval(Immutable, Tabular):
     """`estimate`, `lower` and `upper`, with the batch's axes first and then the targets'.
 
     Where no bound exists, or none was asked for, `lower_open` or `upper_open` is true and the
-    bound is the furthest that the target can go. Of several targets, `interval["B10"]` is one.
-    A simulated interval gives its `design`, `replicates`, and how many of those `failed`.
+    bound is the furthest that the target can go. A bound that could not be found is NaN, and
+    `notes` say why. Of several targets, `interval["B10"]` is one.
+
+    A simulated interval gives its `design`, its `replicates`, and how many of those `failed` to
+    have an estimate. The bootstrap adds each bound's Monte Carlo error: `lower_mcse`, `upper_mcse`.
     """
 
-    _leaf_fields = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
+    _leaf_fields = (
+        "estimate",
+        "lower",
+        "upper",
+        "lower_open",
+        "upper_open",
+        "failed",
+        "lower_mcse",
+        "upper_mcse",
+    )
     _static_fields = (
         "labels",
         "level",
@@ -48,6 +127,8 @@ class Interval(Immutable, Tabular):
     lower_open: Array
     upper_open: Array
     failed: Array | None
+    lower_mcse: Array | None
+    upper_mcse: Array | None
     labels: tuple[str, ...]
     level: float
     method: str
@@ -59,51 +140,94 @@ class Interval(Immutable, Tabular):
 
     @classmethod
     def _of(
-        cls,
-        estimate: Array,
-        values: Array,
-        is_open: Array,
-        span: Any,
-        shape: tuple[int, ...],
-        **about: Any,
-    ) -> Self:
-        """From arrays whose last axis runs over targets. `values` has a row for each bound."""
-        xp, side = array_module((estimate, values)), about["side"]
-        missing = xp.isnan(estimate)
-        fields = {"failed": about.pop("failed", None), "estimate": estimate}
-        for name, row, end in (("lower", 0, span[0]), ("upper", -1, span[1])):
-            asked = side in (name, "two-sided")
-            fields[name] = xp.where(missing, np.nan, values[..., row, :] if asked else end)
-            fields[f"{name}_open"] = ~missing & (is_open[..., row, :] | (not asked))
-        shaped = jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[:-1] + shape)[()], fields)
-        absent = {"design": None, "replicates": None, "notes": ()}
-        return cls._unchecked(**(absent | about | shaped), _shape=shape)
+        cls, estimate: Array, values: Array, is_open: Array, span: Any, shape: Any, **about: Any
+    ) -> "Interval":
+        state, failed = np.where(is_open, State.OPEN, State.CLOSED), about.pop("failed", None)
+        failed = None if failed is None else failed[..., None, :]
+        return interval_of(
+            Bounds(estimate, span, values, state, None, failed), shape=shape, **about
+        )
 
     def __getitem__(self, label: str) -> Self:
         if label not in self.labels:
             raise KeyError(f"no target {label!r}; the targets are {', '.join(self.labels)}")
         index = (..., *np.unravel_index(self.labels.index(label), self._shape or (1,)))
         one = jax.tree.map(lambda leaf: leaf[index][()], self) if self._shape else self
-        return replaced(one, labels=(label,), _shape=())
+        return one._with(labels=(label,), _shape=())
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         kind = "interval" if self.side == "two-sided" else f"{self.side} bound"
-        title = f"{100 * self.level:g}% {self.method} {kind}"
+        title, notes = f"{100 * self.level:g}% {self.method} {kind}", list(self.notes)
         if is_traced(self):
             return f"{title}, of JAX values", [], []
-        notes = [*self.notes, *left_out(self.failed)]
         batch = np.shape(self.estimate)[: np.ndim(self.estimate) - len(self._shape)]
         if batch:
             return f"{title}, for a batch of shape {batch}", [], notes
-        columns = [np.ravel(leaf) for leaf in jax.tree.leaves(self)]
-        rows: list[list[Any]] = [["target", "estimate", "lower", "upper"]]
-        for label, estimate, lower, upper, *flags in zip(
-            self.labels[:_SHOWN], *columns, strict=False
-        ):
-            ends = zip((lower, upper), flags, strict=False)
-            rows.append([label, estimate, *(cell(end) + " (open)" * bool(o) for end, o in ends)])
+        columns: list[list[Any]] = [list(self.labels[:_SHOWN]), list(np.ravel(self.estimate))]
+        for end in ("lower", "upper"):
+            value, is_open, mcse = (getattr(self, end + tag) for tag in ("", "_open", "_mcse"))
+            mcse = np.full(np.shape(value), np.nan) if mcse is None else mcse
+            columns.append([*map(_shown, *(np.ravel(x)[:_SHOWN] for x in (value, is_open, mcse)))])
         if len(self.labels) > _SHOWN:
             notes.insert(0, f"and {len(self.labels) - _SHOWN:,} more targets")
-        if np.isnan(self.lower).any() or np.isnan(self.upper).any():
-            notes.append(f"nan: the {self.method} method gives no bound here; try method='profile'")
-        return title, rows, notes
+        rows = [list(row) for row in zip(*columns, strict=False)]
+        return title, [["target", "estimate", "lower", "upper"], *rows], notes
+
+
+def _shown(value: float, is_open: bool, mcse: float) -> str:
+    error = "" if np.isnan(mcse) else f" ± {float(f'{mcse:.2g}'):g}"
+    return cell(value) + (" (open)" if is_open else error)
+
+
+def _explained(found: Bounds, labels: tuple[str, ...], side: str, usable: Array) -> list[str]:
+    """A note for each kind of bound that is not what it seems, naming the first few."""
+    ends, notes = ("lower", "upper") if side == "two-sided" else (side,), []
+    states = np.where(usable[..., None, :], found.state, State.CLOSED)
+    for state, text in EXPLANATIONS.items():
+        places = np.argwhere(states == state)
+        if len(places):
+            named = list(
+                dict.fromkeys(f"{ends[p[-2]]} bound of {labels[p[-1]]}" for p in places[:99])
+            )
+            more = " and others" * (len(named) > 3)
+            samples = len({tuple(place[:-2]) for place in places})
+            where = f" in {samples:,} of the samples" * (states.ndim > 2)
+            notes.append(f"{', '.join(named[:3])}{more}{where}: {text}")
+    return notes
+
+
+def interval_of(
+    found: Bounds,
+    labels: tuple[str, ...],
+    shape: tuple[int, ...],
+    level: float,
+    method: str,
+    side: str,
+    usable: Array | None = None,
+    notes: tuple[str, ...] = (),
+    **simulation: Any,
+) -> Interval:
+    """What users see. Bounds are NaN where not `usable`: by default, where the estimate is."""
+    xp = array_module(found)
+    usable = ~xp.isnan(found.estimate) if usable is None else usable
+    failed = None if found.failed is None else xp.where(usable, found.failed.max(axis=-2), np.nan)
+    fields = {"estimate": found.estimate, "failed": failed}
+    for name, row, end in (("lower", 0, found.span[0]), ("upper", -1, found.span[1])):
+        asked, state = side in (name, "two-sided"), found.state[..., row, :]
+        value = (
+            xp.where(state < int(State.LOST), found.value[..., row, :], np.nan) if asked else end
+        )
+        fields[name] = xp.where(usable, value, np.nan)
+        fields[f"{name}_open"] = usable & ((state == int(State.OPEN)) | (not asked))
+        mcse = (
+            None
+            if found.mcse is None
+            else xp.where(usable & asked, found.mcse[..., row, :], np.nan)
+        )
+        fields[f"{name}_mcse"] = mcse
+    shaped = jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[:-1] + shape)[()], fields)
+    if xp is np:
+        notes += tuple(_explained(found, labels, side, usable))
+    about = {"labels": labels, "level": float(level), "method": method, "side": side}
+    simulation = {"design": None, "replicates": None} | simulation
+    return unchecked(Interval, **shaped, **about, **simulation, notes=notes, _shape=shape)

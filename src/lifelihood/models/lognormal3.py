@@ -62,6 +62,15 @@ class Warped(NamedTuple):
     def _logcdf(self, t: Array) -> Array:
         return self._tail(t, -1.0)
 
+    def score_at(self, t: Array) -> Array:
+        """The normal score of t, which is infinite beyond the threshold."""
+        warped, inside = self.warp(t)
+        return jnp.where(inside, self.score + self.slope * warped, -self.bend * jnp.inf)
+
+    def time_at_score(self, z: Array) -> Array:
+        warped = (z - self.score) / self.slope
+        return self.anchor + warped * exprel(self.bend * warped)
+
     def parameters(self) -> tuple[Array, Array, Array]:
         """The same law's loc, scale and shape."""
         median = -self.score / self.slope

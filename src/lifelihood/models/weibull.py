@@ -3,12 +3,12 @@
 from typing import final
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.exponential import Exponential
 from lifelihood.models.location_scale import ScaleShape
 from lifelihood.models.standard import SmallestExtreme
+from lifelihood.numerics.gamma import log_gamma
 from lifelihood.runtime.precision import Array
 
 
@@ -25,4 +25,4 @@ class Weibull(ScaleShape):
         return Weibull(null.scale, 1.0) if isinstance(null, Exponential) else null
 
     def _mean(self) -> Array:
-        return self.scale * jnp.exp(gammaln(1.0 + 1.0 / self.shape))
+        return self.scale * jnp.exp(log_gamma(1.0 + 1.0 / self.shape))

@@ -11,8 +11,9 @@ from lifelihood.classical import lognormal3
 from lifelihood.data import Lifetimes
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.estimation.targets import resolve
-from lifelihood.intervals import bounds
-from lifelihood.intervals.result import chances_below
+from lifelihood.intervals.fitted import Fitted
+from lifelihood.intervals.profile import profile as profile_bounds
+from lifelihood.intervals.result import State, chances_below
 from lifelihood.plots._shared import axes, require_single
 
 
@@ -25,9 +26,8 @@ def _one_target(fit: Fit, target: Any) -> Any:
 
 def _profile_points(fit: Fit, evaluate: Any, roots: np.ndarray) -> tuple[np.ndarray, float]:
     """The target at each signed root, NaN if the profile never falls so far, and its estimate."""
-    found = bounds.over_fit(bounds.profile, fit, evaluate, roots[:, None])
-    values = np.where(found.at.open, np.nan, found.at.value)[:, 0]
-    return np.where(roots == 0, found.estimate[0], values), found.estimate[0]
+    found = profile_bounds(Fitted.of(fit), evaluate, roots)
+    return np.where(found.state <= State.LOCAL, found.value, np.nan).ravel(), found.estimate.item()
 
 
 def profile(fit: Fit, target: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:

@@ -13,10 +13,14 @@ from lifelihood.data import Data
 from lifelihood.designs.base import draw_replicate, draw_width
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.result import Fit, fit_of
+from lifelihood.estimation.resampling import first_key
+from lifelihood.estimation.result import Fit, asked_model, fit_of
 from lifelihood.estimation.status import STATUS_OF_REASON, FitError, Status
-from lifelihood.estimation.targets import Target, flat_labels, labelled, values_of
+from lifelihood.estimation.targets import Target, flat_labels, labelled, resolve, values_of
+from lifelihood.intervals.bootstrap import bootstrap
+from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.interval import interval
+from lifelihood.intervals.result import interval_of
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import allows_zero, require_values
 from lifelihood.numerics.random import fold_in
@@ -183,12 +187,14 @@ class Setting:
         if method != "bootstrap":
             found = interval(fits, targets, plan.level, method, design=self.design)
             return found.lower, found.upper
-        ends = np.full((2, len(indices), len(self.truths[name][0])), np.nan)
-        for i in np.flatnonzero(fits.status <= Status.BOUNDARY):
-            simulation = (self.design, plan.bootstrap_replicates, fold_in(plan.key, indices[i]))
-            found = interval(fits[i], targets, plan.level, method, "two-sided", *simulation)
-            ends[:, i] = found.lower, found.upper
-        return ends[0], ends[1]
+        # Each replicate has the random numbers that `interval` would give it alone.
+        keys = np.array([first_key(fold_in(plan.key, index)) for index in indices])
+        evaluate, labels, shape = resolve(targets, asked_model(fits))
+        simulation = ([self.design] * len(keys), keys, plan.bootstrap_replicates)
+        tail, sides = (1 - plan.level) / 2, np.array([-1.0, 1.0])
+        bounds = bootstrap(Fitted.of(fits), evaluate, sides, tail, *simulation)
+        found = interval_of(bounds, labels, shape, plan.level, method, "two-sided")
+        return found.lower, found.upper
 
     def run(self, start: int, count: int) -> Outcomes:
         plan, indices = self.plan, np.arange(start, start + count, dtype=np.uint32)

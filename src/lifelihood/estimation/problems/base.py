@@ -1,7 +1,7 @@
 """A maximisation problem: one model and one sample, in coordinates that suit a solver."""
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -156,10 +156,6 @@ class Problem(abc.ABC):
         peak = maximise(self.expand, self.start(), valid & (obstacle == Reason.OK), self.patience)
         reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
         return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
-
-    def climb(self, expand: Callable[[Array], Quadratic], start: Array, active: Array) -> Peak:
-        """The local maximum, near `start`, of the log-likelihood plus a smooth penalty."""
-        return maximise(expand, start, active, maxiter=60)
 
     def admits(self, point: Array) -> Array:
         """Whether a maximum at this point would count."""

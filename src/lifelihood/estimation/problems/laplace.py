@@ -1,6 +1,5 @@
 """The Laplace family with its location free: an exact search over the kinks."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -174,32 +173,6 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
             (~(search.done & peak.converged), Reason.NOT_CONVERGED),
         )
         return Solution(peak.point, peak.at, reason)
-
-    def climb(self, expand: Callable[[Array], Quadratic], start: Array, active: Array) -> Peak:
-        """Newton's method sticks on kinks, so bracket loc by the sign of the slope, and halve."""
-
-        def narrow(state: tuple) -> tuple:
-            low, high, stride, point, _, going = state
-            peak = maximise(expand, point, going, maxiter=60, held=1)
-            loc, rises = point[0], peak.at.gradient[0] > 0
-            low, high = jnp.where(rises, loc, low), jnp.where(rises, high, loc)
-            middle = jnp.clip(0.5 * (low + high), loc - stride, loc + stride)
-            going = (high - low > 1e-10 * (1 + jnp.abs(loc))) & (jnp.abs(loc) < _FARTHEST)
-            going &= jnp.isfinite(peak.at.value)
-            return (
-                low,
-                high,
-                2 * stride,
-                peak.point.at[0].set(jnp.where(going, middle, loc)),
-                peak,
-                going,
-            )
-
-        shapes = jax.eval_shape(lambda: maximise(expand, start, held=1))
-        unknown = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
-        far = jnp.array(jnp.inf)
-        first = (-far, far, jnp.array(0.1), start, unknown, jnp.asarray(active))
-        return jax.lax.while_loop(lambda state: state[-1], narrow, first)[4]
 
     def stationarity(self, point: Array) -> Array:
         gradient = super().stationarity(point)

@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import ndtri
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import kinds_of
@@ -26,7 +27,7 @@ from lifelihood.models.lognormal3 import LARGEST_SHAPE, Lognormal3, Warped
 from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import expand
 from lifelihood.numerics.linalg import total
-from lifelihood.numerics.logspace import exprel
+from lifelihood.numerics.logspace import exprel, normal_logsf
 from lifelihood.runtime.precision import Array
 
 _INNER_NODES = 16
@@ -60,6 +61,16 @@ class _Anchored(Problem):
 
     def parameters(self, point: Point) -> tuple[Array, ...]:
         return self.law(point).parameters()
+
+    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
+        """From the anchor, since far up the singular ridge the parameters lose the threshold."""
+        life = self.law(point).time_at_score(ndtri(p))
+        return Ranked(life, life)
+
+    def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
+        z = self.law(point).score_at(t)
+        held = jax.lax.stop_gradient(z)
+        return -z, normal_logsf(-held), normal_logsf(held)
 
     def obstacle(self) -> Array:
         cases = one_sided(self.rows) if self.model.loc is None else []
@@ -171,10 +182,12 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
 
     def ranked_attribute(self, point: Point, name: str) -> Ranked:
         """The skew ranks thresholds, also through the normal, where they pass from −∞ to +∞."""
-        if name != "threshold":
-            return super().ranked_attribute(point, name)
-        unit = self._unit_law(point[0])
-        return Ranked(point[0], unit.anchor - 1.0 / unit.bend)
+        law = self.law(point)
+        if name == "tau":
+            return Ranked(*[(1.0 - law.bend * law.anchor) / law.slope] * 2)
+        if name == "threshold":
+            return Ranked(point[0], law.anchor - 1.0 / law.bend)
+        return super().ranked_attribute(point, name)
 
     def stepped(self, start: Array, steps: Array) -> Array:
         point = start + steps

@@ -1,7 +1,5 @@
 """The Marshall-Olkin rates, any of which may be 0 at the maximum."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 
@@ -10,7 +8,6 @@ from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.models import MarshallOlkin
-from lifelihood.numerics.calculus import Quadratic
 from lifelihood.runtime.precision import Array
 
 # Below this a coordinate stands for less than 1e-12 of one failure.
@@ -82,10 +79,6 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
     def verdict(self, peak: Peak) -> Array:
         # Where the slope vanishes at a rate of 0 too, the top is quartic and is neared slowly.
         return jnp.where(peak.levelled, Reason.OK, Reason.NOT_CONVERGED)
-
-    def climb(self, expand: Callable[[Array], Quadratic], start: Array, active: Array) -> Peak:
-        # A rate of 0 is always stationary in these coordinates, so start a little off it.
-        return super().climb(expand, jnp.where(jnp.abs(start) < 0.05, 0.05, start), active)
 
     def on_boundary(self, point: Array) -> Array:
         return jnp.abs(point) < _ZERO

@@ -1,0 +1,189 @@
+"""Targets as data. The usual forms of target share one compiled program, whichever is asked for."""
+
+import enum
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.estimation.problems import Problem, Ranked
+from lifelihood.estimation.ranges import Range
+from lifelihood.models import Distribution, Model
+from lifelihood.models.interface import (
+    declared_parameters,
+    derived_names,
+    has_closed_mean,
+    has_positive_support,
+    log_probabilities,
+    time_at,
+)
+from lifelihood.runtime.lifting import Lifted
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import Immutable, differentiable_where, select
+
+_Subject = TypeVar("_Subject")
+_Result = TypeVar("_Result")
+# How closely a model's parameters must give back the point that they came from.
+_FAITHFUL = 1e-3
+
+
+class Form(enum.IntEnum):
+    """Each comment gives the meaning of the form's argument."""
+
+    ATTRIBUTE = 0  # the place among `attribute_names`
+    QUANTILE = 1  # the fraction failed
+    SURVIVAL = 2  # the time
+    FAILURE = 3  # the time
+    MEAN = 4
+    CUSTOM = 5  # the place among the values of the user's functions
+
+
+class Entry(NamedTuple):
+    """One target, or an array of them."""
+
+    form: Array
+    argument: Array
+
+
+def attribute_names(model: Model) -> tuple[str, ...]:
+    return (*model.params, *derived_names(model))
+
+
+def named_forms(model: Model) -> tuple[Form, ...]:
+    """The forms in the shared program. A mean by quadrature takes too long to compile for it."""
+    if not isinstance(model, Distribution):
+        return (Form.ATTRIBUTE,)
+    mean = (Form.MEAN,) if has_closed_mean(model) else ()
+    return (Form.ATTRIBUTE, Form.QUANTILE, Form.SURVIVAL, Form.FAILURE, *mean)
+
+
+def _nth(options: list[_Result], place: Array) -> _Result:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves)[place.astype(int)], *options)
+
+
+@final
+class Menu(Immutable):
+    """The forms that a program can evaluate, and the user's own functions.
+
+    `inverts` says whether any target is a quantile, which for a user's family takes a search.
+    """
+
+    _leaf_fields, _static_fields = ("custom", "inverts"), ("forms",)
+    custom: Lifted | None
+    inverts: Array
+    forms: tuple[Form, ...]
+
+    def __init__(self, forms: tuple[Form, ...], custom: Lifted | None, inverts: bool) -> None:
+        self.__dict__.update(forms=forms, custom=custom, inverts=np.bool_(inverts))
+
+    def without_quantiles(self) -> "Menu":
+        return self._with(inverts=np.False_)
+
+    def _choose(
+        self,
+        entry: Entry,
+        subject: _Subject,
+        ways: Mapping[Form, Callable[[_Subject, Array], _Result]],
+        blank: _Result,
+    ) -> _Result:
+        found = blank
+        for form in self.forms:
+            chosen = entry.form == int(form)
+            own = subject if form == Form.CUSTOM else differentiable_where(chosen, subject)
+            given = (own, jnp.where(chosen, entry.argument, 0.5))
+            if form == Form.QUANTILE:
+                result = jax.lax.cond(self.inverts, ways[form], lambda *_: blank, *given)
+            else:
+                result = ways[form](*given)
+            found = select(chosen, result, found)
+        return found
+
+    def _own(self, model: Model, place: Array) -> Array:
+        assert self.custom is not None
+        return self.custom(model)[place.astype(int)]
+
+    def value(self, model: Any, entry: Entry) -> Array:
+        """One target's value."""
+        ways: dict[Form, Callable[[Any, Array], Array]] = {
+            Form.ATTRIBUTE: lambda m, k: _nth([getattr(m, n) for n in attribute_names(m)], k),
+            Form.QUANTILE: lambda m, p: time_at(m, jnp.log(p), jnp.log1p(-p)),
+            Form.SURVIVAL: lambda m, t: jnp.exp(log_probabilities(m, t)[1]),
+            Form.FAILURE: lambda m, t: jnp.exp(log_probabilities(m, t)[0]),
+            Form.MEAN: lambda m, _: m.mean(),
+            Form.CUSTOM: self._own,
+        }
+        return self._choose(entry, jax.tree.map(jnp.asarray, model), ways, jnp.zeros(()))
+
+    def ranked(self, problem: Problem, point: Array, entry: Entry) -> Ranked:
+        """One target at a point of the problem's coordinates."""
+        names = attribute_names(problem.model)
+
+        def attribute(at: tuple[Array, ...], place: Array) -> Ranked:
+            return _nth([problem.ranked_attribute(at, name) for name in names], place)
+
+        def chance(at: tuple[Array, ...], t: Array) -> Ranked:
+            rank, logcdf, logsf = problem.ranked_survival(at, t)
+            return select(fails, Ranked(-rank, jnp.exp(logcdf)), Ranked(rank, jnp.exp(logsf)))
+
+        def plain(at: tuple[Array, ...], place: Array) -> Ranked:
+            value = self._own(model := problem.model_at(at), place)
+            # Parameters that have overflowed, or lost their digits, say nothing of the target.
+            size, back = jnp.abs(point), jnp.abs(problem.point_of(jax.lax.stop_gradient(model)))
+            value = jnp.where(
+                jnp.all(jnp.abs(back - size) <= _FAITHFUL * (1 + size)), value, jnp.nan
+            )
+            return Ranked(value, value)
+
+        ways: dict[Form, Callable[[tuple[Array, ...], Array], Ranked]] = {
+            Form.ATTRIBUTE: attribute,
+            Form.QUANTILE: problem.ranked_quantile,
+            Form.SURVIVAL: chance,
+            Form.MEAN: lambda at, _: Ranked(*[problem.model_at(at).mean()] * 2),
+            Form.CUSTOM: plain,
+        }
+        # The two chances share one formula.
+        fails = entry.form == int(Form.FAILURE)
+        entry = entry._replace(form=jnp.where(fails, int(Form.SURVIVAL), entry.form))
+        shorter = self._with(forms=tuple(form for form in self.forms if form != Form.FAILURE))
+        return shorter._choose(entry, tuple(point), ways, Ranked(jnp.zeros(()), jnp.zeros(())))
+
+
+@final
+class Evaluator(Immutable):
+    """A function from a model to the vector of its targets, as a pytree."""
+
+    _leaf_fields = ("menu", "entries")
+    menu: Menu
+    entries: Entry
+
+    def __init__(self, model: Model, entries: list[Entry], custom: Lifted | None) -> None:
+        forms = np.concatenate([np.full(np.size(e.argument), int(e.form)) for e in entries])
+        arguments = np.concatenate([np.ravel(entry.argument) for entry in entries])
+        offered = named_forms(model) if np.any(forms != Form.CUSTOM) else ()
+        offered += () if custom is None else (Form.CUSTOM,)
+        menu = Menu(offered, custom, bool(np.any(forms == Form.QUANTILE)))
+        self.__dict__.update(menu=menu, entries=Entry(forms, arguments))
+
+    def __call__(self, model: Model) -> Array:
+        return jax.vmap(lambda entry: self.menu.value(model, entry))(self.entries)
+
+    @property
+    def plain(self) -> bool:
+        """Whether each target is a parameter, a quantile or a chance. It must be concrete."""
+        return not np.isin(self.entries.form, (Form.MEAN, Form.CUSTOM)).any()
+
+    def natural_range(self, asked: Model) -> Range | None:
+        """The targets' ranges, where their forms alone settle them."""
+        if self.menu.custom or derived_names(asked) or len(asked.free) < len(asked.params):
+            return None
+        forms, arguments = self.entries
+        positive = np.array([declared.positive for declared in declared_parameters(asked).values()])
+        is_chance = np.isin(forms, (Form.SURVIVAL, Form.FAILURE))
+        floored = np.where(
+            forms == Form.ATTRIBUTE,
+            positive[np.where(forms == Form.ATTRIBUTE, arguments, 0).astype(int)],
+            is_chance | (isinstance(asked, Distribution) and has_positive_support(asked)),
+        )
+        return Range(np.where(floored, 0.0, -np.inf), np.where(is_chance, 1.0, np.inf))

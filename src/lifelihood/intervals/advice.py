@@ -1,0 +1,74 @@
+"""What an interval's notes and warnings say of how far to trust it."""
+
+import math
+
+import numpy as np
+
+from lifelihood.data import Data
+from lifelihood.intervals.result import Bounds, State
+from lifelihood.intervals.stopping import failures_of
+
+# Below so many failures, the worst tail, in percent, of a 95% profile in `make error-rates`.
+_PROFILE_MISSES = {3: 18, 5: 11, 10: 8, 20: 6}
+# A Monte Carlo error is large if so few simulations fall in the tail, or if it is this share of the
+# way from the estimate to the bound.
+_FEWEST_IN_TAIL, _LARGE_SHARE = 9, 0.25
+_AMPLE_IN_TAIL = 50
+
+
+def about_profile(data: Data, better: str) -> list[str]:
+    """With few failures, how far off the profile can be, and the `better` method."""
+    failures = float(np.min(failures_of(data), initial=np.inf, where=failures_of(data) > 0))
+    for most, percent in _PROFILE_MISSES.items():
+        if failures < most:
+            lead = "as few as " if data.batch_shape else ""
+            return [
+                f"with {lead}{failures:g} failure{'s' * (failures != 1)}, one end of a 95% profile "
+                f"interval can miss up to {percent}% of the time, not 2.5%; method='{better}' is "
+                "more accurate"
+            ]
+    return []
+
+
+def about_rstar(tangent: np.ndarray, singular: bool) -> list[str]:
+    forms = {
+        "tangent form, as units left the test only at failures": int(np.sum(tangent)),
+        "empirical form, as the test was not stopped by its failures": int(np.sum(~tangent)),
+    }
+    mixed = all(forms.values())
+    notes = [f"r* in its {k}" + f" ({n:,} samples)" * mixed for k, n in forms.items() if n]
+    doubt = "r* assumes a regular maximum, which a threshold makes doubtful; compare with "
+    return notes + [doubt + "method='bootstrap'"] * singular
+
+
+def about_simulations(found: Bounds, singular: bool) -> list[str]:
+    assert found.failed is not None and found.unsolved is not None
+    failed, unsolved = (int(np.max(np.nan_to_num(x))) for x in (found.failed, found.unsolved))
+    lead = "up to " if np.size(found.failed) > 1 else ""
+    fate = "were left out" if singular else "count by their likelihood's supremum"
+    notes = ["± is a bound's Monte Carlo error"]
+    if failed:
+        notes.append(f"{lead}{failed:,} of the simulations had no estimate, and {fate}")
+    if unsolved:
+        notes.append(f"{lead}{unsolved:,} could not be analysed, and count against the bound")
+    return notes
+
+
+def monte_carlo_warning(found: Bounds, tail: float, replicates: int) -> str | None:
+    """What to say if the bounds would change much with the seed."""
+    assert found.mcse is not None
+    closed, estimate = found.state <= State.LOCAL, found.estimate[..., None, :]
+    with np.errstate(all="ignore"):
+        share = found.mcse / np.abs(found.value - estimate)
+        # A bound near 0 can be uncertain by a large factor, though by little of its distance.
+        on_logs = found.mcse / np.abs(found.value * np.log(found.value / estimate))
+    share = np.where(found.span.low[..., None, :] == 0, on_logs, share)
+    in_tail = min(tail, 1 - tail) * (replicates + 1)
+    unsteady = tail < 0.25 and share.ndim == 2 and np.any(closed & (share > _LARGE_SHARE))
+    if not (np.any(closed) and (in_tail < _FEWEST_IN_TAIL or unsteady)):
+        return None
+    enough = max(math.ceil(_AMPLE_IN_TAIL / min(tail, 1 - tail) - 1e-6), 10 * replicates)
+    return (
+        f"the Monte Carlo error is large: with {replicates:,} replicates at this level, the bounds "
+        f"change much with the seed. Use replicates={enough}"
+    )

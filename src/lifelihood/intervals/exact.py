@@ -1,0 +1,152 @@
+"""Exact bounds for a model with one free parameter: from a pivot, or from having no failure."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.classical.replacement import scale_bounds
+from lifelihood.data import Lifetimes, Replacements
+from lifelihood.data.interface import is_type2, units_of_kind
+from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
+from lifelihood.estimation.forms import Evaluator
+from lifelihood.estimation.problems import pose
+from lifelihood.estimation.ranges import range_of
+from lifelihood.estimation.status import Reason, has_estimate
+from lifelihood.intervals.fitted import Fitted, probed_range
+from lifelihood.intervals.result import Bounds, State
+from lifelihood.intervals.stopping import failures_of, leaves_at_failures
+from lifelihood.intervals.surface import problem_point
+from lifelihood.models import Model
+from lifelihood.models.interface import filled, pivot_side
+from lifelihood.numerics.roots import gamma_quantile
+from lifelihood.runtime.precision import Array
+
+_BETWEEN = np.linspace(0.0, 1.0, 513)
+# Of the free parameter's coordinate, which is of order 1: as far as floating point goes, and more.
+_EVERYWHERE = np.sinh(np.linspace(-14.0, 14.0, 561))
+_HALVINGS = 60
+# A target that changes by less than this share between the last two values has reached its limit.
+_LEVEL = 1e-9
+
+
+def _highest(values: Array) -> Array:
+    """Each column's maximum, from a parabola if it lies inside the grid."""
+    row = jnp.nanargmax(values, axis=0)
+    before, top, after = (
+        jnp.take_along_axis(values, jnp.clip(row + k, 0, len(values) - 1)[None], axis=0)[0]
+        for k in (-1, 0, 1)
+    )
+    rise = (after - before) ** 2 / (8.0 * (2.0 * top - before - after))
+    inside = (before < top) & (after < top) & jnp.isfinite(rise)
+    return top + jnp.where(inside, rise, 0.0)
+
+
+def _has_pivot(asked: Model, data: Lifetimes) -> Array:
+    """Whether one sample's censoring leaves the model a pivot."""
+    other_side = RIGHT if pivot_side(asked) == LEFT else LEFT
+    found = leaves_at_failures(data) & (units_of_kind(data, other_side) == 0)
+    if pivot_side(asked) == LEFT:
+        found &= is_type2(data)
+    return found
+
+
+def _by_pivot(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
+    asked, data, outcome = fitted
+    if isinstance(data, Replacements):
+        ends, suited = jnp.stack(scale_bounds(data, tail)), True
+    else:
+        assert isinstance(data, Lifetimes)
+        failures, suited = units_of_kind(data, EXACT), _has_pivot(asked, data)
+        ends = (
+            outcome.estimates[0] * failures / gamma_quantile(failures, jnp.array([1 - tail, tail]))
+        )
+    between = ends[0] * (ends[1] / ends[0]) ** _BETWEEN
+    values = jax.vmap(lambda value: evaluate(filled(asked, [value])))(between)
+    extremes = jnp.stack([-_highest(-values), _highest(values)])
+    # A level below one half crosses the ends over.
+    extremes = jnp.where(tail > 0.5, extremes[::-1], extremes)
+    span = probed_range(fitted, evaluate)
+    at_end = (extremes == span.low[None]) | (extremes == span.high[None])
+    state = jnp.where(at_end, int(State.OPEN), int(State.CLOSED))
+    state = jnp.where(suited | ~has_estimate(outcome.reason), state, int(State.NO_PIVOT))
+    return Bounds(evaluate(filled(asked, outcome.estimates)), span, extremes, state)
+
+
+def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
+    """The targets over the values of the parameter at which no failure has chance `tail` or more.
+
+    That chance is the likelihood itself.
+    """
+    asked, data, outcome = fitted
+    problem = pose(asked, data)
+
+    def estimates(x: Array) -> Array:
+        return problem.estimates(tuple(problem_point(problem, x[None])))
+
+    def margin(x: Array) -> Array:
+        return problem.loglik(tuple(problem_point(problem, x[None]))) - jnp.log(tail)
+
+    grid = jnp.asarray(_EVERYWHERE)
+    margins = jax.lax.map(margin, grid)
+    allowed, last = margins >= 0, len(grid) - 1
+    inner = jnp.stack([jnp.argmax(allowed), last - jnp.argmax(allowed[::-1])])
+    outer = jnp.clip(inner + jnp.array([-1, 1]), 0, last)
+    closed = margins[outer] < 0
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = 0.5 * (ends[0] + ends[1])
+        inside = jax.vmap(margin)(middle) >= 0
+        return jnp.where(inside, middle, ends[0]), jnp.where(inside, ends[1], middle)
+
+    ends = jax.lax.fori_loop(0, _HALVINGS, halve, (grid[inner], grid[outer]))[0]
+    # The grid is finest beside a closed end.
+    origin = jnp.where(closed[0], ends[0], jnp.where(closed[1], ends[1], 0.0))
+    low, high = jnp.arcsinh(ends - origin)
+    between = origin + jnp.sinh(low + (high - low) * _BETWEEN)
+    parameters = jax.vmap(estimates)(between)
+    values = jax.vmap(lambda own: evaluate(filled(asked, own)))(parameters)
+    values = jnp.where(jnp.isfinite(parameters), values, jnp.nan)
+    at = estimates(origin)
+    span = range_of(evaluate, asked, at, jnp.abs(estimates(origin + 1.0) - at))
+
+    def bound(side: float, end: Array) -> tuple[Array, Array]:
+        own = side * values
+        furthest, known = _highest(own), ~jnp.isnan(own)
+        # Whether the extreme is approached only as the parameter runs off.
+        runs, levels = jnp.zeros(len(end), bool), jnp.zeros(len(end), bool)
+        for k, order in enumerate((1, -1)):
+            row = jnp.argmax(known[::order], axis=0)[None]
+            edge, next_in = (jnp.take_along_axis(own[::order], row + i, axis=0)[0] for i in (0, 1))
+            here = ~closed[k] & (edge >= furthest - _LEVEL * jnp.abs(edge)) | (edge == jnp.inf)
+            runs |= here
+            levels |= here & (jnp.abs(edge - next_in) < _LEVEL * jnp.abs(edge))
+        is_open = (runs & ~levels) | (
+            runs & (jnp.abs(side * furthest - end) <= _LEVEL * jnp.abs(furthest))
+        )
+        state = jnp.where(
+            is_open, int(State.OPEN), jnp.where(runs, int(State.LIMIT), int(State.CLOSED))
+        )
+        return jnp.where(is_open, end, side * furthest), state
+
+    value, state = map(jnp.stack, zip(bound(-1.0, span.low), bound(1.0, span.high), strict=True))
+    state = jnp.where(jnp.any(allowed), state, int(State.IMPLAUSIBLE))
+    return Bounds(evaluate(filled(asked, outcome.estimates)), span, value, state)
+
+
+def never_failed(fitted: Fitted) -> Array:
+    """Whether each sample gets its bound from having no failure."""
+    asked, data, outcome = fitted
+    none = (failures_of(data) == 0) & (outcome.reason != Reason.INVALID_DATA)
+    if isinstance(data, Replacements) and data.limit is not None:
+        none &= data.limit == np.inf
+    return (none & (len(asked.free) == 1)).reshape(-1)
+
+
+def by_pivot(fitted: Fitted, evaluate: Evaluator, tail: float) -> Bounds:
+    """The lowest and highest value of each target over the parameter's exact interval."""
+    return fitted.map(_by_pivot, evaluate, tail)
+
+
+def by_survival(fitted: Fitted, evaluate: Evaluator, tail: float) -> Bounds:
+    """The same, for samples in which no unit failed."""
+    return fitted.map(_by_survival, evaluate, tail)
