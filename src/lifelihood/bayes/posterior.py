@@ -12,12 +12,13 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.interface import summary_of
 from lifelihood.estimation.fit import fit, for_compiling
+from lifelihood.estimation.ranges import range_of
 from lifelihood.estimation.resampling import require_concrete
 from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of
 from lifelihood.estimation.status import Status
-from lifelihood.estimation.targets import range_of, resolve
+from lifelihood.estimation.targets import resolve
 from lifelihood.intervals.interval import interval
-from lifelihood.intervals.result import Interval, chances_below
+from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Model
 from lifelihood.models.interface import filled, name_of
 from lifelihood.numerics.random import key_words
@@ -96,8 +97,8 @@ class Posterior(Tabular):
         """An equal-tailed credible interval, with the posterior median as its estimate."""
         below, (values, span, targets) = chances_below(level, side), self._values(target)
         found = np.quantile(values, [0.5, *below], axis=0, method="inverted_cdf")
-        about = {"labels": targets.labels, "level": level, "method": "credible", "side": side}
-        return Interval._of(found[0], found[1:], np.isinf(found[1:]), span, targets.shape, **about)
+        bounds = Bounds(found[0], span, found[1:], open_or_closed(np.isinf(found[1:])))
+        return interval_of(bounds, targets.labels, targets.shape, level, "credible", side)
 
     def table(self, target: Any = None, level: float = 0.95) -> Any:
         """A DataFrame: the MLE and its profile interval beside the posterior median and its own."""

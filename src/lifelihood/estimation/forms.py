@@ -47,6 +47,11 @@ class Entry(NamedTuple):
     argument: Array
 
 
+def is_plain(entry: Entry) -> Array:
+    """Whether it is a parameter, a quantile or a chance."""
+    return entry.form < int(Form.MEAN)
+
+
 def attribute_names(model: Model) -> tuple[str, ...]:
     return (*model.params, *derived_names(model))
 
@@ -171,8 +176,8 @@ class Evaluator(Immutable):
 
     @property
     def plain(self) -> bool:
-        """Whether each target is a parameter, a quantile or a chance. It must be concrete."""
-        return not np.isin(self.entries.form, (Form.MEAN, Form.CUSTOM)).any()
+        """Whether every target `is_plain`. They must be concrete."""
+        return bool(np.all(is_plain(self.entries)))
 
     def natural_range(self, asked: Model) -> Range | None:
         """The targets' ranges, where their forms alone settle them."""

@@ -9,14 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.estimation.forms import Entry, Evaluator, Form, attribute_names, named_forms
-from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import UnknownParameter
 from lifelihood.runtime.lifting import UNTRACEABLE, Lifted
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
-__all__ = ["Range", "range_of"]
 Target = Callable[[Any], Array]
 # Names of properties that serve as targets, in a user's family too.
 _DERIVED = ("threshold", "tau", "correlation")

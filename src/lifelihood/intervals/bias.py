@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
+from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import Range, Target, range_of, resolve
+from lifelihood.estimation.targets import Target, resolve
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.runtime.precision import Array, float64

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from lifelihood.estimation.forms import Entry
+from lifelihood.estimation.forms import Entry, is_plain
 from lifelihood.intervals.edge import Push, ToEdgeOnAxis, push, rounding_error, roundings_of
 from lifelihood.intervals.surface import Surface
 from lifelihood.intervals.walking import Ending
@@ -156,6 +156,7 @@ class Region:
         starts, bounded = top[:, None], xp.ones_like(stays)
         if everywhere and not self.has_one_extreme:
             starts, bounded = self._starts(job)
+            bounded |= is_plain(ask.entry) & self.surface.terrain.concave
         count, lanes = starts.shape[1:]
         spread = np.tile(np.arange(lanes), count)
         jobs, active = take((job, xp.isfinite(job.cutoff) & ~stays), spread)

@@ -138,16 +138,6 @@ class Interval(Immutable, Tabular):
     notes: tuple[str, ...]
     _shape: tuple[int, ...]
 
-    @classmethod
-    def _of(
-        cls, estimate: Array, values: Array, is_open: Array, span: Any, shape: Any, **about: Any
-    ) -> "Interval":
-        state, failed = np.where(is_open, State.OPEN, State.CLOSED), about.pop("failed", None)
-        failed = None if failed is None else failed[..., None, :]
-        return interval_of(
-            Bounds(estimate, span, values, state, None, failed), shape=shape, **about
-        )
-
     def __getitem__(self, label: str) -> Self:
         if label not in self.labels:
             raise KeyError(f"no target {label!r}; the targets are {', '.join(self.labels)}")
@@ -172,6 +162,11 @@ class Interval(Immutable, Tabular):
             notes.insert(0, f"and {len(self.labels) - _SHOWN:,} more targets")
         rows = [list(row) for row in zip(*columns, strict=False)]
         return title, [["target", "estimate", "lower", "upper"], *rows], notes
+
+
+def open_or_closed(is_open: Array) -> Array:
+    """The `State` of bounds that were all found."""
+    return array_module(is_open).where(is_open, int(State.OPEN), int(State.CLOSED))
 
 
 def _shown(value: float, is_open: bool, mcse: float) -> str:

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
-from lifelihood.estimation.resampling import Rerun, each_sample, refit, require_fit
+from lifelihood.estimation.ranges import Range
+from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import has_estimate
-from lifelihood.intervals.result import Interval, chances_below
+from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import has_positive_support, parameter_shape, time_at
 from lifelihood.numerics.logspace import softplus
@@ -112,8 +113,9 @@ def prediction_interval(
     nan, bounds = np.full(1, np.nan), np.full((len(below), 1), np.nan)
     blank, usable = (nan, bounds, bounds > 0, (nan, nan), nan), has_estimate(outcome_of(fit).reason)
     found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
-    about = {"labels": ("life",), "level": float(level), "method": "prediction", "side": side}
     median, values, is_open, span, failed = found
     if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
         record["notes"] += (_NO_BOUND,)
-    return Interval._of(median, values, is_open, span, (), failed=failed, **about, **record)
+    record["notes"] += tuple(left_out(failed))
+    bounds = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed[..., None])
+    return interval_of(bounds, ("life",), (), level, "prediction", side, **record)
