@@ -54,6 +54,7 @@ FORMS = [
     ("Failures,Suspensions|5,|7,", FAILED_AND_RUNNING[:2]),
     ("Time,Status|hours,|5,F|7,F|9,S", FAILED_AND_RUNNING),
     ("Run,Temp,Failed|[h],°C,(1/0)|5,80,1|7,80,1|9,80,0", FAILED_AND_RUNNING),
+    ("Kilometers,Status|-,-|5,F|7,F|9,S", FAILED_AND_RUNNING),
     ("Hours Lower,Hours Upper|h,h|5,5|7,7|9,", FAILED_AND_RUNNING),
 ]
 
@@ -108,6 +109,8 @@ def test_right_truncation_is_never_an_entry(text, options):
         ("lower,upper,status|4,6,Failed|7,,Failed", "row 3.*contradicts the bounds"),
         ("lower,upper,status|5,5,Failed|0,6,Censored", "either side"),
         ("lower,upper,status|5,5,1|3,3,2|4,6,3|9,9,0", "Write the statuses as"),
+        ("lower,upper,Censoring Code|3,3,Lfet|9,9,Right", "row 2.*'Lfet' is not a status"),
+        ("Failures,Suspensions|5,9|inf,|7,", "row 3.*not a number"),
         ("x,y,x_event|1,2,Left", "only right-censored"),
         ("Lower (h),Upper (days)|1,2", "different units"),
         ("Cycles,Failure Mode|5,Wear|7,|9,Censored", "row 3.*needs a failure mode"),
@@ -200,6 +203,9 @@ def test_causes_and_covariates():
         ("time,event,why|5,1,Wear|9,0,Wear", {"cause": "why"}, "row 3.*disagrees"),
         ("time,v|5,1|7,2|9,3x", {"covariates": "v"}, "as text, since row 4 holds '3x'"),
         ("time,last inspected|5,|9,5", {}, "row 2 has no 'last inspected'"),
+        ("time,why|5,Wear|9,wear", {"cause": "why"}, "both 'Wear' and 'wear'"),
+        ("time,entry,Trunc Type|5,1,Rechts", {}, "taken as on the left"),
+        ("Month,Sold,Feb,Mar|Jan,9,1,", {"layout": "nevada"}, "'Mar' is empty"),
         ("time,Type|5,Left|9,Right", {}, "no status was found"),
     ],
 )
@@ -236,6 +242,8 @@ def test_a_warranty_table(text):
 def test_a_warranty_table_goes_by_its_labels():
     gap = read("Month,Shipped,Feb,Mar,Apr|Jan,10,,,1|Mar,20,,,2|Apr,5,,,", layout="nevada")
     assert rows(gap) == [(2, 3, 1), (0, 1, 2), (3, INF, 9), (1, INF, 18)]
+    moved = read("Apr,Mar,Feb,Remarks,Shipped,Ship month|0,2,1,late,10,Jan", layout="nevada")
+    assert rows(moved) == [(0, 1, 1), (1, 2, 2), (3, INF, 7)]
     for text, message in [
         ("Month,Shipped,Feb,Mar|Jan,3,2,2", "fewer than the returns"),
         ("Month,Shipped,Feb,Mar|Jan,9,1,1|Mar,9,1,1", "before the shipment"),

@@ -1,18 +1,31 @@
 """Columns as a row's cause of failure and its covariates."""
 
+import re
+import unicodedata
+
 import numpy as np
 
 from lifelihood.data import DataError, Lifetimes
 from lifelihood.data.interface import described
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.files.layouts.table import Built, Table
+from lifelihood.files.names import plain
 from lifelihood.files.sheet import Column, quoted
 from lifelihood.files.statuses import code_of, marks_survivor, says_censored
 
 _NO_LABEL = ("", "*", "-", "na", "n/a")
 
 
-def _labels(column: Column, name: str, levels: list[str], missing: float) -> Variable:
+def _labels(table: Table, column: Column, name: str, levels: list[str], missing: float) -> Variable:
+    spellings: dict[str, str] = {}
+    for level in levels:
+        first = spellings.setdefault(plain(unicodedata.normalize("NFKC", level)), level)
+        if first != level and re.findall("[-+<>]", first) == re.findall("[-+<>]", level):
+            table.doubts.append(
+                f"column {quoted(column.name)} has both {quoted(first)} and {quoted(level)}, which "
+                "were kept apart. If they are the same, spell them alike"
+            )
+            break
     cells, rows = column.distinct
     place = {level: float(i) for i, level in enumerate(levels)}
     return Variable(np.array([place.get(cell, missing) for cell in cells])[rows], name, (*levels,))
@@ -31,7 +44,9 @@ def _covariate(table: Table, name: str, column: Column) -> Variable:
             f"column {quoted(column.name)} was read as text, since row {column.rows[index]} holds "
             f"{quoted(str(column.text[index]))} among its numbers"
         )
-    return _labels(column, name, column.levels or sorted(filter(None, column.distinct[0])), np.nan)
+    return _labels(
+        table, column, name, column.levels or sorted(filter(None, column.distinct[0])), np.nan
+    )
 
 
 def _cause(table: Table, places: np.ndarray, running: np.ndarray) -> Variable:
@@ -51,7 +66,7 @@ def _cause(table: Table, places: np.ndarray, running: np.ndarray) -> Variable:
             "so the row has no cause"
         )
     levels = [level for level in column.levels or sorted(modes) if level in modes]
-    codes = _labels(column, "cause", levels, NO_CAUSE).values[places]
+    codes = _labels(table, column, "cause", levels, NO_CAUSE).values[places]
     return Variable(np.where(running, NO_CAUSE, codes), "cause", (*levels,))
 
 

@@ -31,6 +31,7 @@ from lifelihood.files.sheet import UNCALCULATED, Column, quoted
 from lifelihood.files.statuses import (
     code_of,
     has_status_words,
+    is_status_word,
     looks_like_status,
     marks_survivor,
     named_like_status,
@@ -39,7 +40,8 @@ from lifelihood.files.statuses import (
 
 # Identifiers are compared in this many first rows.
 _ROWS_COMPARED = 20_000
-_RIGHT = re.compile(r"(right|r|upper)( ?trunc\w*)?")
+_RIGHT = re.compile(r"r|rt|(right|upper).*|trunc.* right")
+_LEFT_OR_NONE = re.compile(r"|-|left.*|no.*|un.*|yes|y|n|true|false")
 
 
 def _ask(column: Column, why: str, *choices: tuple[str, str]) -> NoReturn:
@@ -98,7 +100,7 @@ def _refuse_status(roles: Roles, column: Column) -> None:
             for side in lacking
             for role, meaning in (("event", "failed"), ("censored", "censored"))
         ]
-        if any(map(marks_survivor, set(column.glimpse))):
+        if any(len(cell) > 1 and is_status_word(cell) for cell in set(column.glimpse)):
             _ask(column, "looks like a status", *(("it is", f"{side}event") for side in lacking))
         _ask(column, "looks like a status", *choices, ("it is no status", "ignore"))
 
@@ -142,6 +144,9 @@ def _has_status(roles: Roles) -> bool:
 def _as_status(roles: Roles, column: Column, failed: np.ndarray) -> str | None:
     """It may be a status in a language or a code that we do not know."""
     name = quoted(column.name)
+    if hints(column.name, "truncation") and "entry" in roles.columns and not is_numeric(column):
+        plain = all(_LEFT_OR_NONE.fullmatch(code_of(cell)) for cell in set(column.glimpse))
+        return None if plain else "was not understood, so all truncation was taken as on the left"
     if _has_status(roles):
         also = named_like_status(column.name) and looks_like_status(column)
         also = also and not hints(column.name, "cause")

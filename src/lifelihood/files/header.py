@@ -8,7 +8,7 @@ from lifelihood.files.dates import is_date
 from lifelihood.files.names import is_known, is_unit, measures_life, plain
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import Sheet, quoted
-from lifelihood.files.statuses import named_like_status
+from lifelihood.files.statuses import is_status_word, named_like_status
 
 # A row's number in the file, and its cells as stripped text.
 Row = tuple[int, list[str]]
@@ -61,7 +61,9 @@ class _Body:
     def has_units_in(self, cells: Sequence[str]) -> bool:
         over = self.over_values(cells)
         numbers = [cell for cell in over if re.search(r"\d", cell) and _SURE_VALUE.fullmatch(cell)]
-        return any(map(is_unit, over)) and not numbers and not self.echoed(cells)
+        dashes = len(cells) > 1 and set(_filled(cells)) == {"-"}
+        has_status = any(map(is_status_word, self.echoed(cells)))
+        return (dashes or any(map(is_unit, over))) and not numbers and not has_status
 
 
 def _body_below(rows: list[Row], place: int, most: int = 30) -> _Body:

@@ -9,6 +9,7 @@ from lifelihood.files.dates import holds_dates
 from lifelihood.files.names import NAMES, has_core, hints, measures_life, stem, unit_in
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.options import Options
+from lifelihood.files.periods import is_period
 from lifelihood.files.sheet import Column, Sheet, quoted
 from lifelihood.files.statuses import (
     Status,
@@ -39,7 +40,7 @@ LAYOUTS = {
     "nevada": Layout("count", "start"),
 }
 _SENSES = {"event": True, "censored": False, "status": None}
-GIVEN, BY_NAME, BY_CELLS = "as given", "by its name", "by its cells"
+GIVEN, BY_NAME, BY_CELLS, BY_PLACE = "as given", "by its name", "by its cells", "by its place"
 
 
 class Roles:
@@ -170,15 +171,17 @@ class Roles:
             self._take("truncation", marks if "entry" in self.columns else [])
 
     def _find_shipments(self) -> None:
-        """A warranty table opens with the period of each shipment and its size, in either order."""
-        first = self.spare[: 2 - len({"count", "start"} & set(self.columns))]
-        sizes = [c for c in first if is_numeric(c) and not holds_dates(c)]
-        sizes = [c for c in sizes if not hints(c.name, "period")] or sizes
-        named = [c for c in sizes if hints(c.name, "shipped", "count", "tally")]
-        self._take("count", (named or sizes)[-1:], BY_NAME if named else "by its place")
-        periods = [c for c in first[:1] if c in self.spare]
-        periods += [c for c in first[1:] if c in self.spare and c not in sizes]
-        self._take("start", periods[:1], "by its place")
+        """The size and the period of each shipment. Failing their names, they come first."""
+        first = self.sheet.columns[:2]
+        others = [c for c in self.spare if not is_period(c.name)]
+        sizes = [c for c in self._numeric() if c in others and not hints(c.name, "period")]
+        named = [c for c in sizes if hints(c.name, "shipped", "count")]
+        self._take("count", named[:1])
+        self._take("count", [c for c in self._numeric() if c in first][-1:], BY_PLACE)
+        others = [c for c in others if c in self.spare]
+        self._take("start", [c for c in others if hints(c.name, "period")][:1])
+        leading = [c for c in others if c is first[0] or (c in first and not is_numeric(c))]
+        self._take("start", leading[:1], BY_PLACE)
 
     def _statuses(self, side: str) -> list[Status]:
         """An event column and a censored one may both be there. They must then agree."""
@@ -288,5 +291,5 @@ class Roles:
         used += [f"covariate {quoted(column.name)}" for column in self.covariates.values()]
         spare = ", ".join(quoted(column.name) for column in self.spare[:8])
         more = ", ..." * (len(self.spare) > 8)
-        label = "returns" if self.layout == "nevada" else "not used"
+        label = "others" if self.layout == "nevada" else "not used"
         return f"columns: {', '.join(used)}" + (f"; {label}: {spare}{more}" if spare else "")

@@ -26,6 +26,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def _letters(name: str) -> str:
+    return plain(name).replace(" ", "")
+
+
 @dataclasses.dataclass(eq=False)
 class Column:
     """`text` is stripped. A cell stored as a number is in `stored`, and has no text.
@@ -121,7 +125,7 @@ class Sheet:
     def find(self, wanted: Any, option: str) -> Column:
         """The column with this name or, failing that, this number."""
         text = str(wanted).strip()
-        for form in (str, str.casefold, plain):
+        for form in (str, str.casefold, plain, _letters):
             found = [column for column in self.columns if form(column.name) == form(text)]
             if len(found) > 1:
                 raise DataError(

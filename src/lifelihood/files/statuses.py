@@ -92,6 +92,10 @@ def is_worded(column: Column) -> bool:
     return codes <= {*_TELLING, *_SIDES} and len(codes) > 1 and (spelled or initials)
 
 
+def is_status_word(cell: str) -> bool:
+    return code_of(cell) in _WORDS
+
+
 def has_status_words(column: Column) -> bool:
     """Whether every filled cell is a word that a status may hold."""
     codes = _codes(column) - {""}
@@ -109,7 +113,9 @@ def is_worded_status(column: Column) -> bool:
     if hints(column.name, "truncation"):
         return False
     named = named_like_status(column.name) and not hints(column.name, "side", "cause")
-    return is_worded(column) or (named and has_status_words(column))
+    # So plain a name holds despite a mistyped cell, which is then reported.
+    plainly = hints(column.name, "censoring") and has_kind(column, EXACT, LEFT, INTERVAL, RIGHT)
+    return is_worded(column) or (named and (plainly or has_status_words(column)))
 
 
 def has_kind(column: Column, *kinds: int) -> bool:

@@ -8,8 +8,8 @@ from lifelihood.files.layouts.table import Built, Table
 
 
 def build(table: Table) -> Built:
-    cells = np.stack([table.number(role, np.inf) for role in ("failures", "suspensions")])
-    suspended, places = np.nonzero(cells < np.inf)
+    cells = np.stack([table.number_or_missing(role) for role in ("failures", "suspensions")])
+    suspended, places = np.nonzero(~np.isnan(cells))
     values, count = cells[suspended, places], None
     filled = np.bincount(places, minlength=cells.shape[1])
     if "time" in table.columns:

@@ -38,7 +38,7 @@ def without_totals(sheet: Sheet) -> Sheet:
     if any(SUMMARY.fullmatch(column.cells(slice(-1, None))[0]) for column in sheet.columns):
         sheet.notes.append(f"skipped the totals in row {sheet.columns[0].rows[-1]}")
         sheet.columns = [column.part(slice(-1)) for column in sheet.columns]
-    if len(sheet.columns) > 3 and SUMMARY.match(sheet.columns[-1].name + " "):
+    if len(sheet.columns) > 3 and any(map(SUMMARY.fullmatch, sheet.columns[-1].name.split())):
         sheet.notes.append(f"skipped the totals in column {quoted(sheet.columns.pop().name)}")
     return sheet
 
@@ -113,8 +113,13 @@ def _ages(
     return ages, ages[:, -1]
 
 
+def _is_remark(column: Column) -> bool:
+    return any(column.glimpse) and not any(cell[:1].isdecimal() for cell in column.glimpse)
+
+
 def build(table: Table) -> Built:
-    columns, sizes = table.roles.spare, table.columns["count"]
+    sizes = table.columns["count"]
+    columns = [c for c in table.roles.spare if is_period(c.name) or not _is_remark(c)]
     if not columns or sizes.name.replace(",", "").isdecimal():
         raise DataError(
             "a warranty table needs a row of names, and columns for the period of each shipment, "
@@ -126,12 +131,21 @@ def build(table: Table) -> Built:
         raise DataError(
             f"column {name} is not a period. If it holds no returns, give ignore={name}"
         )
+    labelled = periods_of([column.name for column in columns], table.options.date_order) or []
+    if len(labelled) > 2 and np.all(np.diff([period.number for period in labelled]) < 0):
+        columns.reverse()
     shipped = table.at_least("count", 0)
     returns = np.stack([table.numbers.read_or_missing(column) for column in columns], axis=1)
     ages, watched = _ages(table, returns, columns)
     for column, own, age in zip(columns, returns.T, ages.T, strict=True):
         column.refuse_any((own < 0) | (own > np.floor(own)), "must be a whole number, 0 or more")
         column.refuse_any((own > 0) & (age < 1), "counts returns from before the shipment")
+    if columns[-1].empty.all():
+        name = quoted(columns[-1].name)
+        table.doubts.append(
+            f"column {name} is empty, and was taken as a period with no returns. If it is yet to "
+            f"come, give ignore={name}"
+        )
     running = shipped - np.nansum(returns, axis=1)
     sizes.refuse_any(
         running < 0, "is fewer than the returns in its row, which must not be cumulative"

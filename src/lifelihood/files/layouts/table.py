@@ -83,6 +83,15 @@ class Table:
         column = self.columns[role]
         values = self.numbers.read(column, open_end)
         column.refuse_any(np.isinf(values) & (values != open_end), "is not a finite number")
+        return self._in_one_unit(column, values)
+
+    def number_or_missing(self, role: str) -> np.ndarray:
+        column = self.columns[role]
+        values = self.numbers.read_or_missing(column)
+        column.refuse_any(np.isinf(values), "is not a finite number")
+        return self._in_one_unit(column, values)
+
+    def _in_one_unit(self, column: Column, values: np.ndarray) -> np.ndarray:
         if column.durations is None:
             return values
         return np.where(column.durations, values * self.duration_scale, values)
