@@ -1,6 +1,7 @@
 """Lifetimes of single units, each known exactly or only to lie between two bounds."""
 
 import warnings
+from types import EllipsisType
 from typing import Any, Self, final
 
 import jax
@@ -18,6 +19,7 @@ from lifelihood.data.base import (
     refuse,
 )
 from lifelihood.data.variables import NO_CAUSE, Variable
+from lifelihood.runtime.cores import fill_in_pieces
 from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_float64, is_traced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
@@ -329,7 +331,12 @@ def _upper_bounds(times: Array, event: Array) -> Array:
     xp = array_module((times, event))
     if xp is not np:
         return xp.where(event == 1, times, xp.where(event == 0, np.inf, np.nan))
-    # In place and with no branch: on a large batch, `where` would take a third of the fit's time.
-    upper = np.subtract(0.5, event, out=aligned_empty(times.shape))
-    upper *= np.inf
-    return np.maximum(times, upper, out=upper)
+    upper = aligned_empty(times.shape)
+
+    def fill(piece: slice | EllipsisType) -> None:
+        # In place and with no branch, which is several times quicker than `where`.
+        part = np.subtract(0.5, event[piece], out=upper[piece])
+        part *= np.inf
+        np.maximum(times[piece], part, out=part)
+
+    return fill_in_pieces(upper, fill)

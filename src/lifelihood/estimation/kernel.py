@@ -6,13 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Data
-from lifelihood.data.base import any_fault
 from lifelihood.estimation.problems import Problem, Solution, pose
 from lifelihood.estimation.solvers import as_implicit
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
-from lifelihood.likelihood.pairing import faults
+from lifelihood.likelihood.pairing import is_invalid
 from lifelihood.models import Model
-from lifelihood.numerics.linalg import factorise, product
+from lifelihood.numerics.linalg import diagonal, factorise, largest_of, product
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import differentiable_where
 
@@ -29,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution:
-    invalid = any_fault(faults(problem.model, problem.data))
+    invalid = is_invalid(problem.model, problem.data)
     solution = problem.solve(~invalid)
     return solution._replace(reason=jnp.where(invalid, Reason.INVALID_DATA, solution.reason))
 
@@ -53,11 +52,11 @@ def summarise(problem: Problem, solution: Solution) -> Outcome:
     estimates = problem.estimates(point)
     jacobian = jax.jacfwd(problem.estimates)(point)
     # Scale the rows, so that a standard error is right even where its square would overflow.
-    size = jax.lax.stop_gradient(jnp.max(jnp.abs(jacobian), axis=1))
+    size = jax.lax.stop_gradient(largest_of(jnp.abs(jacobian).T))
     edge = problem.on_boundary(point)
     jacobian /= jnp.where(edge, 1.0, size)[:, None]
     scaled = product(product(jacobian, inner), jacobian.T)
-    se = size * jnp.sqrt(jnp.where(edge, 1.0, jnp.diagonal(scaled)))
+    se = size * jnp.sqrt(jnp.where(edge, 1.0, diagonal(scaled)))
     reason = first_reason(
         (~has_estimate(solution.reason), solution.reason),
         (~definite, Reason.UNIDENTIFIED),

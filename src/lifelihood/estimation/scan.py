@@ -6,103 +6,133 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lifelihood.numerics.linalg import maxima
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
 
 # A slope this small is rounding error on a flat stretch.
 _FLAT = 1e-10
+# A probe is near the top if Newton's next step, and the gain that it promises, are below these.
+_NEAR_STEP, _NEAR_GAIN = 1e-3, 1e-8
+# It is at the top if that step is below this.
+_SETTLED_STEP = 1e-8
+# In one cell, the probes that may follow Newton's method, and the most with halving too.
+_NEWTON_PROBES, _MOST_PROBES = 15, 70
 
 
 class Probe(NamedTuple):
     """The function at x. `height` is −inf where a maximum would not count; `point` is cargo."""
 
     x: Array
-    pull: Array
+    slope: Array
     curvature: Array
     height: Array
     point: Array
 
 
-def _crosses(left: Probe, right: Probe) -> Array:
-    return (left.pull > 0) & (right.pull <= 0) & (left.pull - right.pull > _FLAT)
+class _Tangent(NamedTuple):
+    x: Array
+    slope: Array
+    curvature: Array
 
 
-def _may_hide(left: Probe, right: Probe) -> Array:
+class _Scan(NamedTuple):
+    """`probes` counts those made inside the cell that ends at `node`; it is −1 between cells.
+
+    In a cell, the maximum is sought between `left` and `right`, and `last` is the latest probe.
+    """
+
+    node: _Tangent
+    left: _Tangent
+    right: _Tangent
+    last: _Tangent
+    probes: Array
+    next_node: Array
+    height: Array
+    point: Array
+
+
+def _crosses(left: _Tangent, right: _Tangent) -> Array:
+    return (left.slope > 0) & (right.slope <= 0) & (left.slope - right.slope > _FLAT)
+
+
+def _may_hide(left: _Tangent, right: _Tangent) -> Array:
     """Whether the slope, of one sign at both ends, heads for zero inside and could get there."""
-    side = jnp.where(left.pull > 0, 1.0, -1.0)
-    same_sign = (left.pull > 0) == (right.pull > 0)
+    side = jnp.where(left.slope > 0, 1.0, -1.0)
+    same_sign = (left.slope > 0) == (right.slope > 0)
     turns = (side * left.curvature < 0) & (side * right.curvature > 0)
     steepest = jnp.maximum(jnp.abs(left.curvature), jnp.abs(right.curvature)) * (right.x - left.x)
-    nearest = jnp.minimum(jnp.abs(left.pull), jnp.abs(right.pull))
+    nearest = jnp.minimum(jnp.abs(left.slope), jnp.abs(right.slope))
     return same_sign & turns & (nearest < steepest) & (steepest > _FLAT)
 
 
-def _near(at: Probe) -> Array:
-    """Whether Newton's next step is short, and so is the gain that it promises."""
-    return (jnp.abs(at.pull) < -1e-3 * at.curvature) & (at.pull**2 < -1e-8 * at.curvature)
+def _near(at: _Tangent) -> Array:
+    short = jnp.abs(at.slope) < -_NEAR_STEP * at.curvature
+    return short & (at.slope**2 < -_NEAR_GAIN * at.curvature)
 
 
-def _refine(
-    probe: Callable[[Array, Array], Probe], left: Probe, right: Probe, active: Array
-) -> Probe:
-    """Close in on the maximum between two probes. The height is −inf if there is none."""
+def _within_cell(scan: _Scan) -> Array:
+    """Where to probe next: by Newton's method if the slope changes sign, or else halfway."""
+    left, right, last = scan.left, scan.right, scan.last
+    guess = last.x - last.slope / last.curvature
+    usable = _crosses(left, right) & (guess > left.x) & (guess < right.x)
+    return jnp.where(usable & (scan.probes < _NEWTON_PROBES), guess, 0.5 * (left.x + right.x))
 
-    def narrow(state: tuple[Probe, Probe, Probe, Array, Array]) -> tuple:
-        left, right, last, _, steps = state
-        crossing = _crosses(left, right)
-        guess = last.x - last.pull / last.curvature
-        use_guess = crossing & (guess > left.x) & (guess < right.x) & (steps < 15)
-        new = probe(jnp.where(use_guess, guess, 0.5 * (left.x + right.x)), state[3])
-        # Follow the slope's sign once it changes, and until then the way that it heads for zero.
-        by_sign = crossing | ((new.pull > 0) != (left.pull > 0))
-        new_is_left = jnp.where(by_sign, new.pull > 0, (new.curvature > 0) == (left.curvature > 0))
-        left, right = select(new_is_left, (new, right), (left, new))
-        # One probe more than is needed to be near, since a probe costs less than the final polish.
-        close = (_near(last) & _near(new)) | (jnp.abs(new.pull) < -1e-8 * new.curvature)
-        found = by_sign & (close | (steps >= 70))
-        goes_on = (
-            ~found & (by_sign | _may_hide(left, right)) & jnp.isfinite(new.pull) & (steps < 70)
-        )
-        new = new._replace(height=jnp.where(found, new.height, -jnp.inf))
-        return left, right, new, goes_on, steps + 1
 
-    nearer = select(jnp.abs(left.pull) < jnp.abs(right.pull), left, right)
-    first = (left, right, nearer._replace(height=jnp.array(-jnp.inf)), active, jnp.int32(0))
-    return jax.lax.while_loop(lambda state: state[3], narrow, first)[2]
+def _narrowed(scan: _Scan, new: _Tangent) -> tuple[_Scan, Array]:
+    """After a probe inside a cell: the scan, and whether that probe is at a maximum."""
+    left, right = scan.left, scan.right
+    # Follow the slope's sign once it changes, and until then the way that it heads for zero.
+    by_sign = _crosses(left, right) | ((new.slope > 0) != (left.slope > 0))
+    new_is_left = jnp.where(by_sign, new.slope > 0, (new.curvature > 0) == (left.curvature > 0))
+    left, right = select(new_is_left, (new, right), (left, new))
+    # One probe more than is needed to be near, since a probe costs less than the final polish.
+    close = (_near(scan.last) & _near(new)) | (jnp.abs(new.slope) < -_SETTLED_STEP * new.curvature)
+    exhausted = scan.probes >= _MOST_PROBES
+    found = by_sign & (close | exhausted)
+    goes_on = ~found & (by_sign | _may_hide(left, right)) & jnp.isfinite(new.slope) & ~exhausted
+    probes = jnp.where(goes_on, scan.probes + 1, -1)
+    return scan._replace(left=left, right=right, last=new, probes=probes), found
+
+
+def _advanced(scan: _Scan, new: _Tangent) -> _Scan:
+    """After a probe at the next node. The cell behind it is searched if it may hold a maximum."""
+    left = scan.node
+    nearer = select(jnp.abs(left.slope) < jnp.abs(new.slope), left, new)
+    probes = jnp.where(_crosses(left, new) | _may_hide(left, new), 0, -1)
+    return scan._replace(node=new, left=left, right=new, last=nearer, probes=probes)
 
 
 def highest_maximum(
-    probe: Callable[[Array, Array], Probe], grid: Array, active: Array, size: Array = None
-) -> Probe:
-    """The highest local maximum within the first `size` nodes; its height is −inf if none.
+    probe: Callable[[Array, Array], Probe], grid: Array, active: Array, size: int
+) -> tuple[Array, Array]:
+    """The height of the highest local maximum, or −inf if none, and its `point` of this `size`.
 
-    `probe(x, active)` may skip its work when not active. A maximum and a minimum that lie in one
-    cell leave no change of sign on the grid, so cells where the slope turns back are searched too.
+    The finite nodes of `grid` are visited from left to right, in whatever order they are given.
+    A maximum and a minimum that lie in one cell leave no change of sign on the grid, so cells where
+    the slope turns back are searched too. One loop does both jobs, so that `probe(x, active)` is
+    compiled once. It may skip its work when not active.
     """
-    probe = jax.jit(probe, inline=True)  # so that its two uses trace it once
 
-    def visit(index: Array, nodes: Probe) -> Probe:
-        return jax.tree.map(lambda n, new: n.at[index].set(new), nodes, probe(grid[index], active))
+    def after(x: Array) -> Array:
+        return -maxima(jnp.where(grid > x, -grid, -jnp.inf), grid)[0]
 
-    if size is None:
-        nodes = jax.lax.map(lambda x: probe(x, active), grid)
-    else:
-        shapes = jax.eval_shape(probe, grid[0], active)
-        nodes = jax.tree.map(lambda s: jnp.full(grid.shape + s.shape, jnp.nan), shapes)
-        nodes = jax.lax.fori_loop(0, size, visit, nodes)
-    lefts, rights = (
-        jax.tree.map(lambda leaf, s=s: leaf[s], nodes) for s in (slice(-1), slice(1, None))
+    def unfinished(scan: _Scan) -> Array:
+        return active & ((scan.probes >= 0) | (scan.next_node < jnp.inf))
+
+    def step(scan: _Scan) -> _Scan:
+        in_cell = scan.probes >= 0
+        at = probe(jnp.where(in_cell, _within_cell(scan), scan.next_node), unfinished(scan))
+        new = _Tangent(at.x, at.slope, at.curvature)
+        narrowed, found = _narrowed(scan, new)
+        scan = select(in_cell, narrowed, _advanced(scan, new))
+        higher = in_cell & found & (at.height > scan.height)
+        height, point = select(higher, (at.height, at.point), (scan.height, scan.point))
+        return scan._replace(next_node=after(scan.node.x), height=height, point=point)
+
+    unknown, lowest = _Tangent(*jnp.full(3, jnp.nan)), jnp.array(-jnp.inf)
+    first = _Scan(
+        unknown, unknown, unknown, unknown, jnp.array(-1), after(lowest), lowest, jnp.zeros(size)
     )
-    pending = active & (_crosses(lefts, rights) | _may_hide(lefts, rights))
-
-    def search_next(state: tuple[Array, Probe]) -> tuple[Array, Probe]:
-        pending, best = state
-        cell = jnp.argmax(pending)
-        left, right = jax.tree.map(lambda leaf: leaf[cell], (lefts, rights))
-        found = _refine(probe, left, right, pending[cell])
-        return pending & (jnp.arange(len(pending)) != cell), select(
-            found.height > best.height, found, best
-        )
-
-    none = jax.tree.map(lambda leaf: leaf[0], nodes)._replace(height=jnp.array(-jnp.inf))
-    return jax.lax.while_loop(lambda state: jnp.any(state[0]), search_next, (pending, none))[1]
+    last = jax.lax.while_loop(unfinished, step, first)
+    return last.height, last.point

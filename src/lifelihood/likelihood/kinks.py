@@ -19,9 +19,9 @@ def laplace_information(model: Laplace, rows: Rows, observed: Array) -> Array:
     _, scores = value_and_slope(lambda loc: row_logliks(replaced(model, loc=loc), rows), model.loc)
     counts = rows.counts
     squared = jnp.sum(scores**2 / jnp.where(counts > 0, counts, 1.0))
-    expected = observed.at[0, 0].max(squared)
+    expected = jnp.maximum(observed[:1, :1], squared)
     if len(observed) == 2:
         # The mixed derivative holds the score, whose expectation is 0.
         mixed = observed[0, 1] - jnp.sum(scores) / model.scale
-        expected = expected.at[0, 1].set(mixed).at[1, 0].set(mixed)
+        expected = jnp.array([[expected[0, 0], mixed], [mixed, observed[1, 1]]])
     return jnp.where(jnp.any(rows.weight(EXACT) > 0), expected, observed)

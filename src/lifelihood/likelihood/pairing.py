@@ -1,9 +1,12 @@
 """Which models suit which data, and how their batches line up."""
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
@@ -12,8 +15,9 @@ from lifelihood.data.interface import earliest_error, has_rows, kinds_of, own_fa
 from lifelihood.data.lifetimes import INTERVAL
 from lifelihood.models import Family, Model
 from lifelihood.models.interface import name_of, suits
+from lifelihood.numerics.linalg import total
 from lifelihood.runtime.batching import map_samples
-from lifelihood.runtime.precision import array_module
+from lifelihood.runtime.precision import Array, array_module
 
 _Tree = TypeVar("_Tree")
 _ADVICE: dict[type, str] = {
@@ -62,6 +66,13 @@ def faults(model: Model, data: Data) -> list[Fault]:
             Fault(at_zero & used, f"a failure at time 0 {outside}"),
         ]
     return found
+
+
+def is_invalid(model: Model, data: Data) -> Array:
+    """Whether one sample, under a transform, breaks any rule."""
+    broken = functools.reduce(operator.or_, (fault.rows for fault in faults(model, data)))
+    # Counting is several times quicker than `any`, on a CPU.
+    return total(jnp.where(broken, 1.0, 0.0)) > 0 if jnp.ndim(broken) else broken
 
 
 def first_fault(model: Model, data: Data) -> DataError | None:

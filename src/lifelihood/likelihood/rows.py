@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import kinds_of
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
-from lifelihood.numerics.linalg import total
+from lifelihood.numerics.linalg import maxima, total
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import differentiable_where
@@ -103,10 +103,11 @@ class Rows(NamedTuple):
         if since_entry and self.entered is not None:
             survived &= (self.entered == 0) | (self.time > self.entry)
         upper = self.time if self.upper is None else self.upper
-        return (
-            jnp.max(jnp.where(survived, self.time, -jnp.inf)),
-            jnp.min(jnp.where(self.weight(EXACT, LEFT, INTERVAL) > 0, upper, jnp.inf)),
+        failed = self.weight(EXACT, LEFT, INTERVAL) > 0
+        highest, negated_lowest = maxima(
+            jnp.where(survived, self.time, -jnp.inf), jnp.where(failed, -upper, -jnp.inf)
         )
+        return highest, -negated_lowest
 
 
 def _terms(

@@ -13,10 +13,11 @@ from lifelihood.numerics.logspace import (
     LOG_HALF,
     LOG_SQRT_TWO_PI,
     log1mexp,
-    normal_logsf,
     polynomial,
     softplus,
 )
+from lifelihood.numerics.normal import normal_logsf
+from lifelihood.numerics.simd import log1p
 from lifelihood.runtime.precision import Array
 
 
@@ -63,10 +64,10 @@ class StandardLogistic(StandardLaw):
     ruling = Ruling(lambda p: np.log(p / (1 - p)), lambda z: np.exp(-np.logaddexp(0.0, -z)))
 
     def logpdf(self, z: Array) -> Array:
-        return z - 2.0 * softplus(z)
+        return z - 2.0 * softplus(z, log1p)
 
     def logsf(self, z: Array) -> Array:
-        return -softplus(z)
+        return -softplus(z, log1p)
 
     def invert(self, logcdf: Array, logsf: Array) -> Array:
         return logcdf - logsf
@@ -84,7 +85,7 @@ class StandardLaplace(StandardLaw):
 
     def logsf(self, z: Array) -> Array:
         upper = z >= 0
-        return jnp.where(upper, LOG_HALF - z, jnp.log1p(-0.5 * jnp.exp(jnp.where(upper, 0.0, z))))
+        return jnp.where(upper, LOG_HALF - z, log1p(-0.5 * jnp.exp(jnp.where(upper, 0.0, z))))
 
     def invert(self, logcdf: Array, logsf: Array) -> Array:
         return jnp.where(logsf > LOG_HALF, logcdf - LOG_HALF, LOG_HALF - logsf)

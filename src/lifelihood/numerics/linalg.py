@@ -5,10 +5,12 @@ loop, so that the program's size does not depend on their number.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lifelihood.runtime.precision import Array
 
@@ -17,6 +19,8 @@ FEW = 4
 # A pivot that keeps less than this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-12
 _SMALLEST_PIVOT = 1e-100
+# More rows than this are not summed one after another, which would lose digits and use one core.
+_MOST_IN_ONE_PASS = 2048
 
 
 class _SmallFactors(NamedTuple):
@@ -120,7 +124,12 @@ def product(left: Array, right: Array) -> Array:
     """`left @ right` of two matrices."""
     if len(right) > FEW:
         return left @ right
-    return jnp.sum(left[:, :, None] * right[None, :, :], axis=1)
+    return sum(map(jnp.outer, left.T, right))
+
+
+def diagonal(matrix: Array) -> Array:
+    size = len(matrix)
+    return jnp.diagonal(matrix) if size > FEW else jnp.stack([matrix[i, i] for i in range(size)])
 
 
 def sum_of(entries: Array) -> Array:
@@ -129,10 +138,39 @@ def sum_of(entries: Array) -> Array:
 
 
 def largest_of(entries: Array) -> Array:
-    """The largest entry of a vector that has one for each unknown."""
-    return functools.reduce(jnp.maximum, entries) if len(entries) <= FEW else jnp.max(entries)
+    """The largest along the first axis, which has an entry for each unknown."""
+    return (
+        functools.reduce(jnp.maximum, entries) if len(entries) <= FEW else jnp.max(entries, axis=0)
+    )
 
 
 def total(rows: Array) -> Array:
     """The sum of a sample's rows. XLA's CPU backend runs it faster as a product with ones."""
     return rows @ jnp.ones(rows.shape[-1], rows.dtype)
+
+
+def totals(*columns: Array) -> Sequence[Array]:
+    """The `total` of each column, in one pass over the rows and with none of them stored."""
+    if len(columns) < 2 or len(columns[0]) > _MOST_IN_ONE_PASS:
+        return [*map(total, columns)]
+    return _totals_in_one_pass(*columns)
+
+
+@jax.custom_jvp
+def _totals_in_one_pass(*columns: Array) -> list[Array]:
+    zeros = [np.zeros((), column.dtype) for column in columns]
+    return jax.lax.reduce(list(columns), zeros, lambda a, b: [*map(jax.lax.add, a, b)], (0,))
+
+
+@_totals_in_one_pass.defjvp
+def _totals_jvp(columns: Sequence[Array], tangents: Sequence[Array]) -> tuple[list, list]:
+    return _totals_in_one_pass(*columns), [*map(total, tangents)]
+
+
+def maxima(*columns: Array) -> Sequence[Array]:
+    """The largest value in each column, in one pass over the rows. They have no derivatives."""
+    columns = jax.lax.stop_gradient(columns)
+    if len(columns[0]) > _MOST_IN_ONE_PASS:
+        return [*map(jnp.max, columns)]
+    lowest = [np.float64(-np.inf)] * len(columns)
+    return jax.lax.reduce(list(columns), lowest, lambda a, b: [*map(jax.lax.max, a, b)], (0,))

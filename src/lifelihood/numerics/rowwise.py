@@ -13,7 +13,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Partials, Quadratic, partials
-from lifelihood.numerics.linalg import FEW, total
+from lifelihood.numerics.linalg import FEW, total, totals
+from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 
 
@@ -67,20 +68,36 @@ def expand_rows(
     """
     rows = partials(terms, predictors_at(predictors, point), unrolled)
     carry = _by_columns if len(point) <= FEW else _by_matrices
-    return carry(rows, predictors)
+    return carry(computed_once(rows), predictors)
+
+
+def expand_through(term: Callable[[Array], Array], z: Partials) -> Quadratic:
+    """The same for one quantity `z`, which need not be linear in its few coordinates."""
+    value, (slope,), ((curvature,),) = computed_once(partials(lambda at: term(*at), [z.value]))
+    return _summed(
+        value,
+        [slope * first for first in z.first],
+        lambda i, j: curvature * z.first[i] * z.first[j] + slope * z.second[i][j],
+    )
+
+
+def _summed(value: Array, first: list[Array], second: Callable[[int, int], Array]) -> Quadratic:
+    size = len(first)
+    pairs = [(i, j) for i in range(size) for j in range(i + 1)]
+    value, *sums = totals(value, *first, *itertools.starmap(second, pairs))
+    lower = dict(zip(pairs, sums[size:], strict=True))
+    hessian = [[lower[max(i, j), min(i, j)] for j in range(size)] for i in range(size)]
+    return Quadratic(value, jnp.array(sums[:size]), jnp.array(hessian).reshape(size, size))
 
 
 def _by_columns(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:
-    columns = [(a, x) for a, predictor in enumerate(predictors) for x in predictor.columns()]
-    size = len(columns)
-    gradient = [total(rows.first[a] * x) for a, x in columns]
-    lower = {
-        (i, j): total(rows.second[a][b] * x * other)
-        for i, (a, x) in enumerate(columns)
-        for j, (b, other) in enumerate(columns[: i + 1])
-    }
-    hessian = [[lower[max(i, j), min(i, j)] for j in range(size)] for i in range(size)]
-    return Quadratic(total(rows.value), jnp.array(gradient), jnp.array(hessian).reshape(size, size))
+    owner = [a for a, predictor in enumerate(predictors) for _ in range(predictor.size)]
+    x = [column for predictor in predictors for column in predictor.columns()]
+    return _summed(
+        rows.value,
+        [rows.first[a] * column for a, column in zip(owner, x, strict=True)],
+        lambda i, j: rows.second[owner[i]][owner[j]] * x[i] * x[j],
+    )
 
 
 def _by_matrices(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:

@@ -13,8 +13,11 @@ _ROOT_HALF, _ONE, _TWO_TO_52 = np.array([math.sqrt(0.5), 1.0, 2.0**52]).view(np.
 _ATANH_SERIES = [2 / k for k in range(3, 23, 2)]
 
 
-def _log(x: Array, less_one: Array) -> Array:
-    """With x = 2^k·(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s, to a few ulp."""
+def log_given_both(x: Array, less_one: Array) -> Array:
+    """log x, from x and from x − 1, which keeps the digits near 1. It has no derivative.
+
+    With x = 2^k·(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s, to a few ulp.
+    """
 
     def as_float(bits: Array) -> Array:
         return jax.lax.bitcast_convert_type(bits, jnp.float64)
@@ -30,18 +33,18 @@ def _log(x: Array, less_one: Array) -> Array:
 
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    return _log(x, x - 1.0)
+    return log_given_both(x, x - 1.0)
 
 
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
-    return _log(1.0 + x, x)
+    return log_given_both(1.0 + x, x)
 
 
 @jax.custom_jvp
 def log1mexp(x: Array) -> Array:
     """log(1 − eˣ) for x < 0. Likelihoods need the careful derivatives of `logspace.log1mexp`."""
-    return _log(-jnp.expm1(x), -jnp.exp(x))
+    return log_given_both(-jnp.expm1(x), -jnp.exp(x))
 
 
 @jax.custom_jvp

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -12,19 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from lifelihood.runtime.compiling import compiler_options, modest_level, optimisation_level
-from lifelihood.runtime.precision import Array, float64, is_traced
+from lifelihood.runtime.compiling import (
+    batch_options,
+    compiler_options,
+    modest_level,
+    optimisation_level,
+)
+from lifelihood.runtime.cores import core_count
+from lifelihood.runtime.fusing import in_one_kernel
+from lifelihood.runtime.precision import Array, aligned_empty, float64, is_traced
 
 # Numbers per array in one chunk. A vmapped loop waits for its slowest lane, so a CPU wants few
 # lanes, which also stay in its cache; an accelerator wants many.
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 4096, 2**20
-_CHUNKS_PER_BLOCK = 64
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_CHUNKS_PER_BLOCK, _MOST_IN_BLOCK = 256, 2**15
 
 
 def _layout(width: int) -> tuple[int, int]:
@@ -34,7 +34,7 @@ def _layout(width: int) -> tuple[int, int]:
     width = max(width, 8)
     lanes = 2 ** int(math.log2(max(1, budget // width)))
     chunks = _CHUNKS_PER_BLOCK * budget // (lanes * width) if on_cpu else 1
-    return min(max(chunks, 1), _CHUNKS_PER_BLOCK), lanes
+    return max(min(chunks, _CHUNKS_PER_BLOCK, _MOST_IN_BLOCK // lanes), 1), lanes
 
 
 def run_block(function: Callable[..., Any], block: Any, used: Array, shared: tuple) -> Any:
@@ -47,7 +47,7 @@ def run_block(function: Callable[..., Any], block: Any, used: Array, shared: tup
 
     def step(index: Array, results: Any) -> Any:
         return jax.tree.map(
-            lambda out, new: out.at[index].set(new), results, run_chunk(chunk(index))
+            lambda out, new: out.at[index].set(new), results, in_one_kernel(run_chunk, chunk(index))
         )
 
     shapes = run_chunk.eval_shape(chunk(0))
@@ -57,7 +57,8 @@ def run_block(function: Callable[..., Any], block: Any, used: Array, shared: tup
 
 @functools.cache
 def _compiled(runner: Callable[..., Any], level: int | None) -> Callable[..., Any]:
-    return jax.jit(runner, static_argnums=(0, 1), compiler_options=compiler_options(level))
+    options = batch_options if runner is _run_on_devices else compiler_options
+    return jax.jit(runner, static_argnums=(0, 1), compiler_options=options(level))
 
 
 def _run_on_devices(
@@ -84,7 +85,7 @@ def _block(leaf: np.ndarray, chunks: int, lanes: int, used: np.ndarray) -> np.nd
     shape = (len(used) * chunks, lanes, *leaf.shape[1:])
     if len(leaf) == shape[0] * lanes:
         return leaf.reshape(shape)
-    block, first = np.zeros(shape, leaf.dtype), 0
+    block, first = aligned_empty(shape, leaf.dtype), 0
     for own, size in zip(block.reshape(len(used), -1, *shape[2:]), used * lanes, strict=True):
         part, first = leaf[first : first + size], first + size
         own[: len(part)], own[len(part) : size] = part, leaf[-1]
@@ -92,8 +93,10 @@ def _block(leaf: np.ndarray, chunks: int, lanes: int, used: np.ndarray) -> np.nd
 
 
 def _unblocked(leaf: Array, used: np.ndarray, count: int) -> np.ndarray:
-    parts = [own[:n] for own, n in zip(np.split(np.asarray(leaf), len(used)), used, strict=True)]
-    joined = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    joined = np.asarray(leaf)
+    if len(used) > 1:
+        shares = zip(np.split(joined, len(used)), used, strict=True)
+        joined = np.concatenate([own[:n] for own, n in shares])
     return joined.reshape(math.prod(joined.shape[:2]), *joined.shape[2:])[:count]
 
 
@@ -111,7 +114,7 @@ def map_batch(
     devices = tuple(jax.local_devices())
     chunks, lanes = _layout(width)
     capacity = len(devices) * chunks * lanes
-    threads = max(1, _cores() // len(devices)) if jax.default_backend() == "cpu" else 2
+    threads = max(1, core_count() // len(devices)) if jax.default_backend() == "cpu" else 2
     stride = min(capacity, lanes * math.ceil(size / (lanes * threads)))
     program = _compiled(_run_on_devices, modest_level() if large else None)
 

@@ -1,21 +1,37 @@
 """How hard XLA should optimise. With small samples, the wait is nearly all compilation."""
 
 import functools
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
-_OLDER_EMITTERS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+from lifelihood.runtime.fusing import must_mark_calls
+
+_Tree = TypeVar("_Tree")
+Options = dict[str, Any]
 
 
 @functools.cache
-def _quick_emitters() -> dict[str, Any]:
-    """XLA's older code generators, which compile sooner, in the versions that still have them."""
+def _if_known(name: str, value: Any) -> Options:
+    """This option of XLA's, or nothing if the installed version does not have it."""
     try:
-        jax.jit(lambda: None).lower().compile(_OLDER_EMITTERS)
+        jax.jit(lambda: None).lower().compile({name: value})
     except jax.errors.JaxRuntimeError:
         return {}
-    return _OLDER_EMITTERS
+    return {name: value}
+
+
+def _older_emitters() -> Options:
+    """XLA's older code generators, which compile sooner and vectorise sums over rows."""
+    return _if_known("xla_cpu_use_fusion_emitters", False)
+
+
+def computed_once(tree: _Tree) -> _Tree:
+    """The same arrays, computed in a vectorised loop of their own before any sum reads them.
+
+    XLA's newer code generators would otherwise compute them inside the sum, a row at a time.
+    """
+    return jax.lax.optimization_barrier(tree)
 
 
 def modest_level() -> int | None:
@@ -30,5 +46,21 @@ def optimisation_level(width: int) -> int | None:
     return 0 if width < 512 else modest_level()
 
 
-def compiler_options(level: int | None) -> dict[str, Any] | None:
-    return None if level is None else _quick_emitters() | {"xla_backend_optimization_level": level}
+def compiler_options(level: int | None) -> Options | None:
+    """For `jax.jit`. None is XLA's default, and all that a call under a transform may use."""
+    if level is None:
+        return None
+    return _older_emitters() | {"xla_backend_optimization_level": level}
+
+
+def batch_options(level: int | None) -> Options | None:
+    """For a program that runs over many samples."""
+    if jax.default_backend() != "cpu":
+        return compiler_options(level)
+    options = _older_emitters() | _if_known("xla_cpu_prefer_vector_width", 512)
+    # Each core has blocks of its own already, so splitting a loop among them only costs time.
+    options |= _if_known("xla_disable_hlo_passes", "cpu-parallel-task-assigner")
+    if must_mark_calls():
+        # This library's routines cannot be called from inside one kernel.
+        options |= {"xla_cpu_experimental_ynn_fusion_type": ""}
+    return options | (compiler_options(level) or {})

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.runtime.cores import fill_in_pieces
+
 # NumPy values at the surface, JAX values under a transform, and anything array-like on the way in.
 Array: TypeAlias = Any
 
@@ -62,7 +64,7 @@ def as_float64(values: Any, name: str) -> Array:
         raise ValueError(f"{name} must be real, not complex")
     else:
         converted = aligned_empty(raw.shape)
-        converted[...] = raw
+        fill_in_pieces(converted, lambda piece: np.copyto(converted[piece], raw[piece], "unsafe"))
     if np.ma.is_masked(values):
         converted[np.ma.getmaskarray(values)] = np.nan
     converted.flags.writeable = False

@@ -15,7 +15,7 @@ from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Model
 from lifelihood.models.interface import log_probabilities, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.linalg import total
+from lifelihood.numerics.linalg import totals
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -193,9 +193,9 @@ def problem_for(model: Model, data: Data) -> type[Problem]:
     raise TypeError(f"there is no search for {model!r} on {type(data).__name__} data")
 
 
-def one_sided(rows: Rows) -> list[tuple[Array, int]]:
-    """The cases in which every row points the same way."""
-    highest_lower, lowest_upper = rows.overlap()
+def one_sided(overlap: tuple[Array, Array]) -> list[tuple[Array, int]]:
+    """The cases in which every row points the same way, from `Rows.overlap`."""
+    highest_lower, lowest_upper = overlap
     return [
         (lowest_upper == jnp.inf, Reason.NO_FAILURES),
         (highest_lower == -jnp.inf, Reason.NO_SURVIVORS),
@@ -203,14 +203,15 @@ def one_sided(rows: Rows) -> list[tuple[Array, int]]:
 
 
 def weighted_mean(values: Array, weights: Array) -> Array:
-    return total(values * weights) / total(weights)
+    weighted, weight = totals(values * weights, weights)
+    return weighted / weight
 
 
 def centre_of(rows: Rows) -> Array:
     """The middle of the failures, or of all the rows if no failure has two bounds."""
-    weights = rows.weight(EXACT, INTERVAL)
-    weights = jnp.where(total(weights) > 0, weights, rows.counts)
-    return jax.lax.stop_gradient(weighted_mean(rows.middle, weights))
+    bounded, counts, middle = rows.weight(EXACT, INTERVAL), rows.counts, rows.middle
+    sums = jax.lax.stop_gradient(totals(bounded * middle, bounded, counts * middle, counts))
+    return jnp.where(sums[1] > 0, sums[0], sums[2]) / jnp.where(sums[1] > 0, sums[1], sums[3])
 
 
 def distances(rows: Rows, centre: Array) -> Array:

@@ -99,17 +99,17 @@ class GeneralProblem(Problem, family=Family):
         return self._start
 
     def obstacle(self) -> Array:
-        return first_reason(*(one_sided(self.rows) if self._all_free else []))
+        return first_reason(*(one_sided(self.rows.overlap()) if self._all_free else []))
 
     @property
     def _all_free(self) -> bool:
         return len(self.model.free) == len(self.model.params)
 
     def verdict(self, peak: Peak) -> Array:
-        highest_lower, lowest_upper = self.rows.overlap()
+        overlap = highest_lower, lowest_upper = self.rows.overlap()
         tied = (highest_lower <= lowest_upper) & jnp.isfinite(peak.at.value) & (len(peak.point) > 1)
         return first_reason(
-            *one_sided(self.rows), (tied, Reason.NO_SPREAD), (True, super().verdict(peak))
+            *one_sided(overlap), (tied, Reason.NO_SPREAD), (True, super().verdict(peak))
         )
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.estimation.extreme_value import log_total_hazard, profile_maximum
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
@@ -27,39 +28,14 @@ from lifelihood.models.location_scale import (
     standard_form,
 )
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.linalg import total
+from lifelihood.numerics.linalg import total, totals
 from lifelihood.numerics.rowwise import Predictor, expand_rows
 from lifelihood.runtime.precision import Array
 
-
-def _extreme_value_start(
-    y: Array, counts: Array, ended: Array, slope: Array, steps: int
-) -> tuple[Array, Array]:
-    """The offset at which the cumulative hazards add up to the failures, so that none overflows.
-
-    That offset is the best for its slope, so a few Newton steps in the slope alone come close to
-    the maximum, and the full search needs one evaluation. All but the last run in float32.
-    """
-    y = jnp.where(counts > 0, y, -jnp.inf)
-    largest = jnp.max(y)
-    failures = total(ended)
-    below = jnp.where(counts > 0, y - largest, 0.0)
-    if not steps:
-        return slope * largest + jnp.log(total(counts * jnp.exp(slope * below)) / failures), slope
-    sample = (below, counts / failures, total(ended * below) / failures)
-
-    def improve(slope: Array, below: Array, shares: Array, mean: Array) -> tuple[Array, Array]:
-        hazard = expand(lambda s: jnp.log(total(shares * jnp.exp(s[0] * below))), slope[None])
-        density = expand(lambda s: jnp.log(s[0]) + s[0] * mean, slope[None])
-        step = (density.gradient - hazard.gradient)[0] / (hazard.hessian - density.hessian)[0, 0]
-        step = jnp.clip(step, -0.5 * slope, slope)
-        offset = hazard.value + step * (hazard.gradient[0] + 0.5 * step * hazard.hessian[0, 0])
-        return offset, slope + step
-
-    rough = [jnp.asarray(x, jnp.float32) for x in (slope, *sample)]
-    slope = jax.lax.fori_loop(0, steps, lambda _, s: improve(s, *rough[1:])[1], rough[0])
-    offset, slope = improve(slope.astype(float), *sample)
-    return slope * largest + offset, slope
+# A first slope, in standard deviations of the standard law for each mean distance from the centre.
+_FIRST_SLOPE = 0.75
+# With the location fixed: the least share of units taken as failed, and the largest z to start at.
+_FEWEST_SEEN, _FARTHEST_START = 1e-3, 20.0
 
 
 class LocationScaleProblem(Problem, family=LocationScale):
@@ -74,13 +50,17 @@ class LocationScaleProblem(Problem, family=LocationScale):
         rows = rows.mapped(lambda t: on_axis(model, t))
         self.centre = centre_of(rows) if self.location is None else self.location
         self.unit = spread_of(rows, self.centre) if self.spread is None else self.spread
-        self.raw, self.rows = rows, rows.mapped(lambda y: (y - self.centre) / self.unit)
+        self.overlap, self.rows = rows.overlap(), rows.mapped(self.standardised)
         self.unrolled = rows.simple
-        exact = rows.weight(EXACT)
-        self.failures = total(exact)
-        self.jacobian = -self.failures * jnp.log(self.unit)
+        log_times, *units = totals(rows.weight(EXACT) * rows.time, *rows.weights.values())
+        self.units = dict.fromkeys((EXACT, RIGHT, LEFT, INTERVAL), 0.0)
+        self.units.update(zip(rows.weights, units, strict=True))
+        self.jacobian = -self.units[EXACT] * jnp.log(self.unit)
         if model.positive_support:
-            self.jacobian -= total(exact * rows.time)
+            self.jacobian -= log_times
+
+    def standardised(self, y: Array) -> Array:
+        return (y - self.centre) / self.unit
 
     def split(self, point: Point) -> tuple[Array, Array]:
         """The two coordinates, with the values that a fixed parameter has after standardising."""
@@ -112,7 +92,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
 
         def jacobian(point: Point) -> Array:
             slope = self.split(point)[1]
-            return jnp.where(slope > 0, self.failures * jnp.log(slope) + self.jacobian, jnp.nan)
+            return jnp.where(slope > 0, self.units[EXACT] * jnp.log(slope) + self.jacobian, jnp.nan)
 
         found = expand_rows(lambda z: row_logliks(standard, rows._replace(time=z[0])), [z], point)
         return found.plus(expand(jacobian, point))
@@ -140,42 +120,48 @@ class LocationScaleProblem(Problem, family=LocationScale):
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         law = self.law(point)
         y = on_axis(self.model, jnp.maximum(t, 0.0) if self.model.positive_support else t)
-        z = law.z((y - self.centre) / self.unit)
+        z = law.z(self.standardised(y))
         # Only the rank is differentiated.
         held = jax.lax.stop_gradient(z)
         return -z, law.standard.logcdf(held), law.standard.logsf(held)
 
     def start(self) -> Array:
-        rows, standard = self.rows, self.standard
-        units = total(rows.counts)
-        seen = jnp.maximum(
-            total(rows.weight(EXACT, INTERVAL)), 1e-3 * units * (LEFT in rows.weights)
-        )
+        rows, standard, units = self.rows, self.standard, self.units
+        everyone = sum(units.values())
         slope: Array
         if self.spread is not None:
             slope = 1.0
         elif self.location is None:
-            slope = 0.75 * standard.sd
+            slope = _FIRST_SLOPE * standard.sd
         else:
             far = distances(rows, 0.0)
-            slope = jnp.minimum(seen / total(rows.counts * far), 20.0 / jnp.max(far))
+            seen = jnp.maximum(units[EXACT] + units[INTERVAL], _FEWEST_SEEN * everyone)
+            slope = jnp.minimum(seen / total(rows.counts * far), _FARTHEST_START / jnp.max(far))
+            slope = jnp.where(slope < jnp.inf, slope, 1.0)
         if side := standard.exponential_side:
-            open_kind = RIGHT if side > 0 else LEFT
-            simple = set(rows.weights) <= {EXACT, open_kind} and rows.entry is None
-            steps = 3 if simple and self.spread is None and self.location is None else 0
-            ended = rows.counts - rows.weight(open_kind)
-            offset, slope = _extreme_value_start(side * rows.time, rows.counts, ended, slope, steps)
-            offset *= side
+            offset, slope = self._extreme_value_start(side, slope)
         else:
-            offset = (total(rows.weight(RIGHT)) - total(rows.weight(LEFT))) / units * standard.sd
+            offset = (units[RIGHT] - units[LEFT]) / everyone * standard.sd
         return jax.lax.stop_gradient(self.join(offset, slope))
+
+    def _extreme_value_start(self, side: float, slope: Array) -> tuple[Array, Array]:
+        rows, open_kind = self.rows, RIGHT if side > 0 else LEFT
+        ended = sum(units for kind, units in self.units.items() if kind != open_kind)
+        y, counts = side * rows.time, rows.counts
+        one_open_end = set(rows.weights) <= {EXACT, open_kind} and rows.entry is None
+        if one_open_end and self.spread is None and self.location is None:
+            farthest = side * self.standardised(self.overlap[0 if side > 0 else 1])
+            offset, slope = profile_maximum(*jax.lax.stop_gradient((y, counts, farthest, slope)))
+        else:
+            offset = log_total_hazard(y, counts, slope)
+        return side * (offset - jnp.log(jnp.where(ended > 0, ended, 1.0))), slope
 
     def obstacle(self) -> Array:
         """Exactly the cases without a maximum, if no row is truncated."""
-        rows = self.raw
-        cases = one_sided(rows) if self.location is None else []
+        rows = self.rows
+        cases = one_sided(self.overlap) if self.location is None else []
         if self.spread is None:
-            highest_lower, lowest_upper = rows.overlap()
+            highest_lower, lowest_upper = self.overlap
             if self.location is None:
                 cases.append((highest_lower <= lowest_upper, Reason.NO_SPREAD))
             else:

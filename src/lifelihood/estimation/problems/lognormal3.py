@@ -1,5 +1,6 @@
 """The three-parameter lognormal: the highest local maximum along the threshold's profile."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -22,12 +23,17 @@ from lifelihood.estimation.problems.base import (
 from lifelihood.estimation.scan import Probe, highest_maximum
 from lifelihood.estimation.solvers import maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
-from lifelihood.likelihood.rows import Rows, rows_loglik
+from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
+from lifelihood.models.location_scale import Affine
 from lifelihood.models.lognormal3 import LARGEST_SHAPE, Lognormal3, Warped
+from lifelihood.models.standard import StandardNormal
 from lifelihood.numerics import simd
-from lifelihood.numerics.calculus import expand
-from lifelihood.numerics.linalg import total
-from lifelihood.numerics.logspace import exprel, normal_logsf
+from lifelihood.numerics.calculus import Quadratic, expand, partials
+from lifelihood.numerics.linalg import maxima, total, totals
+from lifelihood.numerics.logspace import exprel, polynomial
+from lifelihood.numerics.normal import normal_logsf
+from lifelihood.numerics.rowwise import expand_through
+from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 
 _INNER_NODES = 16
@@ -73,7 +79,7 @@ class _Anchored(Problem):
         return -z, normal_logsf(-held), normal_logsf(held)
 
     def obstacle(self) -> Array:
-        cases = one_sided(self.rows) if self.model.loc is None else []
+        cases = one_sided(self.rows.overlap()) if self.model.loc is None else []
         if self.model.scale is None or self.model.shape is None:
             cases.append((self.high <= self.low, Reason.NO_SPREAD))
         return first_reason(*cases)
@@ -132,7 +138,13 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
 
     @classmethod
     def effort(cls, model: Lognormal3, data: Lifetimes) -> int:
-        return 1 if kinds_of(data) == {EXACT} else 16
+        return (
+            1
+            if kinds_of(data) == {EXACT}
+            else 2
+            if data.entry is None and INTERVAL not in kinds_of(data)
+            else 8
+        )
 
     def _unit_law(self, skew: Array) -> Warped:
         """The law whose normal score is y."""
@@ -208,6 +220,51 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
     def start(self) -> Array:
         return jnp.array([0.0, *self._by_moments(jnp.zeros(()))])
 
+    def expand(self, point: Array) -> Quadratic:
+        return self._expansion_at(point[0])(point)
+
+    def _expansion_at(self, skew: Array) -> Callable[[Array], Quadratic]:
+        """`expand` for points with this skew. Where it can, it warps the data once for them all.
+
+        A row with one time has z = slope·y − offset, and only y depends on the skew.
+        """
+        rows = self.rows
+        if not rows.simple or len(self.model.free) < 3:
+            return super().expand
+        exact = rows.weight(EXACT)
+
+        def warped(at: Point) -> tuple[Array, Array]:
+            """y, and the logarithm of its derivative in time."""
+            unit = self._unit_law(at[0])
+            distance = unit.warp(rows.time)[0]
+            return unit.score + unit.slope * distance, jnp.log(unit.slope) - unit.bend * distance
+
+        (y, stretch), (first,), (second,) = partials(warped, [skew])
+        y, rate, bend = computed_once((y, first[0], second[0][0]))
+        failures, *jacobian = totals(exact, exact * stretch, exact * first[1], exact * second[0][1])
+        # A censored row beyond the threshold is certain, and so says nothing.
+        inside = self._unit_law(skew).warp(rows.time)[1]
+        weights = {kind: jnp.where(inside, w, 0.0) for kind, w in rows.weights.items()}
+        standard = Affine(StandardNormal(), 0.0, 1.0, 0.0)
+
+        def term(z: Array) -> Array:
+            return row_logliks(standard, rows._replace(time=z, weights=weights))
+
+        def expansion(point: Array) -> Quadratic:
+            offset, slope = point[1], point[2]
+
+            def z(at: Point) -> Array:
+                return at[2] * polynomial([y, rate, bend / 2], at[0]) - at[1]
+
+            def log_jacobian(at: Point) -> Array:
+                warping = polynomial([jacobian[0], jacobian[1], jacobian[2] / 2], at[0])
+                return jnp.where(at[2] > 0, warping + failures * jnp.log(at[2]), jnp.nan)
+
+            here = jnp.stack([jnp.zeros(()), offset, slope])
+            return expand_through(term, partials(z, tuple(here))).plus(expand(log_jacobian, here))
+
+        return expansion
+
     def _probe_complete(self, skew: Array, active: Array) -> Probe:
         """As `_probe`, with one logarithm for each row, since the normal's fit is its moments."""
         rows, width = self.rows, self.high - self.low
@@ -215,31 +272,37 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
         above, below = (jnp.where(rows.counts > 0, x, 0.5) for x in (above, below))
         units = total(rows.counts)
 
-        def moments(skew: Array) -> tuple[Array, Array]:
-            logs = simd.log(below + above * jnp.exp(skew))
-            mean = total(rows.counts * logs) / units
-            return mean, total(rows.counts * logs * logs) / units - mean * mean
-
-        def profile(at: Point) -> Array:
-            mean, variance = moments(at[0])
-            return -units * (mean + 0.5 * jnp.log(variance / jnp.expm1(at[0]) ** 2))
+        def powers(at: Point) -> tuple[Array, Array]:
+            logs = simd.log(below + above * jnp.exp(at[0]))
+            return rows.counts * logs, rows.counts * logs * logs
 
         # This form is 0/0 at skew 0, so stand a little aside and extend the slope from there.
         aside = jnp.where(jnp.abs(skew) < _NEAR_NORMAL, _NEAR_NORMAL, skew)
-        at, (mean, variance) = expand(profile, aside[None]), moments(aside)
+        values, (first,), ((second,),) = partials(powers, [aside])
+        sums = jnp.stack(totals(*values, *first, *second)).reshape(3, 2) / units
+
+        def moments(shift: Array) -> tuple[Array, Array]:
+            mean, square = (polynomial([s[0], s[1], s[2] / 2], shift) for s in sums.T)
+            return mean, square - mean * mean
+
+        def profile(at: Point) -> Array:
+            mean, variance = moments(at[0])
+            return -units * (mean + 0.5 * jnp.log(variance / jnp.expm1(aside + at[0]) ** 2))
+
+        at, (mean, variance) = expand(profile, jnp.zeros(1)), moments(0.0)
         curvature = at.hessian[0, 0]
         slope = jnp.abs(aside) * jax.lax.rsqrt(variance)
         height = jnp.where(variance <= LARGEST_SHAPE**2, at.value, -jnp.inf)
-        pull = at.gradient[0] + curvature * (skew - aside)
-        return Probe(skew, pull, curvature, height, jnp.array([skew, slope * mean / aside, slope]))
+        rise = at.gradient[0] + curvature * (skew - aside)
+        return Probe(skew, rise, curvature, height, jnp.array([skew, slope * mean / aside, slope]))
 
     def _probe(self, skew: Array, active: Array) -> Probe:
         """The profile log-likelihood at one skew, with its first two derivatives."""
         start = jnp.array([skew, *self._by_moments(skew)])
-        peak = maximise(self.expand, start, active, maxiter=40, held=1)
-        pull, curvature = profile_slopes(peak)
+        peak = maximise(self._expansion_at(skew), start, active, maxiter=40, held=1)
+        rise, curvature = profile_slopes(peak)
         height = jnp.where(self.admits(peak.point), peak.at.value, -jnp.inf)
-        return Probe(skew, jnp.where(peak.converged, pull, jnp.nan), curvature, height, peak.point)
+        return Probe(skew, jnp.where(peak.converged, rise, jnp.nan), curvature, height, peak.point)
 
     def _grid(self) -> Array:
         """Even nodes while the threshold is near enough to tell the rows apart, then wide ones."""
@@ -268,8 +331,13 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
         lowers = jnp.where(rows.weight(RIGHT, INTERVAL) > 0, rows.time, jnp.nan)
         uppers = rows.time if rows.upper is None else rows.upper
         uppers = jnp.where(rows.weight(LEFT, INTERVAL) > 0, uppers, jnp.nan)
-        extra = [self._crossings(self.low - lowers, 1.0), self._crossings(uppers - self.high, -1.0)]
-        return jnp.sort(jnp.concatenate([grid, *extra]))
+        sides = ((self.low - lowers, 1.0, RIGHT), (uppers - self.high, -1.0, LEFT))
+        extra = [
+            self._crossings(gaps, side)
+            for gaps, side, kind in sides
+            if {kind, INTERVAL} & set(rows.weights)
+        ]
+        return jnp.concatenate([grid, *extra])
 
     def _crossings(self, gaps: Array, side: float) -> Array:
         """Nodes where the threshold passes a censoring bound; inf for those not needed.
@@ -278,7 +346,7 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
         """
         nodes, nearest = [], jnp.zeros(())
         for _ in range(_CROSSINGS):
-            nearest = jnp.min(jnp.where(gaps > nearest, gaps, jnp.inf))
+            nearest = -maxima(jnp.where(gaps > nearest, -gaps, -jnp.inf), gaps)[0]
             skew = jnp.log1p((self.high - self.low) / nearest) - jnp.array(_BEFORE_CROSSING)
             nodes.append(jnp.where(nearest < jnp.inf, side * skew, jnp.inf))
         return jnp.concatenate(nodes)
@@ -286,12 +354,10 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        grid = self._grid()
-        size = None if self._closed_form else jnp.sum(grid < jnp.inf)
         probe = self._probe_complete if self._closed_form else self._probe
-        best = highest_maximum(probe, grid, active, size)
-        exists = best.height > -jnp.inf
-        peak = maximise(self.expand, best.point, active & exists, maxiter=30)
+        height, point = highest_maximum(probe, self._grid(), active, len(self.model.free))
+        exists = height > -jnp.inf
+        peak = maximise(self.expand, point, active & exists, maxiter=30)
         reason = first_reason(
             (obstacle != Reason.OK, obstacle),
             (~exists, Reason.NO_LOCAL_MAXIMUM),

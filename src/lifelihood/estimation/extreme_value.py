@@ -1,0 +1,65 @@
+"""Starting values for the law S(z) = exp(−eᶻ) with z = slope·y − offset, as in a Weibull.
+
+With K(slope) = log Σ counts·exp(slope·y), the best offset at any slope is K − log(failures). There
+the cumulative hazards add up to the failures, so that none overflows. The offsets here are K.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from lifelihood.numerics.calculus import value_and_slope
+from lifelihood.numerics.linalg import total, totals
+from lifelihood.numerics.logspace import polynomial
+from lifelihood.runtime.compiling import computed_once
+from lifelihood.runtime.precision import Array
+
+# After a step below this share of the slope, the error is about its fourth power.
+_SETTLED = 0.02
+_MOST_PASSES = 40
+
+
+def log_total_hazard(y: Array, counts: Array, slope: Array) -> Array:
+    y = jnp.where(counts > 0, y, -jnp.inf)
+    largest = jnp.max(y)
+    return slope * largest + jnp.log(total(counts * jnp.exp(slope * (y - largest))))
+
+
+def _series(z: Array, counts: Array) -> list[Array]:
+    """The Taylor coefficients in h of log Σ counts·exp((1 + h)·z): tilted cumulants of z."""
+    tilted = computed_once(counts * jnp.exp(jnp.where(z < 0, z, 0.0)))
+    mass, *sums = totals(tilted, *(tilted * z**power for power in range(1, 5)))
+    mean, second, third, fourth = (moment / mass for moment in sums)
+    variance = second - mean**2
+    skew = third - mean * (3 * variance + mean**2)
+    excess = fourth - mean * (4 * skew + mean * (6 * variance + mean**2)) - 3 * variance**2
+    return [jnp.log(mass), mean, variance / 2, skew / 6, excess / 24]
+
+
+def profile_maximum(y: Array, counts: Array, largest: Array, slope: Array) -> tuple[Array, Array]:
+    """The offset and slope at the maximum, for exact and right-censored y whose failures average 0.
+
+    The profile log-likelihood is then log(slope) − K(slope) for each failure. One pass over the
+    rows gives K to fourth order, and Newton's method finds the top of that. Two passes are usually
+    enough for the full search to accept the result at its first evaluation.
+    """
+
+    def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        _, slope, _, passes = state
+        series = _series(slope * (y - largest), counts)
+        gradient = [power * term for power, term in enumerate(series)][1:]
+
+        def score(step: Array) -> Array:
+            return 1.0 - (1.0 + step) * (slope * largest + polynomial(gradient, step))
+
+        step = jnp.zeros(())
+        for _ in range(2):
+            value, change = value_and_slope(score, step)
+            step = jnp.clip(step + value / jnp.abs(change), -0.5, 1.0)
+        # With no failure below the largest time there is no maximum to approach.
+        step = jnp.where((largest > 0) & (passes < _MOST_PASSES) & (step == step), step, 0.0)
+        slope *= 1.0 + step
+        offset = slope * largest + polynomial(series, step)
+        return offset, slope, jnp.abs(step) > _SETTLED, passes + 1
+
+    first = (jnp.zeros(()), jnp.asarray(slope, float), jnp.array(True), jnp.int32(0))
+    return jax.lax.while_loop(lambda state: state[2], improve, first)[:2]
