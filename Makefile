@@ -1,14 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
+NEWEST_PYTHON ?= python3.13
+OLDEST_PYTHON ?= python3.11
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench error-rates
+.PHONY: demo test test-optimised test-newest test-lowest lint notebooks bench error-rates
 
 demo: $(VENV)/with-core
 	$(BIN)/lifelihood fit examples/bearings.csv --model lognormal3
 
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# `make test` optimises less than users' programs do. This checks the numbers as users get them.
+test-optimised: $(VENV)/with-dev
+	XLA_FLAGS= $(BIN)/pytest -q -n 2 --dist worksteal tests/estimation/test_reference.py \
+		tests/models/test_conformance.py tests/numerics
+
+test-newest:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS='-U --upgrade-strategy eager'
+
+test-lowest:
+	mkdir -p .venv-lowest
+	$(OLDEST_PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
+	$(MAKE) test VENV=.venv-lowest PYTHON=$(OLDEST_PYTHON) PIP_OPTIONS='-c .venv-lowest/constraints.txt'
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
@@ -31,5 +46,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e '.$(if $(filter core,$*),,[$*])'
+	$(BIN)/pip install -q $(PIP_OPTIONS) -e '.$(if $(filter core,$*),,[$*])'
 	touch $@

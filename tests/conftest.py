@@ -31,6 +31,13 @@ def x64():
 
 
 @pytest.fixture
+def strict_promotion():
+    """JAX refuses to mix ranks or types, as some users have it do."""
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        yield
+
+
+@pytest.fixture
 def compilations():
     """A list that grows by one for each program that XLA compiles."""
     seen = []

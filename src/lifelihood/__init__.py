@@ -1,6 +1,7 @@
 """Likelihood inference for life tests, in JAX."""
 
 import importlib
+import threading
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     )
     from lifelihood.papers import reproduce
     from lifelihood.prediction.lives import prediction_interval
+    from lifelihood.runtime.cache import keep_compilations
     from lifelihood.studies import power, sample_size, study
 
 __all__ = [
@@ -93,6 +95,7 @@ __all__ = [
     "independence_test",
     "information",
     "interval",
+    "keep_compilations",
     "loglik",
     "lr_test",
     "parallel",
@@ -146,16 +149,20 @@ _HOMES = {
     "prediction.lives": "prediction_interval",
     "likelihood": "information loglik score",
     "models": " ".join([*FAMILIES, "Family Parameter parallel series"]),
+    "runtime.cache": "keep_compilations",
     "papers": "reproduce",
     "studies": "power sample_size study",
 }
+# Threads that import a package and its modules at once can each wait for the other.
+_LOADING = threading.RLock()
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'lifelihood' has no attribute {name!r}")
     home = next((module for module, names in _HOMES.items() if name in names.split()), None)
-    module = importlib.import_module(f"lifelihood.{home or name}")
+    with _LOADING:
+        module = importlib.import_module(f"lifelihood.{home or name}")
     globals()[name] = getattr(module, name) if home else module
     return globals()[name]
 

@@ -11,7 +11,10 @@ from scipy import integrate, optimize
 
 import lifelihood as lh
 
-pytestmark = pytest.mark.parametrize("truth", TRUTHS, ids=lambda truth: type(truth).__name__)
+pytestmark = [
+    pytest.mark.parametrize("truth", TRUTHS, ids=lambda truth: type(truth).__name__),
+    pytest.mark.usefixtures("strict_promotion"),
+]
 mp.mp.dps = 120
 
 # One length throughout, so that each method compiles once.

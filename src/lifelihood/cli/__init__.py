@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from lifelihood.cli import process
 from lifelihood.cli.arguments import as_flags, parser
 
 __all__ = ["main"]
@@ -21,9 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Only now, so that --help does not wait for JAX.
-        from lifelihood.cli import cache, commands
+        process.prepare()
+        from lifelihood.cli import commands
 
-        cache.keep_compilations()
         status = getattr(commands, args.command)(args)
         sys.stdout.flush()
         return status

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Quadratic
 from lifelihood.numerics.linalg import factorise, inverse, largest_of, sum_of
-from lifelihood.runtime.precision import Array
+from lifelihood.runtime.precision import Array, own_settings
 from lifelihood.runtime.pytree import select
 
 
@@ -185,7 +185,9 @@ def as_implicit(residual: Callable[[Array, Any], Array], root: Array, inputs: An
     def solution(root: Array, inputs: Any) -> Array:
         return root
 
+    # JAX calls this later, under the user's settings.
     @solution.defjvp
+    @own_settings()
     def _(primals: tuple[Array, Any], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
         found = solution(*primals)
         return found, implicit_diff.root_jvp(residual, found, primals[1:], tangents[1:], solve)

@@ -9,11 +9,15 @@ import pandas as pd
 
 from lifelihood import models as families
 from lifelihood.data import Data, Lifetimes
-from lifelihood.estimation.fit import fit
+from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
-from lifelihood.likelihood.pairing import require_model
+from lifelihood.likelihood.pairing import require_suited
 from lifelihood.models import Model
 from lifelihood.models.interface import in_comparison_order
+from lifelihood.runtime.cores import core_count
+
+# Tracing holds Python's lock, so more threads than this only wait for it.
+_MOST_THREADS = 4
 
 
 def _row(model: Model, data: Data) -> dict[str, Any]:
@@ -28,6 +32,14 @@ def _row(model: Model, data: Data) -> dict[str, Any]:
         "fitted": "" if error_of(found) else repr(found.model),
         "message": found.message,
     }
+
+
+def _rows(models: list[Model], data: Data) -> list[dict[str, Any]]:
+    """Most of the time goes to compiling, which threads overlap. The slowest starts first."""
+    order = sorted(range(len(models)), key=lambda i: -effort(models[i], data))
+    with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as pool:
+        rows = dict(zip(order, pool.map(lambda i: _row(models[i], data), order), strict=True))
+    return [rows[i] for i in range(len(models))]
 
 
 def compare(
@@ -52,15 +64,13 @@ def compare(
     if not listed:
         raise ValueError("there are no models to compare")
     for model in listed:
-        require_model(model)
+        require_suited(model, data)
     names = (
         list(models)
         if isinstance(models, Mapping)
         else [repr(m).removesuffix("()") for m in listed]
     )
-    # Most of the time goes to compiling, which threads overlap.
-    with ThreadPoolExecutor(2) as pool:
-        table = pd.DataFrame(pool.map(lambda model: _row(model, data), listed))
+    table = pd.DataFrame(_rows(listed, data))
     table.insert(0, "model", names)
     for criterion in ("aicc", "bic"):
         place = table.columns.get_loc(criterion) + 1

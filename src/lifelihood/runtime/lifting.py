@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.precision import Array, is_traced, own_settings
 from lifelihood.runtime.pytree import Immutable
 
 # What JAX raises when NumPy or plain Python meets a traced value.
@@ -22,12 +22,20 @@ def _key(value: Any) -> Hashable:
     return value
 
 
+def _held(constant: Array, dtype: np.dtype | None = None) -> Array:
+    """As a NumPy array, unless it is traced or is a random key, which NumPy cannot hold."""
+    is_key = isinstance(constant, jax.Array) and jax.dtypes.issubdtype(
+        constant.dtype, jax.dtypes.prng_key
+    )
+    return constant if is_key or is_traced(constant) else np.asarray(constant, dtype)
+
+
 class _Program:
     """A traced function's operations. Two are equal if they differ only in their constants."""
 
     def __init__(self, jaxpr: Any, outputs: Any) -> None:
         self.jaxpr, self.outputs = jaxpr, outputs
-        self.literals: list[np.ndarray] = []
+        self.literals: list[Array] = []
         slots: dict[Any, int] = {}
 
         def slot(atom: Any) -> int:
@@ -35,7 +43,7 @@ class _Program:
             if not isinstance(atom, Literal):
                 return slots.setdefault(atom, len(slots))
             aval: Any = atom.aval
-            self.literals.append(np.asarray(atom.val, aval.dtype))
+            self.literals.append(_held(atom.val, aval.dtype))
             return -len(self.literals)
 
         given = tuple(
@@ -89,11 +97,11 @@ class Lifted(Immutable):
     _program: _Program
 
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
-        with jax.enable_x64(True):
+        with own_settings():
             # A fresh wrapper, since JAX would otherwise remember what a global held last time.
             traced, outputs = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*examples)
         program = _Program(traced.jaxpr, outputs)
-        constants = [c if is_traced(c) else np.asarray(c) for c in traced.consts]
+        constants = [_held(constant) for constant in traced.consts]
         self.__dict__.update(_literals=program.literals, _constants=constants, _program=program)
 
     @property

@@ -1,8 +1,9 @@
 """The float64 boundary: double precision without touching the user's global flag."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
@@ -96,6 +97,23 @@ def to_numpy(tree: Any) -> Any:
     return jax.tree.map(convert, tree)
 
 
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """float64, and NumPy's rules for mixing ranks and types, whatever the user has set in JAX."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
+def _without_mesh() -> contextlib.AbstractContextManager[object]:
+    """Batches are spread over devices in our own way, which a user's mesh would contradict."""
+    ambient = jax.sharding.get_abstract_mesh()
+    return contextlib.nullcontext() if ambient.empty else jax.set_mesh(None)
+
+
 def float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Run `function` in float64: at once, giving NumPy, if its arguments are concrete."""
 
@@ -103,9 +121,10 @@ def float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
     def in_float64(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         if is_traced((args, kwargs)):
             require_x64()
-            return function(*args, **kwargs)
+            with own_settings():
+                return function(*args, **kwargs)
         # eval_context steps outside any enclosing jit, which would otherwise stage the work.
-        with jax.enable_x64(True), jax.core.eval_context():
+        with own_settings(), jax.core.eval_context(), _without_mesh():
             return to_numpy(function(*args, **kwargs))
 
     return in_float64
