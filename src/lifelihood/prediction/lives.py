@@ -117,5 +117,5 @@ def prediction_interval(
     if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
         record["notes"] += (_NO_BOUND,)
     record["notes"] += tuple(left_out(failed))
-    bounds = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed[..., None])
-    return interval_of(bounds, ("life",), (), level, "prediction", side, **record)
+    answer = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed[..., None])
+    return interval_of(answer, ("life",), (), level, "prediction", side, **record)
