@@ -72,6 +72,7 @@ def test_a_form_is_read_however_it_is_saved(text, expected):
     [
         "Test,Pumps|h,Censored|5,Failed|7,Failed|9,Censored",
         "Hours,Status,Defect,Grade|5,F,none,E|7,F,scratch,I|9,S,none,L",
+        "Distance,Verdict,Side,Note|5,Failed,Left,|7,Failed,Left,late|9,Suspended,Left,*",
         "Hours,Status,F,S|5,F,1.5,2.5|7,F,3.5,9.5|9,S,80,70",
     ],
 )
@@ -111,6 +112,7 @@ def test_right_truncation_is_never_an_entry(text, options):
         ("lower,upper,status|5,5,1|3,3,2|4,6,3|9,9,0", "Write the statuses as"),
         ("lower,upper,Censoring Code|3,3,Lfet|9,9,Right", "row 2.*'Lfet' is not a status"),
         ("Failures,Suspensions|5,9|inf,|7,", "row 3.*not a number"),
+        ("Status,Final||Position,s|L,194|R,1246|F,1738", "row 3"),
         ("x,y,x_event|1,2,Left", "only right-censored"),
         ("Lower (h),Upper (days)|1,2", "different units"),
         ("Cycles,Failure Mode|5,Wear|7,|9,Censored", "row 3.*needs a failure mode"),
@@ -281,6 +283,10 @@ def test_dates_mean_the_same_on_every_machine(start, end, hours, machine, monkey
         found = [lh.read(file, **options).upper for file in resaved(f"on,off|{start},{end}")]
     time.tzset()
     assert_allclose(found, hours)
+
+
+def test_a_first_row_of_dates_and_gaps_is_not_a_row_of_units():
+    assert read("start,end,load|Jan 1 2024,Jan 6 2024,N/A|2024-01-01,2024-01-08,2.5").size == 2
 
 
 def test_day_numbers_and_inspection_dates():

@@ -154,4 +154,4 @@ def read_text(raw: bytes, options: Options) -> Sheet:
         Column(name, column if filled.all() else column[filled], None, numbers)
         for name, column in zip(column_names(names or [], width), cells, strict=True)
     ]
-    return Sheet(columns, delimiter, bool(header), notes + title, doubts)
+    return Sheet(columns, delimiter, header, notes + title, doubts)

@@ -16,6 +16,7 @@ ROWS_SEARCHED = 200
 _MISSING = r"#?n/?a|nan|null|none|missing|[-?*]+|#\w.*[!?]"
 # Loose on purpose: a mistyped first value must be reported, and not taken for a name.
 _VALUE = re.compile(rf"[-+−<>~≥≤ ]*([.,]?\d.*|inf)|{_MISSING}|[a-z]\d+([.,]\d+)", re.IGNORECASE)
+_GAP = re.compile(_MISSING, re.IGNORECASE)
 _SURE_VALUE = re.compile(rf"[-+−.,\d\s:/e]*|{_MISSING}", re.IGNORECASE)
 
 
@@ -40,7 +41,9 @@ class _Body:
             for place, cell in enumerate(cells):
                 columns.setdefault(place, []).extend([cell.casefold()] if cell else [])
         self.cells = {place: set(cells) for place, cells in columns.items()}
-        self.valued = [p for p, c in columns.items() if 2 * sum(map(is_value, c)) > len(c)]
+        # A mark for a missing cell may stand in a column of any kind.
+        told = {p: [c for c in cells if not _GAP.fullmatch(c)] for p, cells in columns.items()}
+        self.valued = [p for p, c in told.items() if 2 * sum(map(is_value, c)) > len(c)]
 
     def echoed(self, cells: Sequence[str]) -> list[str]:
         """The words that come again in their own column, as a status does and a name does not."""
@@ -60,10 +63,10 @@ class _Body:
 
     def has_units_in(self, cells: Sequence[str]) -> bool:
         over = self.over_values(cells)
-        numbers = [cell for cell in over if re.search(r"\d", cell) and _SURE_VALUE.fullmatch(cell)]
+        values = [cell for cell in over if is_value(cell) and cell.strip("-")]
         dashes = len(cells) > 1 and set(_filled(cells)) == {"-"}
         has_status = any(map(is_status_word, self.echoed(cells)))
-        return (dashes or any(map(is_unit, over))) and not numbers and not has_status
+        return (dashes or any(map(is_unit, over))) and not values and not has_status
 
 
 def _body_below(rows: list[Row], place: int, most: int = 30) -> _Body:
@@ -163,7 +166,8 @@ def without_units_row(sheet: Sheet) -> Sheet:
     first, *rest = zip(*(c.cells(slice(30)) for c in sheet.columns), strict=True)
     pairs = zip(first, sheet.columns, strict=True)
     renamed = any(named_like_status(c) and not is_unit(c) and c != k.name for c, k in pairs)
-    if not sheet.named or renamed or not _Body(rest).has_units_in(first):
+    below_names = sheet.header is None or 0 < sheet.header == sheet.columns[0].rows[0] - 1
+    if not below_names or renamed or not _Body(rest).has_units_in(first):
         return sheet
     sheet.notes.append(f"row {sheet.columns[0].rows[0]} holds units")
     sheet.columns = [column.part(slice(1, None)) for column in sheet.columns]

@@ -197,6 +197,8 @@ class Roles:
             if role == "status" and not side:
                 called = [c for c in called if looks_like_status(c) or not is_numeric(c)]
                 worded = [c for c in self.spare if is_worded_status(c)]
+                if self.layout == "bounds":  # they need no status, so a mode is not taken for one
+                    worded = [c for c in worded if not hints(c.name, "cause")]
                 called = called or [c for c in worded if is_worded(c)] or worded
                 called = [c for c in called if hints(c.name, "censoring")] or called
                 reason = BY_NAME if called and named_like_status(called[0].name) else BY_CELLS

@@ -104,14 +104,21 @@ class Column:
 
 @dataclasses.dataclass
 class Sheet:
-    """`delimiter` is "" for text of one column, and None for what is not text."""
+    """`delimiter` is "" for text of one column, and None for what is not text.
+
+    `header` is the file's row of names, 0 if it has none, and None for a DataFrame.
+    """
 
     columns: list[Column]
     delimiter: str | None = None
-    named: bool = True
+    header: int | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
     doubts: list[str] = dataclasses.field(default_factory=list)
     counts_from_1904: bool = False
+
+    @property
+    def named(self) -> bool:
+        return self.header != 0
 
     @property
     def has_rows(self) -> bool:

@@ -196,4 +196,4 @@ def read_workbook(raw: bytes, options: Options) -> Sheet:
         for name, column in zip(column_names(names, len(cells)), cells, strict=True)
     ]
     notes = [f"sheet {quoted(title)}", *notes]
-    return Sheet(columns, None, bool(header), notes, doubts + title_doubts, markup.counts_from_1904)
+    return Sheet(columns, None, header, notes, doubts + title_doubts, markup.counts_from_1904)
