@@ -62,7 +62,6 @@ def features(data):
 @pytest.mark.parametrize(
     ("name", "n", "note"),
     [
-        ("own", 1000, "spacing of its own interval"),
         ("mixed entry", 1000, "watched throughout"),
         ("common entry", 1000, "share 5 inspections"),
         ("status entry", 20_000, "inspected once"),

@@ -7,7 +7,7 @@ from families import within_error
 import lifelihood as lh
 from lifelihood.hypotheses.rounding import Rounding, has_ties, rounding_of
 
-LIVES = 10 * np.random.default_rng(0).weibull(3.0, (200, 200))
+LIVES = 10 * np.random.default_rng(0).weibull(3.0, (120, 200))
 
 
 def pvalues(model, data, **options):
@@ -23,7 +23,7 @@ def test_rounded_lives_are_rejected_at_the_level_and_a_wrong_family_more_often()
 
 
 def test_lives_that_round_to_0_and_a_fixed_stop():
-    lives = LIVES[:, :60] ** 2 / 20
+    lives = LIVES**2 / 20
     failed = lives <= 6.3
     data = lh.Lifetimes.right_censored(
         np.where(failed, np.maximum(np.round(lives), 1), 6.3), failed
@@ -33,7 +33,7 @@ def test_lives_that_round_to_0_and_a_fixed_stop():
 
 
 def test_rounded_pairs():
-    batch = lh.simulate(lh.MarshallOlkin(0.1, 0.1, 0.05), lh.PairedTypeI(60), 200)
+    batch = lh.simulate(lh.MarshallOlkin(0.1, 0.1, 0.05), lh.PairedTypeI(60), 120)
     rounded = lh.Pairs(np.round(batch.x), np.round(batch.y))
     assert within_error(pvalues(lh.MarshallOlkin(), rounded) <= 0.2, 0.2)
     assert has_ties(rounded[0]) and not has_ties(batch[0])

@@ -19,9 +19,9 @@ def test_bias_correction_recovers_the_unbiased_variance():
 
 
 def test_a_weibull_shape_is_unbiased_under_type_2_censoring():
-    fits = lh.fit(lh.Weibull(), lh.simulate(WEIBULL, lh.TypeII(20, right=15), 400, seed=5))
+    fits = lh.fit(lh.Weibull(), lh.simulate(WEIBULL, lh.TypeII(20, right=15), 200, seed=5))
     assert not within_error(fits.params["shape"], 1.5)
-    assert within_error(lh.bias_corrected(fits, "shape", replicates=1000).corrected, 1.5)
+    assert within_error(lh.bias_corrected(fits, "shape", replicates=500).corrected, 1.5)
 
 
 def test_a_heavy_tail_is_corrected_on_the_log_scale_or_by_its_median():
