@@ -55,7 +55,7 @@ def test_a_bound_beyond_the_floats_is_nan_and_not_open():
 
 
 def test_a_bound_is_open_if_fitted_thresholds_cut_off_too_much():
-    # From one life, the fitted threshold of so skew a law is above the next life nearly half the time.
+    # Fitted to one life, so skew a law has its threshold above the next nearly half the time.
     skew = lh.fit(lh.Lognormal3(scale=1.0, shape=2.0), lh.Lifetimes.complete([10.0]))
     found = lh.prediction_interval(skew, level=0.99, side="lower")
     assert found.lower_open and found.lower == -np.inf
