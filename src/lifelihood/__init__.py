@@ -4,7 +4,7 @@ import importlib
 import threading
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from lifelihood import classical, datasets, plots
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
         Progressive,
         RandomCensoring,
         ReplacementTest,
+        Stratified,
         TypeI,
         TypeII,
         simulate,
     )
+    from lifelihood.estimation.conditions import acceleration_factor
     from lifelihood.estimation.fit import fit
     from lifelihood.estimation.result import Fit
     from lifelihood.estimation.status import FitError, Status
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
         MarshallOlkin,
         Normal,
         Parameter,
+        Regression,
         Weibull,
         parallel,
         series,
@@ -78,12 +81,15 @@ __all__ = [
     "Parameter",
     "Progressive",
     "RandomCensoring",
+    "Regression",
     "ReplacementTest",
     "Replacements",
     "Status",
+    "Stratified",
     "TypeI",
     "TypeII",
     "Weibull",
+    "acceleration_factor",
     "bias_corrected",
     "classical",
     "compare",
@@ -132,8 +138,9 @@ _HOMES = {
     "data": "DataError Lifetimes Pairs Replacements",
     "designs": (
         "Complete Hybrid Inspections PairedTypeI Progressive RandomCensoring ReplacementTest "
-        "TypeI TypeII simulate"
+        "Stratified TypeI TypeII simulate"
     ),
+    "estimation.conditions": "acceleration_factor",
     "estimation.fit": "fit",
     "estimation.result": "Fit",
     "estimation.status": "FitError Status",
@@ -148,7 +155,7 @@ _HOMES = {
     "hypotheses.pairs": "identity_test independence_test",
     "prediction.lives": "prediction_interval",
     "likelihood": "information loglik score",
-    "models": " ".join([*FAMILIES, "Family Parameter parallel series"]),
+    "models": " ".join([*FAMILIES, "Family Parameter Regression parallel series"]),
     "runtime.cache": "keep_compilations",
     "papers": "reproduce",
     "studies": "power sample_size study",

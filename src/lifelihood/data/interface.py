@@ -9,7 +9,8 @@ from typing import TypeVar
 from lifelihood.data.base import Data, DataError, Fault
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.pairs import Pairs
-from lifelihood.data.variables import Variable
+from lifelihood.data.terms import only_terms
+from lifelihood.data.variables import HIDDEN, Variable
 from lifelihood.runtime.precision import Array
 
 _Data = TypeVar("_Data", bound=Data)
@@ -62,12 +63,12 @@ def with_kinds(data: Lifetimes, kinds: frozenset[str]) -> Lifetimes:
     return data._with(_kinds=kinds)
 
 
-def narrowed(data: Lifetimes, keep_description: bool = False) -> Lifetimes:
-    """Concrete data, compiled only for the kinds of row that occur.
+def narrowed(data: Lifetimes, keep_terms: bool = False) -> Lifetimes:
+    """Concrete data, compiled only for the kinds of row that occur, and with no covariates.
 
-    The cause and covariates are dropped, unless the model uses them and asks to keep them.
+    A regression asks to keep its design matrices.
     """
-    return (data if keep_description else plain(data))._narrowed()
+    return (only_terms(data) if keep_terms else plain(data))._narrowed()
 
 
 def plain(data: _Data) -> _Data:
@@ -82,7 +83,7 @@ def cause_of(data: Lifetimes) -> Variable | None:
 
 def covariates_of(data: Lifetimes) -> dict[str, Variable]:
     """Each covariate by name. Its `levels` are None if it is numeric; missing values are NaN."""
-    return {variable.name: variable for variable in data._covariates}
+    return {v.name: v for v in data._covariates if not v.name.startswith(HIDDEN)}
 
 
 def described(

@@ -221,7 +221,9 @@ class Lifetimes(Data):
     @property
     def covariates(self) -> dict[str, Array]:
         """Each column by name: numbers with NaN where missing, or labels with None."""
-        return {variable.name: variable.decoded() for variable in self._covariates}
+        return {
+            v.name: v.decoded() for v in self._covariates if not v.name.startswith(variables.HIDDEN)
+        }
 
     @property
     def count(self) -> Array:

@@ -14,6 +14,8 @@ from lifelihood.data.base import DataError, only_column
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 
 NO_CAUSE = -1.0
+# Begins the names of columns that the library keeps for itself.
+HIDDEN = "\0"
 # What people write as the cause of a unit that has not failed.
 _STILL_RUNNING = {"censored", "suspended", "suspension", "survived", "running", "none", "-", "0"}
 

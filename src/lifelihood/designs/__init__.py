@@ -3,6 +3,7 @@
 from lifelihood.designs.base import Design, simulate
 from lifelihood.designs.paired import PairedTypeI
 from lifelihood.designs.replacement import ReplacementTest
+from lifelihood.designs.stratified import Stratified
 from lifelihood.designs.univariate import (
     Complete,
     Hybrid,
@@ -22,6 +23,7 @@ __all__ = [
     "Progressive",
     "RandomCensoring",
     "ReplacementTest",
+    "Stratified",
     "TypeI",
     "TypeII",
     "simulate",

@@ -1,6 +1,7 @@
 """The base of all designs, and `simulate`."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -12,6 +13,7 @@ from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
 from lifelihood.models.interface import require_values
+from lifelihood.models.regression import relations_of
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.checks import whole_number
@@ -51,6 +53,13 @@ class Design(Immutable, abc.ABC):
     def _widened(self, drawn: Data) -> "Design | None":
         """A sampler with more room, if any of these samples had too little for its failures."""
         return None
+
+    def _for_models(self, models: Sequence[Any]) -> tuple["Design", list[Any]]:
+        if any(map(relations_of, models)):
+            raise ValueError(
+                f"a regression needs conditions, as in lh.Stratified(conditions, {self!r})"
+            )
+        return self, list(models)
 
     def _notes(self) -> list[str]:
         """What an inferred design assumes, beyond what the data show."""
@@ -158,6 +167,7 @@ def simulate(truth: Any, design: Design, replicates: int | None = None, seed: An
     that `study` uses for its replicate i.
     """
     require_design(design)
+    design, (truth,) = design._for_models([truth])
     design._require_truth(truth)
     shared = (truth, design, key_words(seed))
     if replicates is None:
@@ -167,6 +177,11 @@ def simulate(truth: Any, design: Design, replicates: int | None = None, seed: An
         return _draw_traced(replicates, *shared)
     indices = np.arange(replicates, dtype=np.uint32)
     return map_batch(draw_replicate, indices, *shared, width=design._width)
+
+
+def for_models(design: Design, models: Sequence[Any]) -> tuple[Design, list[Any]]:
+    """The design with the terms of any regressions, and each model with its coefficients."""
+    return design._for_models(models)
 
 
 def draw_width(design: Design) -> int:

@@ -4,15 +4,21 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Pairs, Replacements
-from lifelihood.data.interface import is_type2, units_of_kind, watched
+from lifelihood.data.interface import is_type2, plain, units_of_kind, watched
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
+from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design, require_room
+from lifelihood.designs.cohorts import distinct_rows
 from lifelihood.designs.imputing import Seen, common_looks, own_times, stops_of
-from lifelihood.designs.matching import removals, require_match
+from lifelihood.designs.matching import groups_in, removals, require_match, rows_where
 from lifelihood.designs.paired import PairedTypeI
 from lifelihood.designs.replacement import ReplacementTest
+from lifelihood.designs.stratified import OwnConditions, Stratified
 from lifelihood.designs.univariate import Complete, Inspections, Progressive, TypeI, TypeII
-from lifelihood.runtime.pytree import unchecked
+from lifelihood.runtime.pytree import replaced, unchecked
+
+# Conditions get a design each if they are at most so many, with so many units each on average.
+_MOST_GROUPS, _FEWEST_IN_GROUP = 16, 4
 
 
 def _shared(stops: np.ndarray) -> np.ndarray:
@@ -50,6 +56,31 @@ def _of_lifetimes(data: Lifetimes) -> Design:
     return own
 
 
+def _by_condition(data: Lifetimes) -> Design:
+    """A design for each of a few conditions, since their stops often differ; else one for all."""
+    terms, used = terms_of(data), np.flatnonzero(data.count > 0)
+    first, which = distinct_rows(*(column[used] for column in terms.values()))
+    if len(first) > _MOST_GROUPS or data.size < _FEWEST_IN_GROUP * len(first):
+        return OwnConditions(own_times(Seen.of(plain(data)), common_looks(data)), terms)
+    designs = [_of_lifetimes(rows_where(data, used[which == g])) for g in range(len(first))]
+    return Stratified._inferred(
+        designs, {key: column[used[first]] for key, column in terms.items()}
+    )
+
+
+def _with_terms(design: Design, data: Lifetimes) -> Design:
+    """A given design that matches a regression's data, with their terms."""
+    if not isinstance(design, (Stratified, OwnConditions)):
+        raise ValueError(f"a regression needs a Stratified design, or none, and not {design!r}")
+    if isinstance(design, OwnConditions) or (groups := groups_in(design, data)) is None:
+        return _by_condition(data)
+    used, terms = data.count > 0, terms_of(data)
+    first = np.argmax(used & (groups == np.arange(len(design.designs))[:, None]), axis=1)
+    if not all(np.array_equal(x[first][groups[used]], x[used]) for x in terms.values()):
+        raise ValueError(f"the formulas read a column that is not a condition of {design!r}")
+    return replaced(design, _terms={key: column[first] for key, column in terms.items()})
+
+
 def _require_whole_and_few(data: Lifetimes) -> None:
     if np.any(data.count != np.floor(data.count)):
         raise ValueError(
@@ -69,14 +100,16 @@ def design_for(data: Data, design: Design | None) -> Design:
         _require_whole_and_few(data)
     if design is not None:
         require_match(design, data)
-        return design
+        return (
+            _with_terms(design, data) if isinstance(data, Lifetimes) and terms_of(data) else design
+        )
     if isinstance(data, Replacements):
         limit = None if data.limit is None or data.limit == np.inf else int(data.limit)
         return ReplacementTest(int(data.units), float(data.duration), limit)
     if isinstance(data, Pairs):
         return _of_pairs(data)
     assert isinstance(data, Lifetimes)
-    return _of_lifetimes(data)
+    return _by_condition(data) if terms_of(data) else _of_lifetimes(plain(data))
 
 
 def describe(design: Design, inferred: bool) -> str:

@@ -11,16 +11,19 @@ from lifelihood.data.interface import (
     failure_range,
     is_type2,
     own_faults,
+    plain,
     row_count,
     rows_of_kind,
     units_of_kind,
     watched,
 )
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
+from lifelihood.data.terms import groups_of
 from lifelihood.designs.base import Design, require_design
 from lifelihood.designs.own_times import OwnTimes
 from lifelihood.designs.paired import PairedTypeI
 from lifelihood.designs.replacement import ReplacementTest
+from lifelihood.designs.stratified import OwnConditions, Stratified
 from lifelihood.designs.univariate import (
     Complete,
     Hybrid,
@@ -93,6 +96,25 @@ def _lifetimes_match(design: Any, data: Lifetimes) -> bool:
     return True
 
 
+def rows_where(data: Lifetimes, rows: np.ndarray) -> Lifetimes:
+    """Some rows of one concrete sample, without their covariates."""
+    return jax.tree.map(lambda leaf: leaf[rows], plain(data))
+
+
+def groups_in(design: Stratified, data: Lifetimes) -> np.ndarray | None:
+    """Each row's group, or −1 if it is in none; None if the design was inferred from such rows."""
+    if not design.conditions:
+        return None
+    if (known := groups_of(data)) is not None and known.levels == design._conditions:
+        return known.values.astype(int)
+    groups, columns = np.full(row_count(data), -1), data.covariates
+    for name in set(design.conditions) - set(columns):
+        raise ValueError(f"the design has a condition {name!r}, which the data do not")
+    for group, condition in enumerate(design._conditions):
+        groups[np.all([columns[name] == value for name, value in condition], axis=0)] = group
+    return groups
+
+
 def _matches(design: Any, data: Data) -> bool:
     if isinstance(data, Replacements):
         assert isinstance(design, ReplacementTest)
@@ -107,8 +129,13 @@ def _matches(design: Any, data: Data) -> bool:
         real = watched(data)
         return all(_obeys_stops(t[real], event[real] == 1, stop) for t, event, stop in sides)
     assert isinstance(data, Lifetimes)
-    if isinstance(design, OwnTimes):
+    if isinstance(design, (OwnTimes, OwnConditions)):
         return True
+    if isinstance(design, Stratified):
+        groups = groups_in(design, data)
+        return groups is None or all(
+            _matches(own, rows_where(data, groups == g)) for g, own in enumerate(design.designs)
+        )
     return bool(data.entry is None or np.all(data.entry <= 0)) and _lifetimes_match(design, data)
 
 

@@ -10,6 +10,7 @@ from lifelihood.estimation.problems import problem_for
 from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
+from lifelihood.models.regression import relations_of
 from lifelihood.runtime.precision import is_traced
 
 
@@ -18,7 +19,7 @@ def for_compiling(model: Model, data: Any) -> Any:
     if is_traced(data):
         return data
     if isinstance(data, Lifetimes):
-        data = narrowed(data)
+        data = narrowed(data, bool(relations_of(model)))
         # Complete samples share the censored code, except where completeness gives a closed form.
         if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
             data = with_kinds(data, kinds_of(data) | {EXACT, RIGHT})
@@ -45,6 +46,7 @@ def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     batch, or under `jit`, `vmap` or `grad`, the estimates are NaN and `status` tells instead.
     """
     pairing.require_suited(model, data)
+    data, model = pairing.bound(data, model)
     traced, prepared = is_traced((model, data)), for_compiling(model, data)
     kernel = _fit_traced if traced else _fit_concrete
     outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))

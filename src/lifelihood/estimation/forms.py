@@ -19,6 +19,7 @@ from lifelihood.models.interface import (
     log_probabilities,
     time_at,
 )
+from lifelihood.models.regression import Terms, family_of, law_with
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, differentiable_where, select
@@ -41,10 +42,11 @@ class Form(enum.IntEnum):
 
 
 class Entry(NamedTuple):
-    """One target, or an array of them."""
+    """One target, or an array of them. `condition` is a place among a menu's conditions."""
 
     form: Array
     argument: Array
+    condition: Array = 0
 
 
 def is_plain(entry: Entry) -> Array:
@@ -53,11 +55,13 @@ def is_plain(entry: Entry) -> Array:
 
 
 def attribute_names(model: Model) -> tuple[str, ...]:
-    return (*model.params, *derived_names(model))
+    family = family_of(model)
+    return tuple(dict.fromkeys([*model.params, *family.params, *derived_names(family)]))
 
 
 def named_forms(model: Model) -> tuple[Form, ...]:
     """The forms in the shared program. A mean by quadrature takes too long to compile for it."""
+    model = family_of(model)
     if not isinstance(model, Distribution):
         return (Form.ATTRIBUTE,)
     mean = (Form.MEAN,) if has_closed_mean(model) else ()
@@ -73,15 +77,21 @@ class Menu(Immutable):
     """The forms that a program can evaluate, and the user's own functions.
 
     `inverts` says whether any target is a quantile, which for a user's family takes a search.
+    `conditions` holds a regression's terms, each with a value for every condition.
     """
 
-    _leaf_fields, _static_fields = ("custom", "inverts"), ("forms",)
+    _leaf_fields, _static_fields = ("custom", "inverts", "conditions"), ("forms",)
     custom: Lifted | None
     inverts: Array
+    conditions: Terms
     forms: tuple[Form, ...]
 
-    def __init__(self, forms: tuple[Form, ...], custom: Lifted | None, inverts: bool) -> None:
-        self.__dict__.update(forms=forms, custom=custom, inverts=np.bool_(inverts))
+    def __init__(
+        self, forms: tuple[Form, ...], custom: Lifted | None, inverts: bool, conditions: Terms
+    ) -> None:
+        self.__dict__.update(
+            forms=forms, custom=custom, inverts=np.bool_(inverts), conditions=conditions
+        )
 
     def without_quantiles(self) -> "Menu":
         return self._with(inverts=np.False_)
@@ -105,28 +115,41 @@ class Menu(Immutable):
             found = select(chosen, result, found)
         return found
 
+    def _terms(self, entry: Entry) -> Terms:
+        return {
+            key: jnp.asarray(values)[entry.condition] for key, values in self.conditions.items()
+        }
+
     def _own(self, model: Model, place: Array) -> Array:
         assert self.custom is not None
         return self.custom(model)[place.astype(int)]
 
     def value(self, model: Any, entry: Entry) -> Array:
         """One target's value."""
+
+        def law(model: Model) -> Any:
+            return law_with(model, self._terms(entry))
+
+        def attribute(model: Model, place: Array) -> Array:
+            there, names = law(model), attribute_names(model)
+            return _nth([getattr(model if n in model.params else there, n) for n in names], place)
+
         ways: dict[Form, Callable[[Any, Array], Array]] = {
-            Form.ATTRIBUTE: lambda m, k: _nth([getattr(m, n) for n in attribute_names(m)], k),
-            Form.QUANTILE: lambda m, p: time_at(m, jnp.log(p), jnp.log1p(-p)),
-            Form.SURVIVAL: lambda m, t: jnp.exp(log_probabilities(m, t)[1]),
-            Form.FAILURE: lambda m, t: jnp.exp(log_probabilities(m, t)[0]),
-            Form.MEAN: lambda m, _: m.mean(),
+            Form.ATTRIBUTE: attribute,
+            Form.QUANTILE: lambda m, p: time_at(law(m), jnp.log(p), jnp.log1p(-p)),
+            Form.SURVIVAL: lambda m, t: jnp.exp(log_probabilities(law(m), t)[1]),
+            Form.FAILURE: lambda m, t: jnp.exp(log_probabilities(law(m), t)[0]),
+            Form.MEAN: lambda m, _: law(m).mean(),
             Form.CUSTOM: self._own,
         }
         return self._choose(entry, jax.tree.map(jnp.asarray, model), ways, jnp.zeros(()))
 
     def ranked(self, problem: Problem, point: Array, entry: Entry) -> Ranked:
         """One target at a point of the problem's coordinates."""
-        names = attribute_names(problem.model)
+        names, problem = attribute_names(problem.model), problem.at(self._terms(entry))
 
         def attribute(at: tuple[Array, ...], place: Array) -> Ranked:
-            return _nth([problem.ranked_attribute(at, name) for name in names], place)
+            return _nth(problem.ranked_attributes(at, names), place)
 
         def chance(at: tuple[Array, ...], t: Array) -> Ranked:
             rank, logcdf, logsf = problem.ranked_survival(at, t)
@@ -145,7 +168,7 @@ class Menu(Immutable):
             Form.ATTRIBUTE: attribute,
             Form.QUANTILE: problem.ranked_quantile,
             Form.SURVIVAL: chance,
-            Form.MEAN: lambda at, _: Ranked(*[problem.model_at(at).mean()] * 2),
+            Form.MEAN: lambda at, _: Ranked(*[problem.law_at(at).mean()] * 2),
             Form.CUSTOM: plain,
         }
         # The two chances share one formula.
@@ -163,13 +186,16 @@ class Evaluator(Immutable):
     menu: Menu
     entries: Entry
 
-    def __init__(self, model: Model, entries: list[Entry], custom: Lifted | None) -> None:
+    def __init__(
+        self, model: Model, entries: list[Entry], custom: Lifted | None, conditions: Terms
+    ) -> None:
         forms = np.concatenate([np.full(np.size(e.argument), int(e.form)) for e in entries])
         arguments = np.concatenate([np.ravel(entry.argument) for entry in entries])
+        places = np.concatenate([np.full(np.size(e.argument), e.condition) for e in entries])
         offered = named_forms(model) if np.any(forms != Form.CUSTOM) else ()
         offered += () if custom is None else (Form.CUSTOM,)
-        menu = Menu(offered, custom, bool(np.any(forms == Form.QUANTILE)))
-        self.__dict__.update(menu=menu, entries=Entry(forms, arguments))
+        menu = Menu(offered, custom, bool(np.any(forms == Form.QUANTILE)), conditions)
+        self.__dict__.update(menu=menu, entries=Entry(forms, arguments, places))
 
     def __call__(self, model: Model) -> Array:
         return jax.vmap(lambda entry: self.menu.value(model, entry))(self.entries)
@@ -181,14 +207,16 @@ class Evaluator(Immutable):
 
     def natural_range(self, asked: Model) -> Range | None:
         """The targets' ranges, where their forms alone settle them."""
-        if self.menu.custom or derived_names(asked) or len(asked.free) < len(asked.params):
+        family = family_of(asked)
+        if self.menu.custom or derived_names(family) or len(asked.free) < len(asked.params):
             return None
-        forms, arguments = self.entries
-        positive = np.array([declared.positive for declared in declared_parameters(asked).values()])
+        forms, arguments, _ = self.entries
+        declared = declared_parameters(family) | declared_parameters(asked)
+        positive = np.array([declared[name].positive for name in attribute_names(asked)])
         is_chance = np.isin(forms, (Form.SURVIVAL, Form.FAILURE))
         floored = np.where(
             forms == Form.ATTRIBUTE,
             positive[np.where(forms == Form.ATTRIBUTE, arguments, 0).astype(int)],
-            is_chance | (isinstance(asked, Distribution) and has_positive_support(asked)),
+            is_chance | (isinstance(family, Distribution) and has_positive_support(family)),
         )
         return Range(np.where(floored, 0.0, -np.inf), np.where(is_chance, 1.0, np.inf))

@@ -7,6 +7,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.interface import summary_of
+from lifelihood.estimation.diagnosis import diagnosis
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.status import (
     STATUS_OF_REASON,
@@ -20,9 +21,13 @@ from lifelihood.estimation.status import (
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
 from lifelihood.models.interface import name_of
+from lifelihood.models.regression import relations_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular
+
+# The reasons for which a regression's columns may show a plainer cause.
+_UNEXPLAINED = (Reason.RUNAWAY, Reason.UNIDENTIFIED, Reason.NOT_CONVERGED, Reason.OUT_OF_RANGE)
 
 
 @final
@@ -99,7 +104,22 @@ class Fit(Immutable, Tabular):
         if reason == Reason.INVALID_DATA:
             data = jax.tree.map(np.asarray, self.data)
             return str(pairing.first_fault(self._asked, data) or explain(reason))
+        if reason in _UNEXPLAINED and relations_of(self._asked):
+            return diagnosis(self._asked, jax.tree.map(np.asarray, self.data)) or explain(reason)
         return explain(reason)
+
+    def to_frame(self) -> Any:
+        """A DataFrame of the estimates and standard errors; of a batch, a row for each fit."""
+        import pandas as pd
+
+        if not self.batch_shape:
+            table = pd.DataFrame({"estimate": self.params, "se": self.se}, dtype=float)
+            return table.rename_axis("parameter")
+        names = np.array([status.name for status in Status])
+        columns = {"status": names[np.asarray(self.status)], "loglik": self.loglik}
+        for name, values in self.params.items():
+            columns |= {name: values, f"{name}_se": self.se[name]}
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
     def _error(self) -> FitError | None:
         """What a single concrete fit without an estimate raises."""

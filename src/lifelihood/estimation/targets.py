@@ -3,16 +3,20 @@
 import dataclasses
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.forms import Entry, Evaluator, Form, attribute_names, named_forms
+from lifelihood.data.terms import Condition
+from lifelihood.estimation.conditions import AtCondition, Label, conditions_of
+from lifelihood.estimation.forms import Entry, Evaluator, Form, attribute_names
+from lifelihood.estimation.recognition import recognised
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import UnknownParameter
+from lifelihood.models.regression import Terms, family_of, relations_of, terms_at
 from lifelihood.runtime.lifting import UNTRACEABLE, Lifted
-from lifelihood.runtime.precision import Array, as_float64, is_traced
+from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
 Target = Callable[[Any], Array]
@@ -33,16 +37,25 @@ class _Named:
         percent = re.fullmatch(r"[Bb](\d{1,2}(?:\.\d+)?)", name)
         return (float(percent[1]) / 100 or None) if percent else None
 
+    def as_call(self, model: Any) -> Any:
+        """The method that it stands for, if any."""
+        if self.name == "mean":
+            return model.mean()
+        return model.quantile(self.fraction) if self.fraction else None
+
     def __call__(self, model: Any) -> Array:
         name, params = self.name, getattr(model, "params", {})
         if name in params or (name in _DERIVED and hasattr(type(model), name)):
             return getattr(model, name)
         known = ", ".join(params)
+        if relations_of(model):
+            raise UnknownParameter(
+                f"{name!r} is not among this regression's parameters, which are {known}. For a "
+                "target that depends on the covariates, give the condition with at="
+            )
         if isinstance(model, Distribution):
-            if self.fraction:
-                return model.quantile(self.fraction)
-            if name == "mean":
-                return model.mean()
+            if (found := self.as_call(model)) is not None:
+                return found
             known += ", mean, median, or a B-life such as B10"
         raise UnknownParameter(
             f"{type(model).__name__} has no parameter {name!r}. A target is a function of the "
@@ -66,8 +79,8 @@ def _label(target: Any, unnamed: str) -> str:
     return unnamed if name == "<lambda>" else name
 
 
-def labelled(targets: Any) -> dict[str, Target]:
-    """One target, a list of them or a dict of them, by label."""
+def labelled(targets: Any, at: Any = None, model: Any = None) -> dict[str, Target]:
+    """One target, a list of them or a dict of them, by label; with `at`, at each condition."""
     if isinstance(targets, Mapping):
         pairs = [(str(label), target) for label, target in targets.items()]
     elif isinstance(targets, (list, tuple)):
@@ -77,7 +90,31 @@ def labelled(targets: Any) -> dict[str, Target]:
     found = {label: function_of(target) for label, target in pairs}
     if not pairs or len(found) < len(pairs):
         raise ValueError("give one or more targets, each with its own name; a dict names them")
-    return found
+    if at is None:
+        return found
+    if not relations_of(model):
+        raise ValueError(f"at= is for a regression, and {model!r} has no covariates")
+    conditions, is_table = _conditions(at, model)
+    if len(set(conditions)) < len(conditions):
+        raise ValueError("at= gives the same condition twice")
+    return {
+        Label.of(label, condition, is_table): target
+        if _is_whole(target)
+        else AtCondition(target, condition)
+        for condition in conditions
+        for label, target in found.items()
+    }
+
+
+def _conditions(at: Any, model: Model) -> tuple[list[Condition], bool]:
+    return conditions_of(at, tuple(r.parameter for r in relations_of(model) if r.formula is None))
+
+
+def _is_whole(target: Target) -> bool:
+    """Whether it is about a regression as a whole, and not about one condition."""
+    if isinstance(target, _Named):
+        return ":" in target.name
+    return hasattr(target, "spans_conditions")
 
 
 def values_of(targets: Mapping[str, Target], model: Any) -> list[Array]:
@@ -97,76 +134,46 @@ def values_of(targets: Mapping[str, Target], model: Any) -> list[Array]:
     return found
 
 
+def _indexed(label: str, index: tuple[int, ...]) -> str:
+    if not index:
+        return label
+    if isinstance(label, Label):
+        return Label.of(label.target + str(list(index)), label.condition, label != label.target)
+    return label + str(list(index))
+
+
 def flat_labels(labels: list[str], shapes: list[tuple[int, ...]]) -> tuple[str, ...]:
     return tuple(
-        label + (str(list(index)) if shape else "")
+        _indexed(label, index)
         for label, shape in zip(labels, shapes, strict=True)
         for index in np.ndindex(shape)
     )
 
 
-class _Opaque(BaseException):
-    """A function did more than `_StandIn` can follow. It passes any `except Exception`."""
+def _entry(target: Target, model: Model, conditions: list[Condition]) -> Entry | None:
+    """The target as data, if it has one of the usual forms."""
+    if isinstance(target, AtCondition) and relations_of(model):
+        family = family_of(model)
+        if (entry := _entry(target.target, family, [])) is None:
+            return None
+        if entry.form == Form.ATTRIBUTE:
+            name = attribute_names(family)[int(entry.argument)]
+            entry = entry._replace(argument=np.float64(attribute_names(model).index(name)))
+        return entry._replace(condition=conditions.index(target.condition))
+    if isinstance(target, _Named):
+        if target.name in (model.params if relations_of(model) else attribute_names(model)):
+            return Entry(Form.ATTRIBUTE, np.float64(attribute_names(model).index(target.name)))
+        target = target.as_call
+    return None if relations_of(model) else recognised(target, model)
 
 
-class _Call:
-    """What `_StandIn` returns. Any use of it but returning it is refused."""
-
-    def __init__(self, entry: Entry) -> None:
-        self.entry = entry
-
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise _Opaque
-
-    __bool__ = __eq__ = __ne__ = __array__ = __getattr__ = _refuse
-
-
-class _StandIn:
-    """Takes the model's place in a function, to see whether that is one plain call of a method."""
-
-    def __init__(self, model: Model) -> None:
-        object.__setattr__(self, "model", model)
-
-    def __getattribute__(self, name: str) -> Any:
-        model = object.__getattribute__(self, "model")
-        if name in attribute_names(model):
-            return _Call(Entry(Form.ATTRIBUTE, np.float64(attribute_names(model).index(name))))
-        form = _METHODS.get(name)
-        inherited = getattr(type(model), name, None) is getattr(Distribution, name, None)
-        if form not in named_forms(model) or not inherited:
-            raise _Opaque
-        if form == Form.MEAN:
-            return lambda: _Call(Entry(form, np.float64(0.0)))
-
-        def call(argument: Array) -> _Call:
-            at = None if is_traced(argument) else as_float64(argument, name)
-            low = 0.0 if form == Form.QUANTILE or model.positive_support else -np.inf
-            if at is None or not np.all((at > low) & (at < (1 if name == "quantile" else np.inf))):
-                raise _Opaque
-            return _Call(Entry(form, at))
-
-        return call
-
-
-_METHODS = {"quantile": Form.QUANTILE, "sf": Form.SURVIVAL, "cdf": Form.FAILURE, "mean": Form.MEAN}
-
-
-def _recognised(target: Target, model: Model) -> Entry | None:
-    """A name, or a function such as `lambda m: m.sf(200)`, as data for one shared program."""
-    stand_in = _StandIn(model)
-    try:
-        if not isinstance(target, _Named):
-            found = target(stand_in)
-        elif target.name in attribute_names(model):
-            found = getattr(stand_in, target.name)
-        elif target.name == "mean":
-            found = stand_in.mean()
-        else:
-            found = stand_in.quantile(target.fraction) if target.fraction else None
-    except (_Opaque, Exception):
-        # It will be traced on the real model, where any fault of its own shows again.
-        return None
-    return found.entry if isinstance(found, _Call) else None
+def _terms(model: Any, conditions: list[Condition]) -> Terms:
+    """A regression's terms at these conditions, or at a dummy one if there are none."""
+    keys = [key for relation in relations_of(model) for key in relation.keys]
+    if not (conditions and keys):
+        return {key: np.zeros(1) for key in keys}
+    table = {name: [dict(condition)[name] for condition in conditions] for name, _ in conditions[0]}
+    return terms_at(model, table)[1]
 
 
 class Targets(NamedTuple):
@@ -177,11 +184,15 @@ class Targets(NamedTuple):
     shape: tuple[int, ...]
 
 
-def resolve(target: Any, model: Model) -> Targets:
-    """What the user asked for; None stands for every free parameter."""
-    target = list(model.free) if target is None else target
-    functions = labelled(target)
-    known = {label: _recognised(function, model) for label, function in functions.items()}
+def resolve(target: Any, model: Model, at: Any = None) -> Targets:
+    """What the user asked for; None stands for every free parameter, or with `at` the family's."""
+    if target is None:
+        target = list(model.free if at is None else family_of(model).params)
+    functions = labelled(target, at, model)
+    conditions = list(
+        dict.fromkeys(f.condition for f in functions.values() if isinstance(f, AtCondition))
+    )
+    known = {label: _entry(function, model, conditions) for label, function in functions.items()}
     entries = {label: entry for label, entry in known.items() if entry is not None}
     others = {label: functions[label] for label in functions if label not in entries}
 
@@ -202,5 +213,9 @@ def resolve(target: Any, model: Model) -> Targets:
     if not labels:
         raise ValueError("the target returns no values")
     several = isinstance(target, (list, tuple, Mapping))
-    evaluate = Evaluator(model, [entries[label] for label in functions], lifted)
-    return Targets(evaluate, labels, (len(labels),) if several else shapes[0])
+    evaluate = Evaluator(
+        model, [entries[label] for label in functions], lifted, _terms(model, conditions)
+    )
+    rows, is_table = ([()], False) if at is None else _conditions(at, model)
+    shape = (len(labels) // len(rows),) if several else shapes[0]
+    return Targets(evaluate, labels, (len(rows),) * is_table + shape)

@@ -16,6 +16,7 @@ from lifelihood.hypotheses.calibration import Evidence, Statistic, assess_each
 from lifelihood.hypotheses.rounding import Rounding, has_ties, require_resolution, rounding_of
 from lifelihood.models import Distribution, Exponential
 from lifelihood.models.interface import filled, has_positive_support
+from lifelihood.models.regression import family_of, law_of_rows
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 from lifelihood.runtime.usage import note_use
@@ -89,7 +90,7 @@ class _Distance(Statistic):
         if isinstance(data, Pairs):
             distance = _of_pairs(law, data, self.rounding)
         else:
-            distance = anderson_darling(law, self.rounding.as_intervals(data))
+            distance = anderson_darling(law_of_rows(law, data), self.rounding.as_intervals(data))
         return Evidence(distance, jnp.nan, law, outcome.reason)
 
     def recorded(self, data: Any) -> Any:
@@ -121,7 +122,8 @@ def goodness_of_fit(
     require_resolution(resolution)
     require_repeatable(fit.data, design)
     model, unexplained = asked_model(fit), []
-    positive = not isinstance(model, Distribution) or has_positive_support(model)
+    family = family_of(model)
+    positive = not isinstance(family, Distribution) or has_positive_support(family)
 
     def test_for(sample: Lifetimes | Pairs) -> tuple[Statistic, float]:
         tied = resolution is None and has_ties(sample)

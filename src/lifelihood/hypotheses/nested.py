@@ -17,7 +17,8 @@ from lifelihood.hypotheses.calibration import (
     assess,
     worse,
 )
-from lifelihood.likelihood.pairing import require_model
+from lifelihood.hypotheses.formulas import require_nested, with_zeros
+from lifelihood.likelihood.pairing import bound, require_model, require_suited
 from lifelihood.models import Model
 from lifelihood.models.interface import (
     allows_zero,
@@ -27,6 +28,7 @@ from lifelihood.models.interface import (
     filled,
     require_testable,
 )
+from lifelihood.models.regression import relations_of
 from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
@@ -96,8 +98,13 @@ def _test(
     name = f"{name} test of {null!r} within {alternative!r}"
     require_model(null)
     require_model(alternative)
+    if relations_of(null) or relations_of(alternative):
+        require_suited(alternative, data)
+        data, null, alternative = bound(data, null, alternative)
+        require_nested(null, alternative, data)
+        null = null if kind is _Ratio else with_zeros(null, alternative)
     # With no parameter fixed to test, only the two likelihoods can be compared.
-    if not (kind is _Ratio and contains(alternative, null)):
+    elif not (kind is _Ratio and contains(alternative, null)):
         null = _embedded(null, alternative)
     if null.batch_shape:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
@@ -124,7 +131,9 @@ def lr_test(
     """Twice the gain in log-likelihood from the null to an alternative that contains it.
 
     The null is the same family with more parameters fixed, or Exponential in Weibull, or Normal or
-    Lognormal in Lognormal3. "asymptotic" refers the statistic to χ², and "bootstrap" to
+    Lognormal in Lognormal3, or a regression whose formulas say less.
+
+    "asymptotic" refers the statistic to χ², and "bootstrap" to
     simulations of the design under the fitted null.
     """
     return _test(

@@ -198,11 +198,14 @@ def interval(
     design: Design | None = None,
     replicates: int = 2000,
     seed: Any = 0,
+    at: Any = None,
 ) -> Interval:
     """Confidence bounds on a target: by default, on every free parameter.
 
     A target is a name (a parameter, "mean", "median", "B10") or a function of the model. One that
     returns an array gives a pointwise band, and a list or dict gives several targets at once.
+    For a regression, `at` is the condition, such as {"temp": 40}, or a table of conditions.
+
     `side` is "two-sided", "lower" or "upper". `method` is one of
 
     - "profile": the target's extremes over the likelihood region;
@@ -213,7 +216,10 @@ def interval(
     - "wald": from standard errors.
     """
     _require_estimate(fit, one_of(method, "method", METHODS))
-    below, (evaluate, labels, shape) = chances_below(level, side), resolve(target, asked_model(fit))
+    below, (evaluate, labels, shape) = (
+        chances_below(level, side),
+        resolve(target, asked_model(fit), at),
+    )
     if design is not None:
         require_match(design, fit.data)
     request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)

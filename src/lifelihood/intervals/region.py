@@ -114,7 +114,7 @@ class Region:
         sides = np.repeat(np.tile([-1.0, 1.0], len(axes)), len(which))
         axis = np.repeat(axes, 2 * len(which))
         which, roots = (xp.tile(each, 2 * len(axes)) for each in (which, roots))
-        job = self._job(Ask(which, Entry(axis, axis)), sides * roots, xp.nan * roots)
+        job = self._job(Ask(which, Entry(axis, axis, axis)), sides * roots, xp.nan * roots)
         goal = ToEdgeOnAxis(self.surface, roundings_of(self.surface)[-1])
         # Kept a little inside, so that any later search finds them feasible.
         job = job._replace(cutoff=job.cutoff + 1e-3 * job.drop)

@@ -142,12 +142,14 @@ def _distinct(data: Data, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
-    asked, estimates, (form, argument), value, _ = truths
+    asked, estimates, (form, argument, condition), value, _ = truths
     fitted = Fitted.of(fit(asked, data))
     surface = Surface(np, fitted.asked, fitted.data, menu.without_quantiles())
     # To hold a quantile is to hold the reliability at its value, which is a simpler constraint.
     is_life = form == Form.QUANTILE
-    entry = Entry(np.where(is_life, Form.SURVIVAL, form), np.where(is_life, value, argument))
+    entry = Entry(
+        np.where(is_life, Form.SURVIVAL, form), np.where(is_life, value, argument), condition
+    )
     which, reason = np.arange(len(form)), fitted.outcome.reason
     start, estimated = surface.point_of(which, estimates), has_estimate(reason)
     left_out = ~estimated & surface.terrain.singular & (reason == Reason.NO_LOCAL_MAXIMUM)

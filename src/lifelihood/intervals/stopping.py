@@ -5,7 +5,7 @@ import numpy as np
 from lifelihood.data import Data, Lifetimes, Pairs, Replacements
 from lifelihood.data.interface import rows_of_kind, units_of_kind
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
-from lifelihood.designs import Complete, Design, Hybrid, Progressive, TypeII
+from lifelihood.designs import Complete, Design, Hybrid, Progressive, Stratified, TypeII
 from lifelihood.runtime.precision import Array, array_module
 
 
@@ -21,6 +21,8 @@ def failures_of(data: Data) -> Array:
 
 def stops_at_failures(design: Design | None, surely: bool = False) -> bool:
     """Whether the design, if one was given, can end a test at a failure, or `surely` does."""
+    if isinstance(design, Stratified):
+        return all(stops_at_failures(group, surely) for group in design.designs)
     always = design is None or isinstance(design, (Complete, Progressive, TypeII))
     return always or (isinstance(design, Hybrid) and not surely)
 

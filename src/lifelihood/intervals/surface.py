@@ -59,12 +59,14 @@ def _loglik(posed: Posed, point: Array, rounding: Array) -> Quadratic:
 
 
 def _target(
-    posed: Posed, point: Array, form: Array, argument: Array, menu: Menu
+    posed: Posed, point: Array, form: Array, argument: Array, condition: Array, menu: Menu
 ) -> tuple[Quadratic, Array]:
     problem = posed.problem
 
     def ranked(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        found = menu.ranked(problem, problem_point(posed.problem, x), Entry(form, argument))
+        found = menu.ranked(
+            problem, problem_point(posed.problem, x), Entry(form, argument, condition)
+        )
         return found.rank, found
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, ...]]:

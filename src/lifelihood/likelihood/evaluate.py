@@ -17,6 +17,7 @@ from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.models import Model
 from lifelihood.models.interface import is_kinked, require_values
+from lifelihood.models.regression import family_of, law_of_rows, relations_of
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array, is_traced
 
@@ -24,7 +25,9 @@ from lifelihood.runtime.precision import Array, is_traced
 def sample_loglik(model: Any, data: Any, reverse_safe: bool) -> Array:
     """The log-likelihood of one valid sample."""
     if isinstance(data, Lifetimes):
-        return rows_loglik(model, Rows.of(data, model.positive_support, reverse_safe))
+        return rows_loglik(
+            law_of_rows(model, data), Rows.of(data, model.positive_support, reverse_safe)
+        )
     if isinstance(data, Pairs):
         return shocks_loglik(model, Shocks.of(data))
     return replacements_loglik(model, data)
@@ -63,11 +66,12 @@ def _as_argument(quantity: Callable[..., Array], reverse_safe: bool) -> Callable
 
 def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Data) -> Array:
     pairing.require_suited(model, data)
+    data, model = pairing.bound(data, model)
     require_values(model, name)
     if not is_traced(data):
         if not data.batch_shape and (error := pairing.first_fault(model, data)):
             raise error
-        data = narrowed(data) if isinstance(data, Lifetimes) else data
+        data = narrowed(data, bool(relations_of(model))) if isinstance(data, Lifetimes) else data
     return pairing.map_pairs(
         _of_valid, model, data, _as_argument(quantity, is_traced((model, data)))
     )
@@ -91,4 +95,6 @@ def information(model: Model, data: Data) -> Array:
 
     The row and column of a Laplace `loc` hold expected information, since the Hessian misses it.
     """
+    if relations_of(model) and is_kinked(family_of(model)):
+        raise ValueError(f"the Hessian of {model!r} misses its kinks; use the fit's cov")
     return _evaluate(_information, "information", model, data)

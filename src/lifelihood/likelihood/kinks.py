@@ -25,3 +25,9 @@ def laplace_information(model: Laplace, rows: Rows, observed: Array) -> Array:
         mixed = observed[0, 1] - jnp.sum(scores) / model.scale
         expected = jnp.array([[expected[0, 0], mixed], [mixed, observed[1, 1]]])
     return jnp.where(jnp.any(rows.weight(EXACT) > 0), expected, observed)
+
+
+def rounded_corners(z: Array, exact: Array, width: Array) -> Array:
+    """What each row gains if each of r failures has √(z² + e²) − e for |z|, where e = width/r."""
+    each = width / jnp.maximum(jnp.sum(exact), 1.0)
+    return exact * (jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + each * each) + each)

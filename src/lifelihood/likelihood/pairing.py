@@ -13,8 +13,10 @@ from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
 from lifelihood.data.base import Fault
 from lifelihood.data.interface import earliest_error, has_rows, kinds_of, own_faults, row_count
 from lifelihood.data.lifetimes import INTERVAL
+from lifelihood.data.terms import with_terms
 from lifelihood.models import Family, Model
 from lifelihood.models.interface import name_of, suits
+from lifelihood.models.regression import family_of, relations_of, terms_for
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module
@@ -50,16 +52,24 @@ def require_suited_type(model: Model, data_type: type) -> None:
         raise TypeError(f"{name_of(model)} does not suit {data_type.__name__} data; use {advice}")
 
 
+def bound(data: Any, *models: Any) -> tuple[Any, ...]:
+    """The data with any regression's design matrices, then each model with its coefficients."""
+    if not any(map(relations_of, models)):
+        return data, *models
+    named, terms = terms_for(models, data)
+    return with_terms(data, terms), *named
+
+
 def faults(model: Model, data: Data) -> list[Fault]:
     """Every rule that one sample must keep, the model's support included."""
-    found = own_faults(data)
-    if isinstance(model, Family) and isinstance(data, Lifetimes) and model.positive_support:
+    found, family = own_faults(data), family_of(model)
+    if isinstance(family, Family) and isinstance(data, Lifetimes) and family.positive_support:
         lower, upper = data.lower, data.upper
         negative = (upper < 0) | ((lower < 0) & (lower > -np.inf))
         if data.entry is not None:
             negative |= (data.entry < 0) & (data.entry > -np.inf)
-        at_zero = (upper == 0) & ((lower != 0) | (not model.failure_at_zero))
-        outside = f"is outside the support of {name_of(model)}"
+        at_zero = (upper == 0) & ((lower != 0) | (not family.failure_at_zero))
+        outside = f"is outside the support of {name_of(family)}"
         used = data.count > 0
         found += [
             Fault(negative & used, f"a negative time {outside}"),

@@ -8,6 +8,7 @@ from lifelihood.data import Lifetimes, Pairs
 from lifelihood.data.interface import watched
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.likelihood.rows import Rows, row_logliks
+from lifelihood.models.regression import law_of_rows
 from lifelihood.runtime.precision import Array
 
 
@@ -18,5 +19,5 @@ def row_terms(model: Any, data: Lifetimes | Pairs, shift: Array = None) -> tuple
         return jax.vmap(lambda pair: shocks_loglik(model, Shocks.of(pair)))(alone), watched(data)
     rows = Rows.of(data, model.positive_support)
     return row_logliks(
-        model, rows if shift is None else rows.mapped(lambda t: t + shift)
+        law_of_rows(model, data), rows if shift is None else rows.mapped(lambda t: t + shift)
     ), data.count

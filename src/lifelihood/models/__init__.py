@@ -12,6 +12,7 @@ from lifelihood.models.lognormal import Lognormal
 from lifelihood.models.lognormal3 import Lognormal3
 from lifelihood.models.marshall_olkin import MarshallOlkin
 from lifelihood.models.normal import Normal
+from lifelihood.models.regression import Regression
 from lifelihood.models.systems import parallel, series
 from lifelihood.models.weibull import Weibull
 
@@ -29,6 +30,7 @@ __all__ = [
     "Model",
     "Normal",
     "Parameter",
+    "Regression",
     "Weibull",
     "parallel",
     "series",

@@ -53,6 +53,10 @@ class _LargeFactors(NamedTuple):
     def inverse(self) -> Array:
         return self.solve(jnp.eye(len(self.pivots)))
 
+    def inverse_root(self) -> Array:
+        """An upper triangular R with R·Rᵀ the inverse."""
+        return self.lower_inverse.T / jnp.sqrt(self.pivots)[None, :]
+
 
 Factors = _SmallFactors | _LargeFactors
 
@@ -62,7 +66,7 @@ def factorise(matrix: Array) -> Factors:
 
     A Newton step from the modified factors therefore always leads uphill.
     """
-    return _factorise_small(matrix) if len(matrix) <= FEW else _factorise_large(matrix)
+    return _factorise_small(matrix) if len(matrix) <= FEW else factorise_large(matrix)
 
 
 def _positive_pivot(pivot: Array, diagonal: Array) -> tuple[Array, Array]:
@@ -88,7 +92,7 @@ def _factorise_small(matrix: Array) -> _SmallFactors:
     return _SmallFactors(lower, pivots, definite)
 
 
-def _factorise_large(matrix: Array) -> _LargeFactors:
+def factorise_large(matrix: Array) -> _LargeFactors:
     """Gaussian elimination. The same row operations turn the identity into the inverse of L."""
     places = jnp.arange(len(matrix))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.designs.base import Design, data_type_of, require_design, require_truth
+from lifelihood.designs.base import Design, data_type_of, for_models, require_design, require_truth
 from lifelihood.estimation.targets import Target, labelled
 from lifelihood.intervals.interval import METHODS
 from lifelihood.likelihood.pairing import require_model, require_suited_type
@@ -70,12 +70,15 @@ def make_plan(
     bootstrap_replicates: int,
     seed: Any,
     raw: bool,
+    at: Any = None,
 ) -> Plan:
+    if at is not None and targets is None:
+        raise ValueError("at= says where to take the targets, so give targets= too")
     plan = Plan(
         settings=list(itertools.product(_listed(truth), _listed(design))),
         estimators=_named(estimators, "estimator"),
         tests=_named(tests, "test"),
-        targets=None if targets is None else labelled(targets),
+        targets=None if targets is None else labelled(targets, at, _listed(truth)[0]),
         intervals=tuple(
             dict.fromkeys(one_of(m, "intervals", METHODS) for m in _listed(intervals or []))
         ),
@@ -95,6 +98,7 @@ def make_plan(
         raise ValueError("intervals come from a fit, so give a model as one of the estimators")
     for own_truth, own_design in plan.settings:
         require_design(own_design)
+        own_design, (own_truth,) = for_models(own_design, [own_truth])
         require_truth(own_design, own_truth)
         for name, model in models.items():
             require_suited_type(model, data_type_of(own_design))

@@ -64,6 +64,7 @@ def sample_size(
     alpha: float = 0.05,
     estimator: Any = None,
     target: Any = None,
+    at: Any = None,
     rmse: float | None = None,
     width: float | None = None,
     method: str = "profile",
@@ -96,6 +97,7 @@ def sample_size(
             found = _power(truth, own, test, alpha, replicates, seed)
             return found.power >= goal, SampleSize(n, *found, own)
         asked: dict[str, Any] = {"targets": target, "intervals": width and method, "level": level}
+        asked["at"] = at
         row = _only_row(study(truth, own, {"estimator": estimator}, replicates, seed, **asked))
         if width:
             value, mcse, success = (

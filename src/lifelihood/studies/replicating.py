@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.designs.base import draw_replicate, draw_width
+from lifelihood.designs.base import draw_replicate, draw_width, for_models
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.kernel import fit_sample
 from lifelihood.estimation.resampling import first_key
@@ -87,10 +87,14 @@ class Setting:
     """What JAX can trace is fused with the draw; other estimators and tests run one by one."""
 
     def __init__(self, plan: Plan, number: int, try_all: bool = False) -> None:
-        self.plan, (self.truth, self.design) = plan, plan.settings[number]
+        truth, design = plan.settings[number]
+        self.design, (self.truth, *bound) = for_models(design, [truth, *plan.estimators.values()])
+        # Each regression now has the coefficients that this design's conditions give it.
+        self.estimators = dict(zip(plan.estimators, bound, strict=True))
+        self.plan = plan
         self.targets: dict[str, dict[str, Target]] = {}
         self.columns: dict[tuple[str, str], Callable[[Data], Any]] = {}
-        for name, estimator in plan.estimators.items():
+        for name, estimator in self.estimators.items():
             self.columns["estimator", name] = functools.partial(self._estimate, name, estimator)
         for name, test in plan.tests.items():
             self.columns["test", name] = functools.partial(_pvalue, name, test)
@@ -110,7 +114,7 @@ class Setting:
         )
         self.kernel = Lifted(self._all_fused, np.uint32(0))
         self.width = draw_width(self.design) * max(
-            [1, *(effort(e, example) for e in plan.estimators.values())]
+            [1, *(effort(e, example) for e in self.estimators.values())]
         )
 
     def _is_model(self, key: tuple[str, str]) -> bool:
@@ -133,7 +137,7 @@ class Setting:
                 with contextlib.suppress(FitError):
                     given = self.plan.tests if key[0] == "test" else self.plan.estimators
                     float64(given[key[1]])(sample)
-        for name, estimator in self.plan.estimators.items():
+        for name, estimator in self.estimators.items():
             if name not in self.targets:  # it failed on every trial, so it has not shown its family
                 self._targets_of(name, estimator, self.truth)
 
@@ -204,7 +208,7 @@ class Setting:
             shared = (self.truth, self.design, plan.key)
             batch = map_batch(draw_replicate, indices, *shared, width=draw_width(self.design))
             found |= {key: self._loop(key, batch) for key in self.looped}
-            for name, estimator in plan.estimators.items():
+            for name, estimator in self.estimators.items():
                 if plan.intervals and isinstance(estimator, Model):
                     fits = fit(estimator, batch)
                     bounds |= {

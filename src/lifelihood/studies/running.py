@@ -159,6 +159,7 @@ def study(
     seed: Any = 0,
     *,
     targets: Any = None,
+    at: Any = None,
     intervals: Any = None,
     level: float = 0.95,
     tests: Any = None,
@@ -174,7 +175,8 @@ def study(
 
     Lists of truths and designs make a grid. An estimator is a model, meaning its MLE, or a
     function from one sample to a fitted distribution; a test is a function from one sample to a
-    p-value. `intervals` names methods of `lh.interval` whose coverage to measure.
+    p-value. `intervals` names methods of `lh.interval` whose coverage to measure. With a
+    regression as the truth, `at` gives the condition of the targets.
 
     Returns a DataFrame with a row for each setting, estimator and target, and for each test. With
     `raw=True` it returns that and a second one, of every replicate. `docs/studies.md` lists the
@@ -192,6 +194,7 @@ def study(
         alpha=alpha,
         seed=seed,
         raw=raw,
+        at=at,
         **counts,
     )
     _require_executor(executor)

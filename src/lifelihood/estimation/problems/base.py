@@ -1,7 +1,7 @@
 """A maximisation problem: one model and one sample, in coordinates that suit a solver."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -121,20 +121,29 @@ class Problem(abc.ABC):
         """`expand`, with any kinks rounded off in a way that adds between 0 and `width`."""
         return self.expand(point)
 
+    def at(self, condition: Mapping[str, Array]) -> "Problem":
+        """The same problem, with its targets taken where a regression's terms have these values."""
+        return self
+
+    def law_at(self, point: Point) -> Any:
+        """The distribution that the targets are about."""
+        return self.model_at(point)
+
     def ranked_quantile(self, point: Point, p: Array) -> Ranked:
-        life = time_at(self.model_at(point), jnp.log(p), jnp.log1p(-p))
+        life = time_at(self.law_at(point), jnp.log(p), jnp.log1p(-p))
         return Ranked(life, life)
 
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         """A rank that rises with the reliability at t, then the log-cdf and the log-survival."""
-        logcdf, logsf = log_probabilities(self.model_at(point), t)
+        logcdf, logsf = log_probabilities(self.law_at(point), t)
         rare = logcdf < _RARE
         return -jnp.where(rare, logcdf, jnp.log(jnp.where(rare, 1.0, -logsf))), logcdf, logsf
 
-    def ranked_attribute(self, point: Point, name: str) -> Ranked:
-        """A parameter, or a quantity that the model derives from them."""
-        value = getattr(self.model_at(point), name)
-        return Ranked(value, value)
+    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
+        """Parameters, or quantities that the model derives from them."""
+        model, law = self.model_at(point), self.law_at(point)
+        values = (getattr(model if name in model.params else law, name) for name in names)
+        return [Ranked(value, value) for value in values]
 
     def stepped(self, start: Array, steps: Array) -> Array:
         """The point at these steps from `start`. Any steps give a valid one."""

@@ -11,7 +11,7 @@ from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.solvers import Peak, maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
-from lifelihood.likelihood.kinks import laplace_information
+from lifelihood.likelihood.kinks import laplace_information, rounded_corners
 from lifelihood.models import Laplace
 from lifelihood.models.location_scale import Affine
 from lifelihood.numerics.calculus import Quadratic, expand, value_and_slope
@@ -80,14 +80,9 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
         return super().terrain(model, data)._replace(kinked=True)
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
-        """Each of r failures has √(z² + e²) − e in place of |z|, where e = width/r."""
-        exact = self.rows.weight(EXACT)
-        each = width / jnp.maximum(total(exact), 1.0)
-
         def loglik(point: Point) -> Array:
             z = self.law(point).z(self.rows.time)
-            corner = jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + each * each) + each
-            return self.loglik(point) + total(exact * corner)
+            return self.loglik(point) + total(rounded_corners(z, self.rows.weight(EXACT), width))
 
         return expand(loglik, point, self.unrolled)
 

@@ -1,6 +1,6 @@
 """The three-parameter lognormal: the highest local maximum along the threshold's profile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -192,14 +192,13 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
         slope = (len(model.free) - 1,) if model.scale is None else ()
         return Terrain(positive=slope, singular=True)
 
-    def ranked_attribute(self, point: Point, name: str) -> Ranked:
+    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
         """The skew ranks thresholds, also through the normal, where they pass from −∞ to +∞."""
         law = self.law(point)
-        if name == "tau":
-            return Ranked(*[(1.0 - law.bend * law.anchor) / law.slope] * 2)
-        if name == "threshold":
-            return Ranked(point[0], law.anchor - 1.0 / law.bend)
-        return super().ranked_attribute(point, name)
+        tau = (1.0 - law.bend * law.anchor) / law.slope
+        own = {"threshold": Ranked(point[0], law.anchor - 1.0 / law.bend), "tau": Ranked(tau, tau)}
+        usual = super().ranked_attributes(point, names)
+        return [own.get(name, ranked) for name, ranked in zip(names, usual, strict=True)]
 
     def stepped(self, start: Array, steps: Array) -> Array:
         point = start + steps

@@ -1,0 +1,82 @@
+"""Targets at conditions: what `at=` means."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from lifelihood.data import DataError
+from lifelihood.data.terms import Condition
+from lifelihood.models import Regression
+from lifelihood.models.base import brief
+from lifelihood.runtime.precision import Array
+
+
+class Label(str):
+    """A target's label, which remembers the `target` and the `condition` that it is made of."""
+
+    target: str
+    condition: Condition
+
+    @classmethod
+    def of(cls, target: str, condition: Condition, in_full: bool) -> Self:
+        label = cls(f"{target} at {described(condition)}" if in_full else target)
+        label.target, label.condition = target, condition
+        return label
+
+
+def described(condition: Condition) -> str:
+    return ", ".join(f"{name}={x if isinstance(x, str) else brief(x)}" for name, x in condition)
+
+
+def conditions_of(at: Any, rows_for: tuple[str, ...] = ()) -> tuple[list[Condition], bool]:
+    """Each condition in a dict or a DataFrame, and whether they were given as a table.
+
+    The names in `rows_for` take a row of a design matrix, and not one value.
+    """
+    if not hasattr(at, "items"):
+        raise TypeError(f"at takes a dict such as {{'temp': 40}}, or a DataFrame, not {at!r}")
+    cells = {str(name): np.asarray(column, object) for name, column in at.items()}
+    shapes = [x.shape[: x.ndim - (name in rows_for)] for name, x in cells.items()]
+    lengths = {shape for shape in shapes if shape}
+    if len(lengths) > 1 or any(len(shape) > 1 or not shape[0] for shape in lengths):
+        raise DataError("in at=, give each column one value, or lists of one length")
+    (count,) = min(lengths, default=(1,))
+    columns = [
+        [
+            (name, tuple(x) if isinstance(x, list) else x)
+            for x in (own.tolist() if shape else [own.tolist()] * count)
+        ]
+        for (name, own), shape in zip(cells.items(), shapes, strict=True)
+    ]
+    return [tuple(column[i] for column in columns) for i in range(count)], bool(lengths)
+
+
+@dataclasses.dataclass(frozen=True)
+class AtCondition:
+    """A target of the distribution that a regression gives at one condition."""
+
+    target: Callable[[Any], Array]
+    condition: Condition
+
+    def __call__(self, model: Any) -> Array:
+        return self.target(
+            model.at(dict(self.condition)) if isinstance(model, Regression) else model
+        )
+
+
+def acceleration_factor(
+    use: Mapping[str, Any], test: Mapping[str, Any], fraction: float = 0.5
+) -> Callable[[Regression], Array]:
+    """A target: how many times longer a life is at the condition `use` than at `test`.
+
+    It compares the times by which `fraction` has failed. That matters only if more than the scale
+    of the life depends on the condition.
+    """
+
+    def acceleration_factor(model: Regression) -> Array:
+        return model.at(use).quantile(fraction) / model.at(test).quantile(fraction)
+
+    acceleration_factor.spans_conditions = True  # type: ignore[attr-defined]
+    return acceleration_factor

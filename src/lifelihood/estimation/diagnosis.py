@@ -1,0 +1,87 @@
+"""Why a regression has no maximum, in terms of the user's own columns."""
+
+import itertools
+
+import numpy as np
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import covariates_of
+from lifelihood.data.terms import terms_of
+from lifelihood.estimation.conditions import described
+from lifelihood.models import Model
+from lifelihood.models.formulas import factor_columns
+from lifelihood.models.regression import Relation, relations_of
+
+# A column is a combination of others if they leave less than this share of it.
+_DEPENDENT = 1e-6
+_CONSTANT = 1e-13
+
+
+def _dependence(model: Model, relation: Relation, data: Lifetimes) -> str | None:
+    used, terms = data.count > 0, terms_of(data)
+    free = [c for c in relation.coefficients or () if c.name in model.free]
+    centred = any(key is None for _, key in free)
+    names: list[str] = []
+    columns = np.zeros((int(used.sum()), 0))
+    for name, key in free:
+        if key is None:
+            continue
+        column = terms[key][used]
+        if np.ptp(column) <= _CONSTANT * np.abs(column).max() and (centred or not column.any()):
+            return (
+                f"the term of {name} has a single level in these data, so its effect cannot be "
+                "estimated. Test at more levels, or fix that coefficient"
+            )
+        column = column - centred * column.mean()
+        column /= np.linalg.norm(column)
+        shares = np.linalg.lstsq(columns, column)[0]
+        if np.linalg.norm(column - columns @ shares) < _DEPENDENT:
+            others = " and ".join(itertools.compress(names, np.abs(shares) > _DEPENDENT))
+            return f"the term of {name} is collinear with {others}. Leave one of them out"
+        names.append(name)
+        columns = np.column_stack([columns, column])
+    return None
+
+
+def _one_sided_level(relation: Relation, data: Lifetimes) -> str | None:
+    if relation.coding is None or not set(relation.coding.columns) & set(covariates_of(data)):
+        return None
+    used, columns = data.count > 0, covariates_of(data)
+    failed = used & (data.upper < np.inf)
+    outcomes = {
+        "no unit failed": failed,
+        "no unit was seen to survive for any time": used
+        & (data.lower > -np.inf)
+        & (data.lower != 0),
+    }
+    for names in factor_columns(relation.coding):
+        codes = np.column_stack([columns[name].values for name in names])
+        _, first, cell = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+        for what, rows in outcomes.items():
+            for place in np.setdiff1d(cell[used], cell[rows]):
+                level = described(tuple((n, columns[n].decoded()[first[place]]) for n in names))
+                return (
+                    f"{what} at {level}, so a coefficient of {relation.parameter} runs off without "
+                    "limit. Merge that level with another, or use a continuous relation"
+                )
+    for name in (name for name in relation.coding.columns if name in columns):
+        column = columns[name]
+        if column.levels is None and np.ptp(column.values[failed]) == 0 < np.ptp(
+            column.values[used]
+        ):
+            return (
+                f"every failure is at {name}={column.values[failed][0]:g}, so the data do not "
+                f"bound the effect of {name}. Test for longer at another level, or fix "
+                "its coefficient"
+            )
+    return None
+
+
+def diagnosis(model: Model, data: Lifetimes) -> str | None:
+    """A cause that names a term or a level, if one can be seen in this concrete sample."""
+    relations = relations_of(model)
+    causes = itertools.chain(
+        (_dependence(model, relation, data) for relation in relations),
+        (_one_sided_level(relation, data) for relation in relations),
+    )
+    return next(filter(None, causes), None)

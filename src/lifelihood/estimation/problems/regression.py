@@ -1,0 +1,268 @@
+"""Regression on any family: each parameter's predictor has coordinates in an orthonormal basis."""
+
+import copy
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from lifelihood.data.interface import plain
+from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.terms import terms_of
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.general import time_scale
+from lifelihood.estimation.solvers import maximise
+from lifelihood.estimation.status import Reason, first_reason
+from lifelihood.likelihood.kinks import rounded_corners
+from lifelihood.likelihood.rows import Rows, row_logliks
+from lifelihood.models import Family, Regression
+from lifelihood.models.interface import declared_parameters, filled, is_kinked
+from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.regression import (
+    Terms,
+    coefficients_of,
+    family_of,
+    law_with,
+    pooled_family,
+    relations_of,
+)
+from lifelihood.numerics.basis import Basis, basis_of
+from lifelihood.numerics.calculus import Quadratic, partials
+from lifelihood.numerics.linalg import product, total
+from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
+
+# Kinks are rounded off by each of these heights in turn, with one search starting the next.
+_ROUNDINGS = (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+_NEGLIGIBLE_GAIN = 1e-7
+
+
+class Block(NamedTuple):
+    """One parameter's linear predictor: `offset`, from fixed coefficients, + X × the free ones.
+
+    Their coordinates in the basis are `origin + unit × point`.
+    """
+
+    basis: Basis
+    offset: Array | float
+    origin: Array
+    unit: Array | float
+
+    def coefficients(self, point: Array) -> Array:
+        return product(self.basis.to_coefficients, (self.origin + self.unit * point)[:, None])[:, 0]
+
+    def point_of(self, coefficients: Array) -> Array:
+        coordinates = product(self.basis.from_coefficients, coefficients[:, None])[:, 0]
+        return (coordinates - self.origin) / self.unit
+
+
+def block_of(model: Regression, parameter: str, data: Any, near: Array) -> Block:
+    """The block whose origin is the least-squares fit to the predictor's values `near`."""
+    terms, values, used = terms_of(data), model.params, jnp.where(data.count > 0, 1.0, 0.0)
+    offset, columns, intercept = 0.0, [], False
+    for name, key in coefficients_of(model, parameter):
+        if values[name] is not None:
+            offset += values[name] * (1.0 if key is None else terms[key])
+        elif key is None:
+            intercept = True
+        else:
+            columns.append(terms[key])
+    basis = basis_of(columns, intercept, used / total(used))
+    return Block(basis, offset, jax.lax.stop_gradient(basis.projection(near - offset)), 1.0)
+
+
+class OnCovariates(Problem):
+    """What both of the searches for a regression share."""
+
+    model: Regression
+    rows: Rows
+    blocks: dict[str, Block]
+    # The terms of the law that `law_at` gives; by default, each row's own.
+    condition: Terms | None = None
+
+    def at(self, condition: Terms) -> Self:
+        there = copy.copy(self)
+        there.condition = condition
+        return there
+
+    def law_at(self, point: Point) -> Any:
+        terms = terms_of(self.data) if self.condition is None else self.condition
+        return law_with(self.model_at(point), terms)
+
+    def model_at(self, point: Point) -> Regression:
+        return filled(self.model, self.estimates(point))
+
+    def parameters(self, point: Point) -> Sequence[Array]:
+        return list(self.model_at(point).params.values())
+
+    def free_coefficients(self, model: Regression, parameter: str) -> Array:
+        names = (name for name, _ in coefficients_of(model, parameter) if name in self.model.free)
+        return jnp.array([getattr(model, name) for name in names], float)
+
+    def obstacle(self) -> Array:
+        highest_lower, lowest_upper = self.rows.overlap()
+        independent = jnp.array([block.basis.independent for block in self.blocks.values()])
+        everywhere = len(self.model.free) == len(self.model.params)
+        missing = jnp.isnan(sum(total(0.0 * term) for term in terms_of(self.data).values()))
+        return first_reason(
+            (missing, Reason.INVALID_DATA),
+            ((lowest_upper == jnp.inf) & everywhere, Reason.NO_FAILURES),
+            ((highest_lower == -jnp.inf) & everywhere, Reason.NO_SURVIVORS),
+            (~jnp.all(independent), Reason.UNIDENTIFIED),
+        )
+
+
+class RegressionProblem(OnCovariates, family=Regression):
+    """Starts where the family would with no covariates. The search is local."""
+
+    patience = 500
+
+    @classmethod
+    def suits(cls, model: Any, data: Any) -> bool:
+        return not follows_location_alone(model)
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        return len(model.free)
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        pooled = pooled_family(model)
+        own = problem_for(pooled, data).terrain(pooled, data)
+        return Terrain(kinked=own.kinked, singular=own.singular)
+
+    def prepare(self) -> None:
+        self.family, data = pooled_family(self.model), jax.lax.stop_gradient(plain(self.data))
+        self.rows = Rows.of(self.data, self.family.positive_support, self.reverse_safe)
+        self.unrolled = self.rows.simple and len(self.family.free) < 3
+        pooled = problem_for(self.family, data)(jax.lax.stop_gradient(self.family), data)
+        first, self.blocks = pooled.model_at(tuple(pooled.start())), {}
+        unit = time_scale(self.rows, self.family.positive_support)[1]
+        for name in self.family.free:
+            declared, value = declared_parameters(first)[name], getattr(first, name)
+            block = block_of(
+                self.model, name, self.data, jnp.log(value) if declared.positive else value
+            )
+            self.blocks[name] = block._replace(
+                unit=1.0 if declared.positive else unit**declared.time_power
+            )
+
+    def _ordered(self) -> list[tuple[str, Block]]:
+        return [(name, self.blocks[name]) for name in self.family.free]
+
+    def _predictors(self) -> list[Predictor]:
+        """Each in its block's unit."""
+        return [Predictor(block.basis.design) for _, block in self._ordered()]
+
+    def _law(self, predictors: Sequence[Array]) -> Family:
+        values = {}
+        for (name, block), predictor in zip(self._ordered(), predictors, strict=True):
+            linear = block.offset + block.basis.at(block.origin) + block.unit * predictor
+            values[name] = jnp.exp(linear) if self._is_positive(name) else linear
+        return replaced(self.family, **values)
+
+    def _is_positive(self, name: str) -> bool:
+        return declared_parameters(self.family)[name].positive
+
+    def _terms(self, predictors: Sequence[Array], rounding: Array | None = None) -> Array:
+        law: Any = self._law(predictors)
+        terms = row_logliks(law, self.rows)
+        if rounding is None:
+            return terms
+        exact, z = self.rows.weight(EXACT), (self.rows.time - law.loc) / law.scale
+        return terms + rounded_corners(z, exact, rounding)
+
+    def loglik(self, point: Point) -> Array:
+        return total(self._terms(predictors_at(self._predictors(), jnp.asarray(point))))
+
+    def expand(self, point: Array) -> Quadratic:
+        return expand_rows(self._terms, self._predictors(), point, self.unrolled)
+
+    @property
+    def _kinked(self) -> bool:
+        return is_kinked(self.family) and "loc" in self.family.free
+
+    def rounded(self, point: Array, width: Array) -> Quadratic:
+        if not self._kinked:
+            return self.expand(point)
+        return expand_rows(
+            lambda at: self._terms(at, width), self._predictors(), point, self.unrolled
+        )
+
+    def estimates(self, point: Point) -> Array:
+        vector, parts = jnp.asarray(point), []
+        ends = [0, *itertools.accumulate(len(block.origin) for _, block in self._ordered())]
+        for (name, block), own in zip(self._ordered(), itertools.pairwise(ends), strict=True):
+            found = block.coefficients(vector[slice(*own)])
+            parts.append(jnp.exp(found) if self._is_logged(name) else found)
+        return jnp.concatenate(parts)
+
+    def _is_logged(self, name: str) -> bool:
+        """Whether it has no formula, so that users see the parameter and not its logarithm."""
+        return name in self.model.params and self._is_positive(name)
+
+    def point_of(self, model: Regression) -> Array:
+        parts = []
+        for name, block in self._ordered():
+            found = self.free_coefficients(model, name)
+            parts.append(block.point_of(jnp.log(found) if self._is_logged(name) else found))
+        return jnp.concatenate(parts)
+
+    def start(self) -> Array:
+        return jnp.zeros(len(self.model.free))
+
+    def solve(self, valid: Array) -> Solution:
+        if self._kinked:
+            return self._solve_over_kinks(valid)
+        solution = super().solve(valid)
+        if self.terrain(self.model, self.data).singular:
+            lost = solution.reason == Reason.NOT_CONVERGED
+            return solution._replace(
+                reason=jnp.where(lost, Reason.NO_LOCAL_MAXIMUM, solution.reason)
+            )
+        return solution
+
+    def _solve_over_kinks(self, valid: Array) -> Solution:
+        """Whether a maximum exists shows at the first rounding, and the rest only sharpen it."""
+        obstacle = self.obstacle()
+
+        def sharpen(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
+            point, reason = state
+            active = valid & (reason == Reason.OK)
+            peak = maximise(lambda x: self.rounded(x, width), point, active, self.patience)
+            found = peak.converged | ((width < _ROUNDINGS[0]) & (peak.gain < _NEGLIGIBLE_GAIN))
+            return (peak.point, jnp.where(active & ~found, self.verdict(peak), reason)), None
+
+        point, reason = jax.lax.scan(sharpen, (self.start(), obstacle), jnp.array(_ROUNDINGS))[0]
+        return Solution(point, self.expand(point), reason)
+
+    def stationarity(self, point: Array) -> Array:
+        return self.rounded(point, _ROUNDINGS[-1]).gradient
+
+    def information(self, point: Array, at: Quadratic) -> Array:
+        """As for a plain Laplace fit, squared scores stand in for the curvature in the kinks."""
+        if not self._kinked:
+            return -at.hessian
+        here = predictors_at(self._predictors(), point)
+        rows = partials(self._terms, here, self.unrolled)
+        counts = jnp.where(self.rows.counts > 0, self.rows.counts, 1.0)
+        missed = rows.first[0] ** 2 / counts + rows.second[0][0]
+
+        def correction(predictors: Sequence[Array]) -> Array:
+            moves = [new - old for new, old in zip(predictors, here, strict=True)]
+            # The mixed derivative holds the score, whose expectation is 0.
+            return (rows.first[0] * sum(moves[1:]) - 0.5 * missed * moves[0]) * moves[0]
+
+        return -at.hessian - expand_rows(correction, self._predictors(), point).hessian
+
+
+def follows_location_alone(model: Regression) -> bool:
+    """Whether the likelihood is concave in suitable coordinates, if no row is truncated."""
+    family = family_of(model)
+    related = [relation.parameter for relation in relations_of(model)]
+    return (
+        isinstance(family, LocationScale) and not is_kinked(family) and related == [family.free[0]]
+    )

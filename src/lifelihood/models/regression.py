@@ -1,0 +1,352 @@
+"""Regression: the parameters of any univariate family as functions of covariates."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, NoReturn, Self, final
+
+import jax
+import numpy as np
+
+from lifelihood.data import Data, DataError, Lifetimes
+from lifelihood.data.terms import Table, terms_of
+from lifelihood.data.variables import Variable, covariates_from
+from lifelihood.models.base import Model, Parameter, UnknownParameter, brief
+from lifelihood.models.distribution import Distribution
+from lifelihood.models.family import Family
+from lifelihood.models.formulas import INTERCEPT, MOST_TERMS, Coding, encode, learn, parsed
+from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
+
+# Columns of the design matrices, by key.
+Terms = Mapping[str, Array]
+_COEFFICIENT = Parameter(positive=False)
+# Stands for a formula's coefficients until data show what they are.
+_UNKNOWN = "…"
+
+
+class Coefficient(NamedTuple):
+    """Its `name` among the parameters, and the `key` of its column: None for an intercept."""
+
+    name: str
+    key: str | None
+
+
+class Relation(NamedTuple):
+    """How one parameter follows the covariates. With no `formula`, a design matrix was given.
+
+    `coefficients` is None until the model has met data.
+    """
+
+    parameter: str
+    formula: str | None
+    coding: Coding | None = None
+    coefficients: tuple[Coefficient, ...] | None = None
+
+    def learned(self, coding: Coding) -> "Relation":
+        keys = (None if term == INTERCEPT else _key(coding, term) for term in coding.terms)
+        names = (f"{self.parameter}:{term}" for term in coding.terms)
+        return self._replace(coding=coding, coefficients=tuple(map(Coefficient, names, keys)))
+
+    def of_matrix(self, width: int) -> "Relation":
+        names = [f"{self.parameter}:{j}" for j in range(width)]
+        return self._replace(coefficients=tuple(Coefficient(n, f"{n}/{width}") for n in names))
+
+    @property
+    def keys(self) -> list[str]:
+        return [c.key for c in self.coefficients or () if c.key is not None]
+
+
+def _key(coding: Coding, term: str) -> str:
+    return f"{term} {coding.digest}"
+
+
+def _keyed(coding: Coding, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {_key(coding, term): column for term, column in values.items() if term != INTERCEPT}
+
+
+def _matrix(given: Array, parameter: str) -> Array:
+    matrix = as_float64(given, f"the design matrix of {parameter}")
+    if np.ndim(matrix) < 2 or not 0 < matrix.shape[-1] <= MOST_TERMS:
+        raise TypeError(
+            f"{parameter} takes a formula, such as 'log(volts)', or a design matrix with a row for "
+            f"each row of data and up to {MOST_TERMS} columns. To fix it, give it to the family"
+        )
+    if not is_traced(matrix) and not np.isfinite(matrix).all():
+        *_, row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise DataError(
+            f"column {column} of the design matrix of {parameter} has no value", int(row)
+        )
+    return matrix
+
+
+@final
+class Regression(Model):
+    """A family whose parameters follow formulas: `Regression(Weibull(), scale="arrhenius(temp)")`.
+
+    A positive parameter's logarithm is linear in its formula's terms, and any other parameter is
+    itself. The coefficients are named like `scale:Intercept`, and `replace` fixes them. In place
+    of a formula, a design matrix may be given; its coefficients are `scale:0`, `scale:1` and so on.
+    """
+
+    _family: Family
+    _relations: tuple[Relation, ...]
+    _names: tuple[str, ...]
+    # Design matrices, until they are handed to the data.
+    _matrices: dict[str, Array]
+
+    def __init__(self, model: Family, /, **formulas: str | Array) -> None:
+        if not isinstance(model, Family):
+            raise TypeError(f"a regression takes a family such as lh.Weibull(), not {model!r}")
+        fixed = {name: formulas.pop(name) for name in list(formulas) if ":" in name}
+        model._require_known(formulas)
+        if not formulas:
+            raise TypeError(
+                f"give a formula, as in Regression(model, {next(iter(model.params))}='x')"
+            )
+        relations, matrices = [], {}
+        for name in (name for name in model.params if name in formulas):
+            if name not in model.free:
+                raise ValueError(f"{name} is fixed in {model!r}, so it cannot follow a formula")
+            if isinstance(given := formulas[name], str):
+                parsed(given)
+                relations.append(Relation(name, given))
+            else:
+                matrices[name] = _matrix(given, name)
+                relations.append(Relation(name, None).of_matrix(matrices[name].shape[-1]))
+        family = model._with(**dict.fromkeys(model.params))
+        plain = {name: value for name, value in model.params.items() if name not in formulas}
+        self.__dict__.update(_family=family, _matrices=matrices, _relations=(), _names=())
+        self.__dict__.update(vars(self._rebuilt(tuple(relations), plain).replace(**fixed)))
+
+    def _rebuilt(self, relations: tuple[Relation, ...], values: Mapping[str, Array]) -> Self:
+        """With these relations, and these parameters fixed."""
+        names, by_parameter = [], {relation.parameter: relation for relation in relations}
+        for parameter in self._family.params:
+            if parameter not in by_parameter:
+                names.append(parameter)
+            elif (coefficients := by_parameter[parameter].coefficients) is not None:
+                names += [coefficient.name for coefficient in coefficients]
+            else:
+                given = (name for name in values if name.startswith(f"{parameter}:"))
+                names += dict.fromkeys([*given, f"{parameter}:{_UNKNOWN}"])
+        for name in (name for name, value in values.items() if value is not None):
+            if name not in names:
+                raise UnknownParameter(
+                    f"{self._name} has no parameter {name!r}; it has {', '.join(names)}"
+                )
+        structure = {"_family": self._family, "_relations": relations, "_names": tuple(names)}
+        return self._unchecked(
+            **structure, _matrices=self._matrices, **{n: values.get(n) for n in names}
+        )
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [*self.params.values(), self._matrices], (self._family, self._relations, self._names)
+
+    @classmethod
+    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        fields = ("_family", "_relations", "_names", *static[2], "_matrices")
+        return cls._unchecked(**dict(zip(fields, (*static, *leaves), strict=True)))
+
+    @classmethod
+    def _unchecked(cls, **fields: Any) -> Self:
+        """Its parameters are its own, where a family's are its class's."""
+        own = fields["_family"]._declared
+        declared = {name: own.get(name, _COEFFICIENT) for name in fields["_names"]}
+        return super()._unchecked(**(fields | {"_declared": declared}))
+
+    @property
+    def _name(self) -> str:
+        return f"{self._family._name} regression"
+
+    @property
+    def positive_support(self) -> bool:
+        """Whether lives are positive, as in the family."""
+        return self._family.positive_support
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(self.params)))
+
+    def replace(self, **changes: Array) -> Self:
+        """A copy with some parameters changed: `replace(**{"scale:arrhenius(temp)": 0.7})`."""
+        changed = self._rebuilt(self._relations, self.params | changes)
+        return changed._with(
+            **{
+                name: changed._valid(name, value)
+                for name, value in changes.items()
+                if value is not None
+            }
+        )
+
+    def _on_columns(
+        self, columns: Mapping[str, Variable], shape: tuple[int, ...], varied: bool = True
+    ) -> tuple[Self, dict[str, np.ndarray]]:
+        """The model once its formulas have met these columns, and their terms' values."""
+        relations = []
+        terms: dict[str, np.ndarray] = {}
+        for relation in self._relations:
+            if relation.coding is not None:
+                terms |= _keyed(relation.coding, encode(relation.coding, columns, shape))
+            elif relation.formula is not None:
+                coding, values = learn(relation.formula, columns, shape, varied)
+                relation, terms = relation.learned(coding), terms | _keyed(coding, values)
+            relations.append(relation)
+        return self._rebuilt(tuple(relations), self.params), terms
+
+    def _bound(self, data: Data) -> tuple["Regression", Terms]:
+        assert isinstance(data, Lifetimes)
+        model: Regression = self._with(_matrices={})
+        held = terms_of(data)
+        for relation in self._relations:
+            if (matrix := self._matrices.get(relation.parameter)) is not None:
+                if matrix.shape[-2] != data.lower.shape[-1]:
+                    raise DataError(
+                        f"mismatched lengths: there are {data.lower.shape[-1]} rows, and the "
+                        f"design matrix of {relation.parameter} has {matrix.shape[-2]}"
+                    )
+                held |= {key: matrix[..., j] for j, key in enumerate(relation.keys)}
+        lacking = [r for r in self._relations if r.coefficients is None or set(r.keys) - set(held)]
+        if any(relation.formula is None for relation in lacking):
+            raise DataError("these data have no design matrix; give it to a new Regression")
+        if lacking:
+            table = Table(data)
+            if table.columns is None:
+                raise TypeError(
+                    "a formula cannot read covariates that pass through jit, vmap or grad. Give "
+                    "Regression a design matrix in its place"
+                )
+            model, terms = model._on_columns(table.columns, table.shape)
+            held |= {key: table.for_rows(values) for key, values in terms.items()}
+        return model, {key: held[key] for relation in model._relations for key in relation.keys}
+
+    def _at_conditions(self, conditions: Any) -> tuple[Self, Terms]:
+        """The model and its terms at a condition, or a table of them."""
+        matrices = [relation for relation in self._relations if relation.formula is None]
+        conditions = dict(conditions.items())
+        rows: dict[Relation, Any] = {r: conditions.pop(r.parameter, None) for r in matrices}
+        if is_traced(conditions):
+            raise TypeError(
+                "a formula cannot read a condition that passes through jit, vmap or grad"
+            )
+        given = covariates_from(conditions)
+        try:
+            shape = np.broadcast_shapes(*(np.shape(variable.values) for variable in given))
+        except ValueError:
+            raise DataError("the conditions' columns have different lengths") from None
+        columns = {
+            v.name: Variable(np.broadcast_to(v.values, shape or (1,)), v.name, v.levels)
+            for v in given
+        }
+        model, found = self._on_columns(columns, shape or (1,), varied=False)
+        terms: dict[str, Array] = {key: values.reshape(shape) for key, values in found.items()}
+        for relation, row in rows.items():
+            row = as_float64([] if row is None else row, relation.parameter)
+            if np.shape(row)[-1:] != (len(relation.keys),):
+                raise DataError(
+                    f"{relation.parameter} follows a design matrix, so its condition is a row of "
+                    f"{len(relation.keys)} numbers, as in at({relation.parameter}=[...])"
+                )
+            terms |= {key: row[..., j] for j, key in enumerate(relation.keys)}
+        return model, terms
+
+    def _law(self, terms: Terms) -> Family:
+        """The family with the parameters that these terms give."""
+        xp, values = array_module((self, terms)), self.params
+        for parameter, _, _, coefficients in self._relations:
+            parts = (
+                values[name] * (1.0 if key is None else terms[key])
+                for name, key in coefficients or ()
+            )
+            linear = sum(parts, np.float64(0.0))
+            with np.errstate(over="ignore"):
+                values[parameter] = (
+                    xp.exp(linear) if self._family._declared[parameter].positive else linear
+                )
+        return self._family._with(**{name: values[name] for name in self._family.params})
+
+    def at(self, conditions: Any = None, /, **columns: Any) -> Family:
+        """The ordinary distribution at a condition, such as `at(temp=40)`.
+
+        A dict serves names that are not identifiers. Lists, or a DataFrame, give a batch.
+        """
+        model, terms = self._at_conditions(
+            dict({} if conditions is None else conditions.items()) | columns
+        )
+        model._require_values("at")
+        return model._law(terms)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        known = name in vars(Distribution) and not name.startswith("_")
+        advice = ", which depends on the condition: use .at(...) first, or give at=" * known
+        raise AttributeError(f"a regression has no {name!r}{advice}")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Regression):
+            return NotImplemented
+        alike = self._flatten()[1] == other._flatten()[1] and self.free == other.free
+        return alike and all(map(np.array_equal, *map(jax.tree.leaves, (self, other))))
+
+    def __hash__(self) -> int:
+        return hash((self._family, self._relations))
+
+    def __repr__(self) -> str:
+        fixed = {name: value for name, value in self.params.items() if value is not None}
+        family = self._family._with(**{k: fixed.pop(k) for k in self._family.params if k in fixed})
+        parts = [repr(family)]
+        parts += [
+            f"{r.parameter}={r.formula!r}" if r.formula else f"{r.parameter}=<matrix>"
+            for r in self._relations
+        ]
+        if fixed:
+            parts.append("**{" + ", ".join(f"{k!r}: {brief(v)}" for k, v in fixed.items()) + "}")
+        return f"Regression({', '.join(parts)})"
+
+
+def relations_of(model: Model) -> tuple[Relation, ...]:
+    """The parameters that follow covariates, if any do."""
+    return model._relations if isinstance(model, Regression) else ()
+
+
+def family_of(model: Any) -> Any:
+    """A regression's family, with every parameter free; any other model as it is."""
+    return model._family if isinstance(model, Regression) else model
+
+
+def pooled_family(model: Any) -> Any:
+    """The family with no covariates, and with the parameters fixed that the model fixes."""
+    family = family_of(model)
+    return family._with(**{name: model.params.get(name) for name in family.params})
+
+
+def with_family(model: Any, family: Model) -> Regression:
+    """A regression with the same formulas and coefficients, on a wider family."""
+    wider = model._with(_family=family._with(**dict.fromkeys(family.params)))
+    coefficients = {name: value for name, value in model.params.items() if ":" in name}
+    related = [relation.parameter for relation in model._relations]
+    plain = {name: value for name, value in family.params.items() if name not in related}
+    return wider._rebuilt(model._relations, plain | coefficients)
+
+
+def coefficients_of(model: Model, parameter: str) -> tuple[Coefficient, ...]:
+    """Those of one of the family's parameters. With no formula, it is its own intercept."""
+    related = {relation.parameter: relation.coefficients for relation in relations_of(model)}
+    return related.get(parameter, (Coefficient(parameter, None),)) or ()
+
+
+def law_with(model: Any, terms: Terms) -> Any:
+    """A regression's family with the parameters that these terms give; any other model as it is."""
+    return model._law(terms) if isinstance(model, Regression) else model
+
+
+def law_of_rows(model: Any, data: Data) -> Any:
+    """The law of each row of data that the model was `bound` to."""
+    return law_with(model, terms_of(data)) if isinstance(data, Lifetimes) else model
+
+
+def terms_at(model: Any, conditions: Any) -> tuple[Regression, Terms]:
+    """The model once it has met these conditions, and the values of its terms there."""
+    return model._at_conditions(conditions)
+
+
+def terms_for(models: Iterable[Any], data: Data) -> tuple[list[Any], Terms]:
+    """Each model once it has met the data, and the values of all their terms."""
+    pairs = [m._bound(data) if isinstance(m, Regression) else (m, {}) for m in models]
+    return [model for model, _ in pairs], {k: v for _, terms in pairs for k, v in terms.items()}
