@@ -1,29 +1,26 @@
 """Measure how often each interval misses in each tail, and the size of each test.
 
-Usage: python benchmarks/error_rates.py [intervals|tests|prediction ...] [--samples N]
+Usage: python benchmarks/error_rates.py [CASE ...] [--samples N]
+A CASE is a name, or a pattern such as 'weibull-*'. With none, all are run.
 """
 
 import argparse
+import fnmatch
+import sys
+import time
+import warnings
 
 import numpy as np
+from interval_cases import CASES, METHODS, PAIRS
 
 import lifelihood as lh
 from lifelihood.classical import marshall_olkin
 
 FEW_FAILURES = lh.TypeII(20, right=15)
-PAIRS = lh.PairedTypeI(20, 25.0, 17.5)
-METHODS = ["wald", "profile", "bootstrap"]
-# Fewer than the default, for time. With 399, a tail of 2.5% or 5% is a whole number of ranks.
-REPLICATES = 399
-# The truth, the design, the model that is fitted, its targets, and whether a pivot exists.
-CASES = [
-    (lh.Weibull(100.0, 1.5), FEW_FAILURES, lh.Weibull(), ["B10"], False),
-    (lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), lh.Laplace(), ["loc", "scale"], False),
-    (lh.Exponential(1.0), lh.ReplacementTest(3, 2.0, 12), lh.Exponential(), ["scale"], True),
-    (lh.InverseRayleigh(5.0), lh.Complete(5), lh.InverseRayleigh(), ["theta"], True),
-    (lh.MarshallOlkin(0.08, 0.1, 0.03), PAIRS, lh.MarshallOlkin(), ["rate_x", "rate_both"], False),
-    (lh.Lognormal3(10.0, 2.0, 0.5), lh.Complete(20), lh.Lognormal3(), ["shape", "B10"], False),
-]
+# Fewer than the default, for time. With these, a tail of 2.5% or 5% is a whole number of ranks.
+REPLICATES, INTERVAL_REPLICATES = 399, 199
+# The methods that need no simulation get so many times more samples.
+MORE_SAMPLES = 5
 
 
 def show(*cells):
@@ -37,16 +34,32 @@ def head(*names):
     print("|---" * len(names) + "|")
 
 
-def intervals(samples):
-    head("Case", "Target", "Method", "Lower too high", "Upper too low", "Unbounded", "No interval")
-    for truth, design, model, targets, has_pivot in CASES:
-        methods = METHODS + ["exact"] * has_pivot
-        fewer = {} if design is FEW_FAILURES else {"bootstrap_replicates": REPLICATES}
-        table = lh.study(truth, design, model, samples, targets=targets, intervals=methods, **fewer)
-        for row in table.itertuples():
-            case = "" if row.Index else f"`{truth}`, `{design}`"
-            errors = (row.lower_error, row.upper_error, row.unbounded_rate, 1 - row.interval_rate)
-            show(case, row.target * (row.interval == methods[0]), row.interval, *errors)
+def _true_value(case, target):
+    law = case.truth if case.at is None else case.truth.at(case.at)
+    return law.quantile(0.1) if target == "B10" else getattr(law, target)
+
+
+def intervals(name, samples):
+    """Percentages of all samples, whether or not they gave a bound."""
+    case, size = CASES[name], MORE_SAMPLES * samples
+    data = case.draw(size) if case.draw else lh.simulate(case.truth, case.design, size)
+    fits, found = lh.fit(case.model, data), {}
+    for method in case.methods:
+        options = {"design": case.design, "replicates": INTERVAL_REPLICATES, "at": case.at}
+        own = fits[:samples] if method == "bootstrap" else fits
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the Monte Carlo error is large")
+            found[method] = lh.interval(own, case.targets, method=method, **options)
+    for target in case.targets:
+        truth, errors, missing = _true_value(case, target), {}, {}
+        for method, every in found.items():
+            one = every[target]
+            errors[method] = (
+                f"{100 * np.mean(one.lower > truth):.1f} / {100 * np.mean(one.upper < truth):.1f}"
+            )
+            missing[method] = f"{100 * np.mean(np.isnan(one.lower) | np.isnan(one.upper)):.1f}"
+        cells = [errors.get(method, "") for method in (*METHODS, "exact")]
+        show(f"`{name}`", target, *cells, " / ".join(missing.get(m, "-") for m in METHODS[1:]))
 
 
 def _nested(null, alternative, data, rerun, wald=True):
@@ -91,28 +104,41 @@ def _rounded(data, rerun, step=0.5):
 
 
 NULLS = {
-    "Exponential in Weibull": (lh.Exponential(100.0), FEW_FAILURES, _exponential),
-    "Normal in Lognormal3": (lh.Normal(10.0, 2.0), lh.Complete(20), _normal),
-    "Lognormal in Lognormal3": (lh.Lognormal(2.0, 0.5), lh.Complete(20), _no_threshold),
-    "Identity": (lh.MarshallOlkin(0.08, 0.08, 0.03), PAIRS, _identity),
-    "Independence": (lh.MarshallOlkin(0.08, 0.1, 0.0), PAIRS, _independence),
-    "Independence, times rounded to 0.5": (lh.MarshallOlkin(0.08, 0.1, 0.0), PAIRS, _rounded),
+    "test-exponential": (
+        "Exponential in Weibull",
+        lh.Exponential(100.0),
+        FEW_FAILURES,
+        _exponential,
+    ),
+    "test-normal": ("Normal in Lognormal3", lh.Normal(10.0, 2.0), lh.Complete(20), _normal),
+    "test-lognormal": (
+        "Lognormal in Lognormal3",
+        lh.Lognormal(2.0, 0.5),
+        lh.Complete(20),
+        _no_threshold,
+    ),
+    "test-identity": ("Identity", lh.MarshallOlkin(0.08, 0.08, 0.03), PAIRS, _identity),
+    "test-independence": ("Independence", lh.MarshallOlkin(0.08, 0.1, 0.0), PAIRS, _independence),
+    "test-rounded": (
+        "Independence, times rounded to 0.5",
+        lh.MarshallOlkin(0.08, 0.1, 0.0),
+        PAIRS,
+        _rounded,
+    ),
 }
 
 
-def tests(samples):
-    head("Null", "Test", "Size", "No p-value")
-    for null, (truth, design, run) in NULLS.items():
-        data, rerun = lh.simulate(truth, design, samples), {"design": design}
-        for number, (name, found) in enumerate(run(data, rerun | {"replicates": REPLICATES})):
-            missing = np.isnan(found.pvalue)
-            case = "" if number else f"{null}: `{truth}`, `{design}`"
-            show(case, name, np.mean(found.pvalue[~missing] <= 0.05), missing.mean())
+def tests(name, samples):
+    null, truth, design, run = NULLS[name]
+    data, rerun = lh.simulate(truth, design, samples), {"design": design}
+    for number, (test, found) in enumerate(run(data, rerun | {"replicates": REPLICATES})):
+        missing = np.isnan(found.pvalue)
+        case = "" if number else f"{null}: `{truth}`, `{design}`"
+        show(case, test, np.mean(found.pvalue[~missing] <= 0.05), missing.mean())
 
 
-def prediction(samples):
-    head("Bounds on a new life", "Lower too high", "Upper too low")
-    truth, design, model, *_ = CASES[0]
+def prediction(_, samples):
+    truth, design, model = lh.Weibull(100.0, 1.5), FEW_FAILURES, lh.Weibull()
     fits = lh.fit(model, lh.simulate(truth, design, samples))
     calibrated = lh.prediction_interval(fits, design=design, replicates=REPLICATES)
     for name, (lower, upper) in {
@@ -122,16 +148,33 @@ def prediction(samples):
         show(name, truth.cdf(lower).mean(), truth.sf(upper).mean())
 
 
+# Each table's header, how to measure one of its cases, and their names.
+TABLES = [
+    (
+        ("Case", "Target", *METHODS, "exact", f"No bound: {' / '.join(METHODS[1:])}"),
+        intervals,
+        CASES,
+    ),
+    (("Null", "Test", "Size", "No p-value"), tests, NULLS),
+    (("Bounds on a new life", "Lower too high", "Upper too low"), prediction, ["prediction"]),
+]
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (intervals, tests, prediction)}
+    known = [name for *_, names in TABLES for name in names]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("cases", nargs="*", default=["*"], help=", ".join(known))
     parser.add_argument("--samples", type=int, default=2000)
     args = parser.parse_args()
-    if set(args.parts) - set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
+    if not all(fnmatch.filter(known, pattern) for pattern in args.cases):
+        parser.error(f"the cases are {', '.join(known)}")
     errors = [np.sqrt(p * (1 - p) / args.samples) for p in (0.025, 0.05)]
     print(f"{args.samples:,} samples a case.", end=" ")
     print("Monte Carlo error {:.4f} at 0.025 and {:.4f} at 0.05.".format(*errors))
-    for name in args.parts or parts:
-        parts[name](args.samples)
+    for header, measure, names in TABLES:
+        chosen = [n for n in names if any(fnmatch.fnmatch(n, pattern) for pattern in args.cases)]
+        if chosen:
+            head(*header)
+        for name in chosen:
+            start = time.perf_counter()
+            measure(name, args.samples)
+            print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)

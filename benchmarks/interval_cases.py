@@ -1,0 +1,109 @@
+"""The tests on which `error_rates.py` measures intervals, by name."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+import lifelihood as lh
+
+UNITS = 20
+METHODS = ("wald", "profile", "rstar", "bootstrap")
+NO_RSTAR = ("wald", "profile", "bootstrap")
+TRUTHS = {"weibull": lh.Weibull(100.0, 1.5), "lognormal": lh.Lognormal(4.5, 0.8)}
+PAIRS = lh.PairedTypeI(20, 25.0, 17.5)
+
+
+class Case(NamedTuple):
+    """`draw` gives a batch. The intervals are told the `design`, or infer it if that is None."""
+
+    about: str
+    truth: Any
+    model: Any
+    design: Any
+    targets: tuple[str, ...] = ("B10",)
+    methods: tuple[str, ...] = METHODS
+    at: dict | None = None
+    draw: Callable[[int], Any] | None = None
+
+
+def _time_for(failing, expected):
+    return optimize.brentq(lambda time: failing(time) - expected, 1.0, 1e6)
+
+
+def _random_stops(truth, expected):
+    """Stops from a lognormal law with sigma 0.5, placed to give so many failures on average."""
+    spread = lh.Lognormal(0.0, 0.5).quantile((np.arange(2000) + 0.5) / 2000)
+    median = _time_for(lambda median: UNITS * truth.cdf(median * spread).mean(), expected)
+    return lh.RandomCensoring(UNITS, lh.Lognormal(np.log(median), 0.5))
+
+
+def _truncated(truth, expected):
+    """Entries are spread evenly over the first half of the test."""
+    shares = np.linspace(0.0, 0.5, UNITS)
+    stop = _time_for(lambda t: np.sum(1 - truth.sf(t) / truth.sf(t * shares)), expected)
+
+    def draw(samples):
+        survival = truth.sf(stop * shares) * np.random.default_rng(0).random((samples, UNITS))
+        lives = truth.quantile(1 - survival)
+        return lh.Lifetimes.right_censored(
+            np.minimum(lives, stop), lives <= stop, entry=stop * shares
+        )
+
+    return draw
+
+
+def _of_family(truth):
+    model, cases = type(truth)(), {}
+    for expected in (1, 3, 5, 10):
+        fixed = lh.TypeI(UNITS, float(truth.quantile(expected / UNITS)))
+        cases[f"fixed-{expected}"] = Case(f"Fixed stop, {expected} expected", truth, model, fixed)
+    for expected in (1, 3, 5, 10):
+        random = _random_stops(truth, expected)
+        cases[f"random-{expected}"] = Case(
+            f"Random stops, {expected} expected", truth, model, random
+        )
+    for failures in (2, 3, 5, 10):
+        design = lh.TypeII(UNITS, right=UNITS - failures)
+        cases[f"type2-{failures}"] = Case(f"Type II, {failures} failures", truth, model, design)
+    looks = lh.Inspections(UNITS, truth.quantile(0.5) * np.arange(1, 6) / 5)
+    cases["inspections"] = Case("5 inspections, 10 expected", truth, model, looks)
+    late = _truncated(truth, 10)
+    cases["truncated"] = Case("Left truncation, 10 expected", truth, model, None, draw=late)
+    return cases
+
+
+def _three_stresses(expected):
+    """Weibull lives of shape 2 with an activation energy of 0.6 eV, 20 units at each stress."""
+    model = lh.Regression(lh.Weibull(), scale="arrhenius(temp)")
+    truth = model.replace(shape=2.0, **{"scale:Intercept": -11.0, "scale:arrhenius(temp)": 0.6})
+    conditions = {"temp": [80.0, 90.0, 100.0]}
+    stop = _time_for(lambda time: UNITS * truth.at(conditions).cdf(time).sum(), expected)
+    design = lh.Stratified(conditions, lh.TypeI(UNITS, stop))
+    return Case(f"Three stresses, {expected} expected", truth, model, design, at={"temp": 50.0})
+
+
+def _of_paper(truth, design, targets, methods):
+    return Case(f"`{truth}`, `{design}`", truth, type(truth)(), design, targets, methods)
+
+
+CASES = {
+    f"{name}-{key}": case
+    for name, truth in TRUTHS.items()
+    for key, case in _of_family(truth).items()
+}
+CASES |= {f"stresses-{expected}": _three_stresses(expected) for expected in (8, 25)}
+CASES |= {
+    "laplace": _of_paper(lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR),
+    "replacements": _of_paper(
+        lh.Exponential(1.0), lh.ReplacementTest(3, 2.0, 12), ("scale",), (*NO_RSTAR, "exact")
+    ),
+    "inverse-rayleigh": _of_paper(
+        lh.InverseRayleigh(5.0), lh.Complete(5), ("theta",), (*METHODS, "exact")
+    ),
+    "pairs": _of_paper(lh.MarshallOlkin(0.08, 0.1, 0.03), PAIRS, ("rate_x", "rate_both"), METHODS),
+    "threshold": _of_paper(
+        lh.Lognormal3(10.0, 2.0, 0.5), lh.Complete(20), ("shape", "B10"), METHODS
+    ),
+}
