@@ -239,6 +239,9 @@ def encode(
 
     own, (frame, levels) = parsed(coding.formula), _frame(coding.formula, columns, math.prod(shape))
     known = dict(coding.levels)
+    for name in set(known) - set(levels):
+        levels[name] = tuple(_labels(columns[own.column(name)])[1])
+        frame[name] = frame[name].astype(object)
     for name, labels in levels.items():
         if name not in known:
             raise DataError(f"column {own.column(name)!r} must be a number, not {labels[0]!r}")
@@ -247,8 +250,6 @@ def encode(
                 f"column {own.column(name)!r} has no level {label!r} in the fit; it has "
                 f"{', '.join(map(repr, known[name][:20]))}"
             )
-    for name in set(known) - set(levels):
-        frame[name] = frame[name].astype(object)
     with warnings.catch_warnings():
         # formulaic would code a level that it has not seen as the baseline.
         warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)

@@ -126,7 +126,7 @@ def inverse(matrix: Array) -> Array:
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right` of two matrices."""
-    if len(right) > FEW:
+    if not 0 < len(right) <= FEW:
         return left @ right
     return sum(map(jnp.outer, left.T, right))
 
