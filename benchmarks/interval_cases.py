@@ -18,7 +18,6 @@ PAIRS = lh.PairedTypeI(20, 25.0, 17.5)
 class Case(NamedTuple):
     """`draw` gives a batch. The intervals are told the `design`, or infer it if that is None."""
 
-    about: str
     truth: Any
     model: Any
     design: Any
@@ -42,7 +41,9 @@ def _random_stops(truth, expected):
 def _truncated(truth, expected):
     """Entries are spread evenly over the first half of the test."""
     shares = np.linspace(0.0, 0.5, UNITS)
-    stop = _time_for(lambda t: np.sum(1 - truth.sf(t) / truth.sf(t * shares)), expected)
+    stop = _time_for(
+        lambda t: np.sum(-np.expm1(truth.logsf(t) - truth.logsf(t * shares))), expected
+    )
 
     def draw(samples):
         survival = truth.sf(stop * shares) * np.random.default_rng(0).random((samples, UNITS))
@@ -58,19 +59,17 @@ def _of_family(truth):
     model, cases = type(truth)(), {}
     for expected in (1, 3, 5, 10):
         fixed = lh.TypeI(UNITS, float(truth.quantile(expected / UNITS)))
-        cases[f"fixed-{expected}"] = Case(f"Fixed stop, {expected} expected", truth, model, fixed)
+        cases[f"fixed-{expected}"] = Case(truth, model, fixed)
     for expected in (1, 3, 5, 10):
         random = _random_stops(truth, expected)
-        cases[f"random-{expected}"] = Case(
-            f"Random stops, {expected} expected", truth, model, random
-        )
+        cases[f"random-{expected}"] = Case(truth, model, random)
     for failures in (2, 3, 5, 10):
         design = lh.TypeII(UNITS, right=UNITS - failures)
-        cases[f"type2-{failures}"] = Case(f"Type II, {failures} failures", truth, model, design)
+        cases[f"type2-{failures}"] = Case(truth, model, design)
     looks = lh.Inspections(UNITS, truth.quantile(0.5) * np.arange(1, 6) / 5)
-    cases["inspections"] = Case("5 inspections, 10 expected", truth, model, looks)
+    cases["inspections"] = Case(truth, model, looks)
     late = _truncated(truth, 10)
-    cases["truncated"] = Case("Left truncation, 10 expected", truth, model, None, draw=late)
+    cases["truncated"] = Case(truth, model, None, draw=late)
     return cases
 
 
@@ -81,11 +80,11 @@ def _three_stresses(expected):
     conditions = {"temp": [80.0, 90.0, 100.0]}
     stop = _time_for(lambda time: UNITS * truth.at(conditions).cdf(time).sum(), expected)
     design = lh.Stratified(conditions, lh.TypeI(UNITS, stop))
-    return Case(f"Three stresses, {expected} expected", truth, model, design, at={"temp": 50.0})
+    return Case(truth, model, design, at={"temp": 50.0})
 
 
 def _of_paper(truth, design, targets, methods):
-    return Case(f"`{truth}`, `{design}`", truth, type(truth)(), design, targets, methods)
+    return Case(truth, type(truth)(), design, targets, methods)
 
 
 CASES = {

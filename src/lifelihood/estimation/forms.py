@@ -76,25 +76,27 @@ def _nth(options: list[_Result], place: Array) -> _Result:
 class Menu(Immutable):
     """The forms that a program can evaluate, and the user's own functions.
 
-    `inverts` says whether any target is a quantile, which for a user's family takes a search.
+    Only the forms that are `wanted` are run: a flag for each `Form`, which is data to the program.
     `conditions` holds a regression's terms, each with a value for every condition.
     """
 
-    _leaf_fields, _static_fields = ("custom", "inverts", "conditions"), ("forms",)
+    _leaf_fields, _static_fields = ("custom", "wanted", "conditions"), ("forms",)
     custom: Lifted | None
-    inverts: Array
+    wanted: Array
     conditions: Terms
     forms: tuple[Form, ...]
 
     def __init__(
-        self, forms: tuple[Form, ...], custom: Lifted | None, inverts: bool, conditions: Terms
+        self, model: Model, forms: np.ndarray, custom: Lifted | None, conditions: Terms
     ) -> None:
-        self.__dict__.update(
-            forms=forms, custom=custom, inverts=np.bool_(inverts), conditions=conditions
-        )
+        offered = named_forms(model) if np.any(forms != Form.CUSTOM) else ()
+        offered += () if custom is None else (Form.CUSTOM,)
+        self.__dict__.update(forms=offered, custom=custom, conditions=conditions)
+        self.__dict__["wanted"] = np.isin(list(Form), forms)
 
-    def without_quantiles(self) -> "Menu":
-        return self._with(inverts=np.False_)
+    def wanting(self, forms: np.ndarray) -> "Menu":
+        """The same program, for targets of these forms."""
+        return self._with(wanted=np.isin(list(Form), forms))
 
     def _choose(
         self,
@@ -108,10 +110,10 @@ class Menu(Immutable):
             chosen = entry.form == int(form)
             own = subject if form == Form.CUSTOM else differentiable_where(chosen, subject)
             given = (own, jnp.where(chosen, entry.argument, 0.5))
-            if form == Form.QUANTILE:
-                result = jax.lax.cond(self.inverts, ways[form], lambda *_: blank, *given)
-            else:
+            if form == Form.CUSTOM:
                 result = ways[form](*given)
+            else:
+                result = jax.lax.cond(self.wanted[int(form)], ways[form], lambda *_: blank, *given)
             found = select(chosen, result, found)
         return found
 
@@ -174,7 +176,11 @@ class Menu(Immutable):
         # The two chances share one formula.
         fails = entry.form == int(Form.FAILURE)
         entry = entry._replace(form=jnp.where(fails, int(Form.SURVIVAL), entry.form))
-        shorter = self._with(forms=tuple(form for form in self.forms if form != Form.FAILURE))
+        shorter = self._with(
+            forms=tuple(form for form in self.forms if form != Form.FAILURE),
+            wanted=self.wanted
+            | (self.wanted[int(Form.FAILURE)] & np.equal(list(Form), Form.SURVIVAL)),
+        )
         return shorter._choose(entry, tuple(point), ways, Ranked(jnp.zeros(()), jnp.zeros(())))
 
 
@@ -192,9 +198,7 @@ class Evaluator(Immutable):
         forms = np.concatenate([np.full(np.size(e.argument), int(e.form)) for e in entries])
         arguments = np.concatenate([np.ravel(entry.argument) for entry in entries])
         places = np.concatenate([np.full(np.size(e.argument), e.condition) for e in entries])
-        offered = named_forms(model) if np.any(forms != Form.CUSTOM) else ()
-        offered += () if custom is None else (Form.CUSTOM,)
-        menu = Menu(offered, custom, bool(np.any(forms == Form.QUANTILE)), conditions)
+        menu = Menu(model, forms, custom, conditions)
         self.__dict__.update(menu=menu, entries=Entry(forms, arguments, places))
 
     def __call__(self, model: Model) -> Array:

@@ -240,7 +240,7 @@ def bootstrap(
             inversion = _Inversion(question, design, keys[members[which]], replicates, count)
             return inversion.bounds(sides[question.bound], tail)
 
-        effort = max(1, replicates // 8)
+        effort = max(1, replicates // 32)
         return in_blocks(bounds, fitted.samples(members), evaluate, len(sides), effort)
 
     with progress("simulations") as count:

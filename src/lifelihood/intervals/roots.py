@@ -26,7 +26,7 @@ from lifelihood.numerics.calculus import Quadratic
 from lifelihood.runtime.lanes import take
 from lifelihood.runtime.precision import Array
 
-_MOST_STEPS = 80
+_MOST_STEPS = 50
 # Errors in a log-likelihood: where a search stops, and the most that still counts as found.
 _CONVERGED, _GOOD_ENOUGH = 5e-4, 1e-2
 # How far off the constraint a point may be, in standard errors, and be corrected to first order.
@@ -34,7 +34,7 @@ _ON_CONSTRAINT = 1e-3
 # A climb that still gains this much in a step when it is stopped has no supremum.
 _UNBOUNDED = 0.1
 _ROUNDINGS_NEEDED = 5
-_NUMBERS_AT_ONCE = 2**21
+_NUMBERS_AT_ONCE = 2**20
 
 
 class Hold(NamedTuple):
@@ -144,12 +144,12 @@ def _distinct(data: Data, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
     asked, estimates, (form, argument, condition), value, _ = truths
     fitted = Fitted.of(fit(asked, data))
-    surface = Surface(np, fitted.asked, fitted.data, menu.without_quantiles())
     # To hold a quantile is to hold the reliability at its value, which is a simpler constraint.
     is_life = form == Form.QUANTILE
     entry = Entry(
         np.where(is_life, Form.SURVIVAL, form), np.where(is_life, value, argument), condition
     )
+    surface = Surface(np, fitted.asked, fitted.data, menu.wanting(entry.form))
     which, reason = np.arange(len(form)), fitted.outcome.reason
     start, estimated = surface.point_of(which, estimates), has_estimate(reason)
     left_out = ~estimated & surface.terrain.singular & (reason == Reason.NO_LOCAL_MAXIMUM)

@@ -21,8 +21,8 @@ from lifelihood.runtime.compiling import compiler_options, modest_level, optimis
 from lifelihood.runtime.precision import Array, is_traced
 
 # Numbers per array in one call: of one sample that the lanes share, and of a batch.
-_SHARED_NUMBERS, _BATCH_NUMBERS = 2**12, 2**13
-_MOST_SHARED_LANES, _MOST_BATCH_LANES = 16, 512
+_SHARED_NUMBERS, _BATCH_NUMBERS = 2**12, 2**15
+_MOST_SHARED_LANES, _MOST_BATCH_LANES = 16, 1024
 
 
 class Finishing(Protocol):
