@@ -6,9 +6,9 @@ and solved, with the same random numbers throughout.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -230,12 +230,16 @@ def bootstrap(
     Each sample has a key, and a design unless it has no estimate.
     """
     require_enough(replicates, tail)
-    groups: dict[Design | None, list[int]] = {}
     known = next((design for design in designs if design is not None), None)
+    groups: dict[Hashable, list[int]] = {}
     for number, design in enumerate(designs):
-        groups.setdefault(design or known, []).append(number)
+        leaves, structure = jax.tree.flatten(design or known)
+        content = (structure, *(np.asarray(leaf).tobytes() for leaf in leaves))
+        groups.setdefault(content, []).append(number)
 
-    def of_group(design: Design, members: np.ndarray) -> Bounds:
+    def of_group(members: np.ndarray) -> Bounds:
+        design: Any = designs[members[0]] or known
+
         def bounds(question: Question, which: np.ndarray) -> Bounds:
             inversion = _Inversion(question, design, keys[members[which]], replicates, count)
             return inversion.bounds(sides[question.bound], tail)
@@ -244,6 +248,6 @@ def bootstrap(
         return in_blocks(bounds, fitted.samples(members), evaluate, len(sides), effort)
 
     with progress("simulations") as count:
-        parts = [of_group(design, np.array(own)) for design, own in groups.items()]  # type: ignore[arg-type]
+        parts = [of_group(np.array(members)) for members in groups.values()]
     order = np.argsort(np.concatenate(list(groups.values())))
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[order], *parts)

@@ -165,8 +165,8 @@ class Region:
 
         # The check: no point that was tried, by any search, goes further than the bound.
         furthest = spots.merit.max(axis=0)
-        come = xp.nan_to_num(xp.abs(furthest - job.origin), posinf=0.0)
-        close = spots.merit >= furthest - _SAME * xp.minimum(come, xp.abs(furthest))
+        come = xp.fmin(xp.abs(furthest - job.origin), xp.abs(furthest))
+        close = spots.merit >= furthest - _SAME * xp.nan_to_num(come, posinf=0.0)
         preference = xp.where(close, endings, int(Ending.LOST) + 1)
         winner = xp.argmin(xp.where(endings == int(Ending.ENDLESS), 0, preference), axis=0)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from lifelihood.designs.base import Design, require_design
 from lifelihood.runtime.checks import probability, whole_number
+from lifelihood.runtime.progress import progress
 from lifelihood.studies.running import study
 
 
@@ -92,6 +93,7 @@ def sample_size(
     least, most = (whole_number(end, "each of bounds", 1) for end in bounds)
 
     def attempt(n: int) -> tuple[bool, SampleSize]:
+        count(1)
         require_design(own := design(n))
         if power is not None:
             found = _power(truth, own, test, alpha, replicates, seed)
@@ -111,6 +113,13 @@ def sample_size(
         result = SampleSize(n, float(value), float(mcse), float(success), own)
         return value <= goal and success >= min_success, result
 
+    with progress("sizes") as count:
+        return _smallest(attempt, least, most)
+
+
+def _smallest(
+    attempt: Callable[[int], tuple[bool, SampleSize]], least: int, most: int
+) -> SampleSize:
     short, (enough, best) = least - 1, attempt(least)
     while not enough:
         if best.n >= most:
