@@ -144,7 +144,8 @@ class Menu(Immutable):
             Form.MEAN: lambda m, _: law(m).mean(),
             Form.CUSTOM: self._own,
         }
-        return self._choose(entry, jax.tree.map(jnp.asarray, model), ways, jnp.zeros(()))
+        found = self._choose(entry, jax.tree.map(jnp.asarray, model), ways, jnp.zeros(()))
+        return jnp.where(jnp.isnan(jnp.stack(jax.tree.leaves(model))).any(), jnp.nan, found)
 
     def ranked(self, problem: Problem, point: Array, entry: Entry) -> Ranked:
         """One target at a point of the problem's coordinates."""

@@ -81,7 +81,8 @@ class Question:
         self.surface = Surface(self.xp, fitted.asked, fitted.data, evaluate.menu)
         tops = self.surface.from_problem(fitted.outcome.point.reshape(fitted.size, -1).T)
         self.region = Region(self.surface, tops, evaluate.plain)
-        self.estimate = self.surface.target(which, take(tops, which), self.ask.entry)[1]
+        value = self.surface.target(which, take(tops, which), self.ask.entry)[1]
+        self.estimate = self.xp.where(self.xp.isnan(take(tops[0], which)), np.nan, value)
         span = evaluate.natural_range(fitted.asked) or fitted.map(probed_range, evaluate)
         self.span = Range(*(self.xp.broadcast_to(end, self.shape[::2]) for end in span))
 
