@@ -1,13 +1,23 @@
 """The papers' models against SciPy, and the Laplace study against NumPy."""
 
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import zipfile
+from io import BytesIO
+from pathlib import Path
+
 import numpy as np
 from scipy import optimize, special, stats
-from timing import durations, race, rates, require_agreement
+from timing import Timed, durations, race, rates, require_agreement
 
 import lifelihood as lh
 from lifelihood.classical import laplace
 
 _LOOPED = 100
+_FIRST_RELEASE = "e6c623d"
 
 
 def lognormal3():
@@ -23,6 +33,39 @@ def lognormal3():
     require_agreement(shape[comparable], theirs[comparable], 1e-3, "SciPy")
     work = "16,384 three-parameter lognormal fits, n = 20"
     yield rates(work, own, size, "`scipy.stats.lognorm.fit` loop", rival, _LOOPED, 200)
+
+
+_CENSORED_LOGNORMAL3 = """
+import pickle, sys, numpy as np, lifelihood as lh
+from timing import race
+lives, stops = 6 + 4 * np.random.default_rng(0).lognormal(0, 0.5, (2, 2048, 20))
+data = lh.Lifetimes.right_censored(np.minimum(lives, stops + 1.5), lives <= stops + 1.5)
+(found,) = race(lambda: lh.fit(lh.Lognormal3(), data).loglik, rounds=3)
+sys.stdout.buffer.write(pickle.dumps(tuple(found)))
+"""
+
+
+def censored_lognormal3():
+    """Against the first release, taken from the repository's history if that is at hand."""
+    here = Path(__file__).resolve().parent
+
+    def timed(source):
+        environment = os.environ | {"PYTHONPATH": str(source)}
+        command = [sys.executable, "-c", _CENSORED_LOGNORMAL3]
+        return Timed(*pickle.loads(subprocess.check_output(command, cwd=here, env=environment)))
+
+    command = ["git", "archive", "--format=zip", _FIRST_RELEASE, "src"]
+    try:
+        archive = subprocess.check_output(command, cwd=here.parent)
+    except (OSError, subprocess.CalledProcessError):
+        print(f"Skipping censored_lognormal3: git cannot find {_FIRST_RELEASE}", file=sys.stderr)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(BytesIO(archive)).extractall(folder)
+        own, rival = timed(here.parent / "src"), timed(Path(folder) / "src")
+    require_agreement(own.result, rival.result, 1e-9, "the first release")
+    work = "2,048 censored three-parameter lognormal fits, n = 20"
+    yield rates(work, own, 2048, f"lifelihood at {_FIRST_RELEASE}", rival, 2048, 5)
 
 
 def _laplace_logsf(z):

@@ -14,12 +14,15 @@ import weibull_cases
 
 CASES = [
     weibull_cases.batched,
+    weibull_cases.lognormal,
     paper_cases.lognormal3,
+    paper_cases.censored_lognormal3,
     paper_cases.batched_models,
     paper_cases.laplace_study,
     weibull_cases.single,
     weibull_cases.bootstrap,
     weibull_cases.start_up,
+    weibull_cases.first_compare,
     weibull_cases.compilations,
     weibull_cases.large,
 ]

@@ -26,10 +26,13 @@ def sample(*shape):
 """
 exec(_SAMPLE, _names := {})
 sample = _names["sample"]
+_FIRST_FAMILIES = (
+    "Exponential Weibull Lognormal Loglogistic InverseRayleigh Normal Logistic Laplace Lognormal3"
+)
 
 
-def ours(times, events):
-    found = lh.fit(lh.Weibull(), lh.Lifetimes.right_censored(times, events))
+def ours(times, events, family=lh.Weibull):
+    found = lh.fit(family(), lh.Lifetimes.right_censored(times, events))
     return np.stack([*found.params.values(), *found.se.values()], -1), found.status
 
 
@@ -80,6 +83,24 @@ def batched():
         yield rates(work, own, size, "R `survreg.fit` loop", rival, 2000)
 
 
+def lognormal():
+    times, events = sample(size := 65_536, 50)
+    own, rival = race(
+        lambda: ours(times, events, lh.Lognormal),
+        lambda: numba_weibull.fit_with_vector_exp(times, events),
+        rounds=21,
+    )
+    estimates, status = own.result
+    assert np.all(status == lh.Status.OK)
+    theirs = [
+        surpyval.LogNormal.fit(t, c=1 - e.astype(int)).params
+        for t, e in zip(times[:20], events[:20], strict=True)
+    ]
+    require_agreement(estimates[:20, :2], theirs, 1e-3, "SurPyval")
+    work = "65,536 lognormal fits of the same data"
+    yield rates(work, own, size, "Numba's Weibull fits, SIMD exp", rival, size, 0.2)
+
+
 def single():
     times, events = sample(20, 50)
     own, rival = race(*(lambda f=f: [*map(f, times, events)] for f in (ours, _surpyval)))
@@ -118,6 +139,27 @@ def start_up():
     require_agreement(own.result, rival.result, 1e-3, "lifelines")
     row = durations("A new process, import to first fit", own, "lifelines", rival, 1 / 1.5)
     yield row._replace(first_call=None)
+
+
+def first_compare():
+    """Each is timed in a new process, from after its imports."""
+    timed = "from time import perf_counter as now; start = now(); {}; print(now() - start, {})"
+    programs = (
+        "import lifelihood as lh; lh.compare\n"
+        f"models = [getattr(lh, name)() for name in {_FIRST_FAMILIES.split()}]\n"
+        "data = lh.Lifetimes.type2([143, 310, 378, 512, 605], right=15)\n"
+        + timed.format(
+            "table = lh.compare(data, models)", "table.set_index('model').loglik.Weibull"
+        ),
+        "import warnings, surpyval; warnings.simplefilter('ignore')\n"
+        "data = dict(x=[143, 310, 378, 512, 605, 605], c=[0] * 5 + [1], n=[1] * 5 + [15])\n"
+        + timed.format("surpyval.fit_best(**data)", "-surpyval.Weibull.fit(**data).neg_ll()"),
+    )
+    runs = [[_process(code).split()[-2:] for code in programs] for _ in range(3)]
+    own, rival = (Timed(s, s, found) for s, found in np.median(np.array(runs, float), axis=0))
+    require_agreement(own.result, rival.result, 1e-6, "SurPyval")
+    work = "First `compare` of nine families, 5 failures of 20"
+    yield durations(work, own, "SurPyval's `fit_best`", rival, 1 / 0.7)._replace(first_call=None)
 
 
 def compilations():

@@ -286,3 +286,23 @@ def test_replacement_loglik_with_thousands_of_spares(x64):
     )
     reverse = jax.grad(lambda s: lh.loglik(lh.Exponential(s), data))(scale)
     assert reverse == pytest.approx(lh.score(lh.Exponential(scale), data)[0])
+
+
+@pytest.mark.parametrize("family", [lh.Weibull, lh.Lognormal])
+def test_the_quick_starts_of_a_batch_cope_with_extreme_samples(family):
+    """Counts up to 1e12, times over many decades, and as few as two failures."""
+    rng, shape = np.random.default_rng(0), (300, 43)
+    times = np.exp(rng.normal(size=shape) * 10 ** rng.uniform(-4, 1.3, (300, 1)))
+    times.sort()
+    event = rng.random(shape) < rng.random((300, 1)) ** 3
+    event[:, :2] = True
+    count = np.where(event, 1.0, np.round(10 ** (rng.random(shape) * rng.uniform(0, 12, (300, 1)))))
+    fit = lh.fit(family(), Lifetimes.right_censored(times, event, count))
+    assert_array_equal(fit.status, Status.OK)
+    for i in range(0, 300, 10):
+        best = fit[i]
+        assert best.loglik == pytest.approx(scipy_loglik(best.model, best.data), rel=1e-7)
+        for name, estimate in best.params.items():
+            for factor in (1 - 1e-6, 1 + 1e-6):
+                moved = best.model.replace(**{name: estimate * factor})
+                assert scipy_loglik(moved, best.data) < best.loglik + 1e-7

@@ -115,7 +115,7 @@ def highest_maximum(
     """
 
     def after(x: Array) -> Array:
-        return -maxima(jnp.where(grid > x, -grid, -jnp.inf), grid)[0]
+        return -maxima(jnp.where(grid > x, -grid, -jnp.inf))[0]
 
     def unfinished(scan: _Scan) -> Array:
         return active & ((scan.probes >= 0) | (scan.next_node < jnp.inf))

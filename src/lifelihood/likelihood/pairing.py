@@ -17,7 +17,7 @@ from lifelihood.data.terms import with_terms
 from lifelihood.models import Family, Model
 from lifelihood.models.interface import name_of, suits
 from lifelihood.models.regression import family_of, relations_of, terms_for
-from lifelihood.numerics.linalg import total
+from lifelihood.numerics.linalg import maxima
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module
 
@@ -81,8 +81,8 @@ def faults(model: Model, data: Data) -> list[Fault]:
 def is_invalid(model: Model, data: Data) -> Array:
     """Whether one sample, under a transform, breaks any rule."""
     broken = functools.reduce(operator.or_, (fault.rows for fault in faults(model, data)))
-    # Counting is several times quicker than `any`, on a CPU.
-    return total(jnp.where(broken, 1.0, 0.0)) > 0 if jnp.ndim(broken) else broken
+    # This is several times quicker than `any`, on a CPU.
+    return maxima(jnp.where(broken, 1.0, 0.0))[0] > 0 if jnp.ndim(broken) else broken
 
 
 def first_fault(model: Model, data: Data) -> DataError | None:

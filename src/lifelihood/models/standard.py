@@ -29,6 +29,8 @@ class StandardLaw(abc.ABC):
     # 1 if eᶻ is a standard exponential variable, and −1 if e⁻ᶻ is; the best location then has a
     # closed form.
     exponential_side: ClassVar[float] = 0.0
+    # Whether a failure's score is −z, for which there is a quick start.
+    linear_score: ClassVar[bool] = False
 
     @abc.abstractmethod
     def logpdf(self, z: Array) -> Array: ...
@@ -47,6 +49,7 @@ class StandardLaw(abc.ABC):
 class StandardNormal(StandardLaw):
     sd = 1.0
     ruling = NORMAL_RULING
+    linear_score = True
 
     def logpdf(self, z: Array) -> Array:
         return -0.5 * z * z - LOG_SQRT_TWO_PI

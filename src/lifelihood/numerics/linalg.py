@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.runtime.compiling import by_batching, vectorises_sums
 from lifelihood.runtime.precision import Array
 
 # The most unknowns that are written out one by one.
@@ -21,6 +22,8 @@ _SINGULAR = 1e-12
 _SMALLEST_PIVOT = 1e-100
 # More rows than this are not summed one after another, which would lose digits and use one core.
 _MOST_IN_ONE_PASS = 2048
+# The float64 numbers in the widest vector, and the numbers of such strips that XLA unrolls.
+_VECTOR, _STRIPS = 8, range(4, 13)
 
 
 class _SmallFactors(NamedTuple):
@@ -160,10 +163,22 @@ def totals(*columns: Array) -> Sequence[Array]:
     return _totals_in_one_pass(*columns)
 
 
-@jax.custom_jvp
-def _totals_in_one_pass(*columns: Array) -> list[Array]:
+def _add_up(*columns: Array) -> list[Array]:
     zeros = [np.zeros((), column.dtype) for column in columns]
     return jax.lax.reduce(list(columns), zeros, lambda a, b: [*map(jax.lax.add, a, b)], (0,))
+
+
+def _add_up_in_strips(*columns: Array) -> list[Array]:
+    """Add whole vectors of rows first, since newer versions of XLA will not reorder a sum."""
+    whole = len(columns[0]) // _VECTOR * _VECTOR
+    sums = _add_up(*_add_up(*(column[:whole].reshape(-1, _VECTOR) for column in columns)))
+    return [found + jnp.sum(column[whole:]) for found, column in zip(sums, columns, strict=True)]
+
+
+@jax.custom_jvp
+def _totals_in_one_pass(*columns: Array) -> list[Array]:
+    in_strips = len(columns[0]) // _VECTOR in _STRIPS and not vectorises_sums()
+    return (by_batching(_add_up, _add_up_in_strips) if in_strips else _add_up)(*columns)
 
 
 @_totals_in_one_pass.defjvp
@@ -172,9 +187,22 @@ def _totals_jvp(columns: Sequence[Array], tangents: Sequence[Array]) -> tuple[li
 
 
 def maxima(*columns: Array) -> Sequence[Array]:
-    """The largest value in each column, in one pass over the rows. They have no derivatives."""
+    """The largest value in each float64 column, in one pass. They have no derivatives.
+
+    XLA vectorises the maximum of integers but not of floats, so it is given the floats' ranks.
+    """
     columns = jax.lax.stop_gradient(columns)
     if len(columns[0]) > _MOST_IN_ONE_PASS:
         return [*map(jnp.max, columns)]
-    lowest = [np.float64(-np.inf)] * len(columns)
-    return jax.lax.reduce(list(columns), lowest, lambda a, b: [*map(jax.lax.max, a, b)], (0,))
+
+    def reordered(bits: Array) -> Array:
+        return jnp.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)
+
+    ranks = [reordered(jax.lax.bitcast_convert_type(column, jnp.int64)) for column in columns]
+    # XLA would split the loop over a lone column into several.
+    ranks *= 1 if len(ranks) > 1 else 2
+    lowest = [np.int64(np.iinfo(np.int64).min)] * len(ranks)
+    tops = jax.lax.reduce(ranks, lowest, lambda a, b: [*map(jax.lax.max, a, b)], (0,))
+    return [
+        jax.lax.bitcast_convert_type(reordered(top), jnp.float64) for top in tops[: len(columns)]
+    ]

@@ -1,8 +1,8 @@
 """The normal law's log-survival, with derivatives that stay accurate in both tails.
 
 For a ≥ 0 the hazard is a + g(a), where the mean excess g falls smoothly from √(2/π) like 1/a. So
-(a + 4)·g(a) is nearly a polynomial in t = (a − 4)/(a + 4), over the whole half line. That takes no
-branch, and so vectorises, and it gives the curvature hazard·g without a subtraction.
+g is nearly a ratio of two polynomials, over the whole half line. That takes no branch, and so
+vectorises, and it gives the curvature hazard·g without a subtraction.
 """
 
 import jax
@@ -12,22 +12,21 @@ from lifelihood.numerics import simd
 from lifelihood.numerics.logspace import LOG_SQRT_TWO_PI, polynomial
 from lifelihood.runtime.precision import Array
 
-_SHIFT = 4.0
-# The polynomial through 28 Chebyshev nodes in t, solved in mpmath. It is right to about 1e-15.
+# Solved in mpmath to equal g at 21 Chebyshev nodes in (a − 4)/(a + 4). It is right to 2e-16.
 # fmt: off
-_MEAN_EXCESS = (
-    1.8048571559157687, -1.1822045015192797, 0.40195670380623516,
-    0.06751792792283014, -0.13822449147914684, 0.0337036676512472,
-    0.0316565274896319, -0.020800454273858873, -0.004488589888986743,
-    0.00796141079607631, -0.00037358598026898405, -0.0024857901680142395,
-    0.0005948560376954562, 0.0006654877420034621, -0.0002892919343453747,
-    -0.0001503099414745899, 0.00010488780723204895, 2.5559015582861455e-05,
-    -3.170894333965478e-05, -1.4060247434863265e-06, 8.114491573713766e-06,
-    -1.1708386948108753e-06, -1.6907513438144842e-06, 5.856091601311411e-07,
-    2.5575598560518874e-07, -1.4360935380845031e-07, -2.0720960346813525e-08,
-    1.6032788795386732e-08,
+_NUMERATOR = (
+    3785861.948808591, 5530260.287564169, 4069343.1810895395, 1949641.0922859318,
+    666901.2632059193, 169322.0794794093, 32263.035258143515, 4562.26421581496,
+    460.4490353377605, 30.239254719776334, 1.0,
+)
+_DENOMINATOR = (
+    4744874.302366618, 9092109.495571187, 8592737.268519724, 5228490.90312803,
+    2262181.764340746, 728706.6383166296, 178265.17240156088, 33177.933328641564,
+    4622.742725255367, 462.4490353377589, 30.239254719776334, 1.0,
 )
 # fmt: on
+# Beyond this, g is 1/a to the last digit, and the polynomials could overflow.
+_FAR = 2.0**30
 
 
 @jax.custom_jvp
@@ -35,19 +34,20 @@ _MEAN_EXCESS = (
 def _tail(z: Array) -> tuple[Array, Array, Array]:
     """The log-survival, the hazard, and the mean excess, which is the hazard less z."""
     distance, upper = jnp.abs(z), z >= 0
-    shifted = distance + _SHIFT
-    excess = polynomial(_MEAN_EXCESS, 1.0 - 2.0 * _SHIFT / shifted) / shifted
+    near = jnp.minimum(distance, _FAR)
+    beyond = jnp.maximum(distance / _FAR, 1.0)
+    excess = polynomial(_NUMERATOR, near) / (polynomial(_DENOMINATOR, near) * beyond)
     hazard = distance + excess
     logpdf = -0.5 * z * z - LOG_SQRT_TWO_PI
     density = jnp.exp(logpdf)
-    beyond = density / hazard
-    # One logarithm serves both sides: of the hazard above 0, and of the survival below.
+    odds = density / (hazard - density)
+    # One logarithm serves both sides: of the hazard above 0, and of 1/survival below.
     logarithm = simd.log_given_both(
-        jnp.where(upper, hazard, 1.0 - beyond), jnp.where(upper, hazard - 1.0, -beyond)
+        jnp.where(upper, hazard, 1.0 + odds), jnp.where(upper, hazard - 1.0, odds)
     )
-    below = density / (1.0 - beyond)
+    below = density * (1.0 + odds)
     return (
-        jnp.where(upper, logpdf - logarithm, logarithm),
+        jnp.where(upper, logpdf, 0.0) - logarithm,
         jnp.where(upper, hazard, below),
         jnp.where(upper, excess, below - z),
     )
@@ -63,3 +63,17 @@ def _tail_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tup
 def normal_logsf(z: Array) -> Array:
     """log P(Z > z) for a standard normal Z. JAX's own loses its derivatives far in the tail."""
     return _tail(z)[0]
+
+
+# The same ratio at a lower degree, right to about 3e-05, for float32.
+_ROUGH_NUMERATOR = (28.46852, 19.56027, 6.211569, 1.0)
+_ROUGH_DENOMINATOR = (35.6811, 40.73912, 21.56331, 6.211561, 1.0)
+
+
+def rough_normal_hazard(z: Array) -> tuple[Array, Array]:
+    """The hazard and its slope, cheaply and in z's own precision, for starting values."""
+    distance = jnp.abs(z)
+    excess = polynomial(_ROUGH_NUMERATOR, distance) / polynomial(_ROUGH_DENOMINATOR, distance)
+    upper, density = distance + excess, jnp.exp(-0.5 * z * z - LOG_SQRT_TWO_PI)
+    hazard = upper * jnp.where(z >= 0, 1.0, density) / jnp.where(z >= 0, 1.0, upper - density)
+    return hazard, hazard * jnp.where(z >= 0, excess, hazard - z)

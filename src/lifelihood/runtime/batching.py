@@ -23,7 +23,7 @@ from lifelihood.runtime.precision import Array, aligned_empty, float64, is_trace
 
 # Numbers per array in one chunk. A vmapped loop waits for its slowest lane, so a CPU wants few
 # lanes, which also stay in its cache; an accelerator wants many.
-_CPU_CHUNK, _ACCELERATOR_CHUNK = 4096, 2**20
+_CPU_CHUNK, _ACCELERATOR_CHUNK = 8192, 2**20
 _CHUNKS_PER_BLOCK, _MOST_IN_BLOCK = 256, 2**15
 
 

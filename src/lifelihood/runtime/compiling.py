@@ -1,6 +1,7 @@
 """How hard XLA should optimise. With small samples, the wait is nearly all compilation."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -22,8 +23,28 @@ def _if_known(name: str, value: Any) -> Options:
 
 
 def _older_emitters() -> Options:
-    """XLA's older code generators, which compile sooner and vectorise sums over rows."""
+    """XLA's older code generators, which compile sooner."""
     return _if_known("xla_cpu_use_fusion_emitters", False)
+
+
+def vectorises_sums() -> bool:
+    """Whether XLA reorders several sums in one loop, as it must to vectorise them."""
+    return jax.default_backend() != "cpu" or must_mark_calls()
+
+
+def by_batching(
+    alone: Callable[..., _Tree], in_batch: Callable[..., _Tree]
+) -> Callable[..., _Tree]:
+    """One of two ways to the same end: quick to compile for one sample, or to run under `vmap`."""
+    chosen = jax.custom_batching.custom_vmap(alone)
+
+    @chosen.def_vmap
+    def _(size: int, batched: list[Any], *arguments: Any) -> tuple[_Tree, Any]:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+        found = jax.vmap(in_batch, axes, axis_size=size)(*arguments)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return chosen
 
 
 def computed_once(tree: _Tree) -> _Tree:
@@ -57,9 +78,9 @@ def batch_options(level: int | None) -> Options | None:
     """For a program that runs over many samples."""
     if jax.default_backend() != "cpu":
         return compiler_options(level)
-    options = _older_emitters() | _if_known("xla_cpu_prefer_vector_width", 512)
+    options = _if_known("xla_cpu_prefer_vector_width", 512)
     # Each core has blocks of its own already, so splitting a loop among them only costs time.
-    options |= _if_known("xla_disable_hlo_passes", "cpu-parallel-task-assigner")
+    options = options | _if_known("xla_disable_hlo_passes", "cpu-parallel-task-assigner")
     if must_mark_calls():
         # This library's routines cannot be called from inside one kernel.
         options |= {"xla_cpu_experimental_ynn_fusion_type": ""}

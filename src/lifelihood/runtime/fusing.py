@@ -15,12 +15,13 @@ _Input = TypeVar("_Input")
 _Output = TypeVar("_Output")
 
 _PLAIN_OPERATIONS = """
-    abs add add_any and argmax argmin asinh bitcast_convert_type broadcast_in_dim concatenate cond
-    convert_element_type copy custom_jvp_call div dynamic_slice eq exp expm1 floor gather ge gt
-    integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not
-    optimization_barrier or pad pow reduce reduce_and reduce_max reduce_min reduce_or reduce_sum
-    reshape rev rsqrt scan select_n shift_right_logical sign sinh slice split sqrt square squeeze
-    stack stop_gradient sub transpose unstack while
+    abs add add_any and argmax argmin asinh bitcast_convert_type broadcast_in_dim ceil clamp
+    concatenate cond convert_element_type copy cos cumsum custom_jvp_call custom_vmap_call div
+    dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt integer_pow iota is_finite jit le
+    lgamma log log1p logistic lt max min mul ne neg not optimization_barrier or pad pow reduce
+    reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev round rsqrt scan select_n
+    shift_left shift_right_logical sign sin sinh slice split sqrt square squeeze stack stop_gradient
+    sub tanh transpose unstack while xor
 """
 _PLAIN = frozenset(_PLAIN_OPERATIONS.split())
 

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -216,11 +216,27 @@ def weighted_mean(values: Array, weights: Array) -> Array:
     return weighted / weight
 
 
-def centre_of(rows: Rows) -> Array:
-    """The middle of the failures, or of all the rows if no failure has two bounds."""
-    bounded, counts, middle = rows.weight(EXACT, INTERVAL), rows.counts, rows.middle
-    sums = jax.lax.stop_gradient(totals(bounded * middle, bounded, counts * middle, counts))
-    return jnp.where(sums[1] > 0, sums[0], sums[2]) / jnp.where(sums[1] > 0, sums[1], sums[3])
+class Tally(NamedTuple):
+    """For each kind of row, the number of `units` and the sum of their `times`."""
+
+    units: dict[str, Array]
+    times: dict[str, Array]
+
+    @classmethod
+    def of(cls, rows: Rows) -> Self:
+        weights = list(rows.weights.values())
+        sums = totals(*weights, *(weight * rows.middle for weight in weights))
+        absent = dict.fromkeys((EXACT, RIGHT, LEFT, INTERVAL), 0.0)
+        halves = (sums[: len(weights)], sums[len(weights) :])
+        return cls(*(absent | dict(zip(rows.weights, half, strict=True)) for half in halves))
+
+    def centre(self) -> Array:
+        """The middle of the failures, or of all the rows if no failure has two bounds."""
+        bounded = self.units[EXACT] + self.units[INTERVAL] > 0
+        units, times = (
+            jnp.where(bounded, sums[EXACT] + sums[INTERVAL], sum(sums.values())) for sums in self
+        )
+        return jax.lax.stop_gradient(times / units)
 
 
 def distances(rows: Rows, centre: Array) -> Array:

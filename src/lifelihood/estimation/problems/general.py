@@ -9,8 +9,8 @@ from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
+    Tally,
     Terrain,
-    centre_of,
     one_sided,
     spread_of,
     weighted_mean,
@@ -46,7 +46,7 @@ def coordinate_of(declared: Parameter, value: Array, centre: Array, unit: Array)
 def time_scale(rows: Rows, positive: bool) -> tuple[Array, Array]:
     """A sample's origin and unit: 0 and the geometric mean, or on the line, centre and spread."""
     if not positive:
-        centre = centre_of(rows)
+        centre = Tally.of(rows).centre()
         centre = jnp.where(jnp.isnan(centre), weighted_mean(rows.middle, rows.counts), centre)
         return jax.lax.stop_gradient(centre), spread_of(rows, centre)
     later = rows.middle > 0

@@ -6,18 +6,18 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
-from lifelihood.estimation.extreme_value import log_total_hazard, profile_maximum
 from lifelihood.estimation.problems.base import (
     Point,
     Problem,
     Ranked,
+    Tally,
     Terrain,
-    centre_of,
     distances,
     one_sided,
     spread_of,
 )
 from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.starts import log_total_hazard, profile_maximum, rough_normal_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models.location_scale import (
@@ -28,8 +28,9 @@ from lifelihood.models.location_scale import (
     standard_form,
 )
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.linalg import total, totals
+from lifelihood.numerics.linalg import total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
+from lifelihood.runtime.compiling import by_batching
 from lifelihood.runtime.precision import Array
 
 # A first slope, in standard deviations of the standard law for each mean distance from the centre.
@@ -48,16 +49,15 @@ class LocationScaleProblem(Problem, family=LocationScale):
         self.standard, self.location, self.spread = standard_form(model)
         rows = Rows.of(self.data, model.positive_support, self.reverse_safe)
         rows = rows.mapped(lambda t: on_axis(model, t))
-        self.centre = centre_of(rows) if self.location is None else self.location
+        tally = Tally.of(rows)
+        self.units = tally.units
+        self.centre = tally.centre() if self.location is None else self.location
         self.unit = spread_of(rows, self.centre) if self.spread is None else self.spread
         self.overlap, self.rows = rows.overlap(), rows.mapped(self.standardised)
         self.unrolled = rows.simple
-        log_times, *units = totals(rows.weight(EXACT) * rows.time, *rows.weights.values())
-        self.units = dict.fromkeys((EXACT, RIGHT, LEFT, INTERVAL), 0.0)
-        self.units.update(zip(rows.weights, units, strict=True))
         self.jacobian = -self.units[EXACT] * jnp.log(self.unit)
         if model.positive_support:
-            self.jacobian -= log_times
+            self.jacobian -= tally.times[EXACT]
 
     def standardised(self, y: Array) -> Array:
         return (y - self.centre) / self.unit
@@ -142,7 +142,14 @@ class LocationScaleProblem(Problem, family=LocationScale):
             offset, slope = self._extreme_value_start(side, slope)
         else:
             offset = (units[RIGHT] - units[LEFT]) / everyone * standard.sd
-        return jax.lax.stop_gradient(self.join(offset, slope))
+        point = self.join(offset, slope)
+        right_censored = set(rows.weights) == {EXACT, RIGHT} and rows.entry is None
+        if standard.linear_score and right_censored and len(point) == 2:
+            given = jax.lax.stop_gradient(
+                (rows.time, rows.weight(EXACT), rows.weight(RIGHT), point)
+            )
+            point = by_batching(lambda *given: given[-1], rough_normal_maximum)(*given)
+        return jax.lax.stop_gradient(point)
 
     def _extreme_value_start(self, side: float, slope: Array) -> tuple[Array, Array]:
         rows, open_kind = self.rows, RIGHT if side > 0 else LEFT

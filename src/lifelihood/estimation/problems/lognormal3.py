@@ -345,7 +345,7 @@ class Lognormal3Problem(_Anchored, family=Lognormal3):
         """
         nodes, nearest = [], jnp.zeros(())
         for _ in range(_CROSSINGS):
-            nearest = -maxima(jnp.where(gaps > nearest, -gaps, -jnp.inf), gaps)[0]
+            nearest = -maxima(jnp.where(gaps > nearest, -gaps, -jnp.inf))[0]
             skew = jnp.log1p((self.high - self.low) / nearest) - jnp.array(_BEFORE_CROSSING)
             nodes.append(jnp.where(nearest < jnp.inf, side * skew, jnp.inf))
         return jnp.concatenate(nodes)

@@ -1,24 +1,31 @@
-"""Starting values for the law S(z) = exp(−eᶻ) with z = slope·y − offset, as in a Weibull.
+"""Starting values for location-scale families, in which z = slope·y − offset.
 
-With K(slope) = log Σ counts·exp(slope·y), the best offset at any slope is K − log(failures). There
-the cumulative hazards add up to the failures, so that none overflows. The offsets here are K.
+They only save evaluations: the full search checks and finishes whatever they give.
 """
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lifelihood.numerics.calculus import value_and_slope
-from lifelihood.numerics.linalg import total, totals
+from lifelihood.numerics.linalg import factorise, largest_of, total, totals
 from lifelihood.numerics.logspace import polynomial
+from lifelihood.numerics.normal import rough_normal_hazard
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 
 # After a step below this share of the slope, the error is about its fourth power.
 _SETTLED = 0.02
 _MOST_PASSES = 40
+# The Newton steps in float32, and the most that one may change the offset or the log-slope.
+_ROUGH_STEPS, _LONGEST = 3, np.array([3.0, 0.5])
 
 
 def log_total_hazard(y: Array, counts: Array, slope: Array) -> Array:
+    """K(slope) = log Σ counts·exp(slope·y), for the law S(z) = exp(−eᶻ), as in a Weibull.
+
+    The best offset at any slope is K − log(failures), where no cumulative hazard overflows.
+    """
     y = jnp.where(counts > 0, y, -jnp.inf)
     largest = jnp.max(y)
     return slope * largest + jnp.log(total(counts * jnp.exp(slope * (y - largest))))
@@ -36,7 +43,7 @@ def _series(z: Array, counts: Array) -> list[Array]:
 
 
 def profile_maximum(y: Array, counts: Array, largest: Array, slope: Array) -> tuple[Array, Array]:
-    """The offset and slope at the maximum, for exact and right-censored y whose failures average 0.
+    """K and the slope at the maximum, for exact and right-censored y whose failures average 0.
 
     The profile log-likelihood is then log(slope) − K(slope) for each failure. One pass over the
     rows gives K to fourth order, and Newton's method finds the top of that. Two passes are usually
@@ -63,3 +70,31 @@ def profile_maximum(y: Array, counts: Array, largest: Array, slope: Array) -> tu
 
     first = (jnp.zeros(()), jnp.asarray(slope, float), jnp.array(True), jnp.int32(0))
     return jax.lax.while_loop(lambda state: state[2], improve, first)[:2]
+
+
+def rough_normal_maximum(
+    y: Array,
+    exact: Array,
+    right: Array,
+    point: Array,
+) -> Array:
+    """A few Newton steps in (offset, slope) for the normal law, in float32.
+
+    A failure's score in z is −z and a right-censored row's is −hazard. No log-likelihood is
+    needed, so a step costs a fraction of a full evaluation.
+    """
+    y, exact, right = (jnp.asarray(column, jnp.float32) for column in (y, exact, right))
+
+    def improve(_: int, point: Array) -> Array:
+        offset, slope = point.astype(jnp.float32)
+        z = slope * y - offset
+        rate, change = rough_normal_hazard(z)
+        fall, weight = computed_once((exact * z + right * rate, exact + right * change))
+        sums = totals(exact, fall, fall * y, weight, weight * y, weight * y * y)
+        failures, u, uy, w, wy, wyy = (found.astype(float) for found in sums)
+        information = jnp.array([[w, -wy], [-wy, wyy + failures / point[1] ** 2]])
+        step = factorise(information).solve(jnp.stack([u, failures / point[1] - uy]))
+        excess = largest_of(jnp.abs(step) / (_LONGEST * jnp.stack([1.0, point[1]])))
+        return jnp.where(excess < jnp.inf, point + step / jnp.maximum(excess, 1.0), point)
+
+    return jax.lax.fori_loop(0, _ROUGH_STEPS, improve, point)
