@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from families import Gompertz, mixed_sample, scipy_loglik
+from families import Gompertz, mixed_sample, scipy_law, scipy_loglik
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -298,11 +298,18 @@ def test_the_quick_starts_of_a_batch_cope_with_extreme_samples(family):
     event[:, :2] = True
     count = np.where(event, 1.0, np.round(10 ** (rng.random(shape) * rng.uniform(0, 12, (300, 1)))))
     fit = lh.fit(family(), Lifetimes.right_censored(times, event, count))
-    assert_array_equal(fit.status, Status.OK)
+    for i in np.flatnonzero(fit.status != Status.OK):
+        # Two failures among 1e11 units can put the scale past 1e308.
+        assert "beyond the range" in fit[i].message
     for i in range(0, 300, 10):
         best = fit[i]
-        assert best.loglik == pytest.approx(scipy_loglik(best.model, best.data), rel=1e-7)
+
+        def loglik(model, i=i):
+            law = scipy_law(model)
+            return count[i] @ np.where(event[i], law.logpdf(times[i]), law.logsf(times[i]))
+
+        assert best.loglik == pytest.approx(loglik(best.model), rel=1e-7)
         for name, estimate in best.params.items():
             for factor in (1 - 1e-6, 1 + 1e-6):
                 moved = best.model.replace(**{name: estimate * factor})
-                assert scipy_loglik(moved, best.data) < best.loglik + 1e-7
+                assert loglik(moved) < best.loglik + 1e-7

@@ -40,6 +40,7 @@ class _Scan(NamedTuple):
     """`probes` counts those made inside the cell that ends at `node`; it is −1 between cells.
 
     In a cell, the maximum is sought between `left` and `right`, and `last` is the latest probe.
+    `ahead` is the grid, with inf for each node that is done.
     """
 
     node: _Tangent
@@ -47,6 +48,7 @@ class _Scan(NamedTuple):
     right: _Tangent
     last: _Tangent
     probes: Array
+    ahead: Array
     next_node: Array
     height: Array
     point: Array
@@ -114,8 +116,8 @@ def highest_maximum(
     compiled once. It may skip its work when not active.
     """
 
-    def after(x: Array) -> Array:
-        return -maxima(jnp.where(grid > x, -grid, -jnp.inf))[0]
+    def lowest_of(nodes: Array) -> Array:
+        return -maxima(-nodes)[0]
 
     def unfinished(scan: _Scan) -> Array:
         return active & ((scan.probes >= 0) | (scan.next_node < jnp.inf))
@@ -128,11 +130,22 @@ def highest_maximum(
         scan = select(in_cell, narrowed, _advanced(scan, new))
         higher = in_cell & found & (at.height > scan.height)
         height, point = select(higher, (at.height, at.point), (scan.height, scan.point))
-        return scan._replace(next_node=after(scan.node.x), height=height, point=point)
+        # XLA may compute the grid twice and round differently, so only the loop's own copy is used.
+        ahead = jnp.where(scan.ahead > scan.node.x, scan.ahead, jnp.inf)
+        return scan._replace(ahead=ahead, next_node=lowest_of(ahead), height=height, point=point)
 
     unknown, lowest = _Tangent(*jnp.full(3, jnp.nan)), jnp.array(-jnp.inf)
+    grid = jnp.where(jnp.isfinite(grid), grid, jnp.inf)
     first = _Scan(
-        unknown, unknown, unknown, unknown, jnp.array(-1), after(lowest), lowest, jnp.zeros(size)
+        unknown,
+        unknown,
+        unknown,
+        unknown,
+        jnp.array(-1),
+        grid,
+        lowest_of(grid),
+        lowest,
+        jnp.zeros(size),
     )
     last = jax.lax.while_loop(unfinished, step, first)
     return last.height, last.point
