@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
-from lifelihood.estimation.extreme_value import log_total_hazard
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.regression import (
     OnCovariates,
@@ -15,6 +14,7 @@ from lifelihood.estimation.problems.regression import (
     follows_location_alone,
 )
 from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
