@@ -10,6 +10,7 @@ from importlib.metadata import version
 
 import jax
 import paper_cases
+import regression_cases
 import weibull_cases
 
 CASES = [
@@ -25,6 +26,7 @@ CASES = [
     weibull_cases.first_compare,
     weibull_cases.compilations,
     weibull_cases.large,
+    *regression_cases.CASES,
 ]
 
 

@@ -80,32 +80,32 @@ class Posterior(Tabular):
     def divergences(self) -> int:
         return int(self._diverged.sum())
 
-    def _values(self, target: Any) -> tuple[np.ndarray, Any, Any]:
-        targets = resolve(target, asked_model(self.mle))
+    def _values(self, target: Any, at: Any) -> tuple[np.ndarray, Any, Any]:
+        targets = resolve(target, asked_model(self.mle), at)
         draws = self._chains.reshape(-1, len(self.priors))
         values, span = _over_draws(targets.evaluate, asked_model(self.mle), draws)
         return values, span, targets
 
-    def draws(self, target: Any) -> np.ndarray:
-        """A target at every draw; the draws come first."""
-        values, _, targets = self._values(target)
+    def draws(self, target: Any, at: Any = None) -> np.ndarray:
+        """A target at every draw; the draws come first. `at` is a regression's condition."""
+        values, _, targets = self._values(target, at)
         return values.reshape(-1, *targets.shape)
 
     def interval(
-        self, target: Any = None, level: float = 0.95, side: str = "two-sided"
+        self, target: Any = None, level: float = 0.95, side: str = "two-sided", at: Any = None
     ) -> Interval:
         """An equal-tailed credible interval, with the posterior median as its estimate."""
-        below, (values, span, targets) = chances_below(level, side), self._values(target)
+        below, (values, span, targets) = chances_below(level, side), self._values(target, at)
         found = np.quantile(values, [0.5, *below], axis=0, method="inverted_cdf")
         bounds = Bounds(found[0], span, found[1:], open_or_closed(np.isinf(found[1:])))
         return interval_of(bounds, targets.labels, targets.shape, level, "credible", side)
 
-    def table(self, target: Any = None, level: float = 0.95) -> Any:
+    def table(self, target: Any = None, level: float = 0.95, at: Any = None) -> Any:
         """A DataFrame: the MLE and its profile interval beside the posterior median and its own."""
         import pandas as pd
 
-        credible = self.interval(target, level)
-        sides = {"mle": None if error_of(self.mle) else interval(self.mle, target, level)}
+        credible = self.interval(target, level, at=at)
+        sides = {"mle": None if error_of(self.mle) else interval(self.mle, target, level, at=at)}
         columns = {
             name + suffix: np.nan if found is None else np.ravel(getattr(found, field))
             for name, found in (sides | {"posterior": credible}).items()
@@ -138,7 +138,7 @@ class Posterior(Tabular):
             diagnostics = [f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}"]
             rows.append([name, self.mle.params[name], *quantiles, *diagnostics])
         notes = [
-            "priors: " + ", ".join(describe(*pair) for pair in self.priors.items()),
+            "priors: " + ", ".join(dict.fromkeys(describe(*pair) for pair in self.priors.items())),
             "{} chains of {:,} draws; ".format(*self._diverged.shape)
             + ("; ".join(self._trouble()) or "no divergences"),
         ]
@@ -180,7 +180,8 @@ def posterior(
 
     `priors` maps names to NumPyro distributions. The others get weak, proper defaults that are
     scaled by the data. Under heavy censoring, the default for a scale or a location is put on a
-    quantile among the failures.
+    quantile among the failures. A regression's defaults are put on each predictor where the data
+    are, so no covariate's unit or origin matters.
     """
     _needs("numpyro")
     from lifelihood.bayes.conflict import conflicts
@@ -190,6 +191,7 @@ def posterior(
     note_use("posterior")
     require_concrete((model, data))
     mle = fit(model, data, throw=False)
+    model, data = asked_model(mle), mle.data
     if mle.batch_shape or not model.free:
         raise ValueError("posterior takes one sample, and a model with at least one free parameter")
     if mle.status == Status.INVALID_DATA:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,9 @@ from lifelihood.bayes.quantiles import (
     placing_parameter,
 )
 from lifelihood.data import Lifetimes, Pairs
+from lifelihood.data.interface import plain
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.estimation.diagnosis import dependence
 from lifelihood.estimation.problems.general import time_scale
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Family, Model
@@ -28,12 +30,28 @@ from lifelihood.models.interface import (
     prior_spread,
     require_known,
 )
+from lifelihood.models.regression import coefficients_of, pooled_family, relations_of
 from lifelihood.runtime.precision import Array, float64
+from lifelihood.runtime.pytree import replaced
 
 # Standard deviations: of a log-time, of a time in the data's units, and of pure numbers.
 _LOG_TIME, _TIME, _LOG_NUMBER, _NUMBER = 3.0, 10.0, 1.5, 5.0
 # If the middle failure's share lies in this range, a scale or a location is among the data too.
 _CENTRAL = (0.25, 0.75)
+
+
+class OnPredictor(NamedTuple):
+    """A coefficient's share in the `usual` prior of its parameter, which is on the predictor."""
+
+    usual: dist.Distribution
+
+    @property
+    def centre_and_spread(self) -> tuple[Array, Array]:
+        """On the log scale, for a positive quantity."""
+        return self.usual.loc, self.usual.scale
+
+
+Prior = dist.Distribution | OnPredictor
 
 
 @float64
@@ -98,12 +116,24 @@ def _among_the_data(model: Family, data: Lifetimes, usual: dist.Distribution) ->
     return type(usual)(math.log(value) if isinstance(usual, dist.LogNormal) else value, usual.scale)
 
 
+def _for_regression(model: Model, data: Lifetimes, given: Mapping[str, Prior]) -> dict[str, Prior]:
+    if cause := dependence(replaced(model, **dict.fromkeys(given, 0.0)), data):
+        raise ValueError(f"there is no default prior, since {cause}; or give it a prior of its own")
+    priors = {}
+    for parameter, usual in priors_for(pooled_family(model), plain(data), None).items():
+        as_usual = parameter in model.free and not isinstance(usual, OnQuantile)
+        for name, _ in coefficients_of(model, parameter):
+            priors[name] = usual if as_usual else OnPredictor(usual)
+    return {name: given.get(name, priors[name]) for name in model.free}
+
+
 def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict[str, Any]:
     """A prior for each free parameter: the user's, or else the default."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise TypeError(f"priors is a dict from parameter names to distributions, not {given!r}")
     require_known(model, given)
+    given = {name: prior for name, prior in given.items() if not isinstance(prior, OnPredictor)}
     for name, prior in given.items():
         if name not in model.free:
             raise ValueError(f"{name} is fixed in {model!r}, so it takes no prior")
@@ -113,6 +143,8 @@ def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict
             )
         if isinstance(prior, OnQuantile) and name != placing_parameter(model):
             raise ValueError(f"a prior on a quantile cannot stand for {name} of {model!r}")
+    if relations_of(model):
+        return _for_regression(model, data, given)
     origin, unit = map(float, _origin_and_unit(model, data))
     priors = {name: _default(model, name, origin, unit) for name in model.free}
     placing = placing_parameter(model)
@@ -122,7 +154,7 @@ def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict
     return priors | dict(given)
 
 
-def is_improper(prior: dist.Distribution) -> bool:
+def is_improper(prior: Prior) -> bool:
     return isinstance(prior, (dist.ImproperUniform, dist.MaskedDistribution))
 
 
@@ -147,7 +179,10 @@ def _shown(prior: dist.Distribution) -> str:
     return f"{name}({', '.join(numbers.values())})"
 
 
-def describe(name: str, prior: dist.Distribution) -> str:
+def describe(name: str, prior: Prior) -> str:
+    if isinstance(prior, OnPredictor):
+        parameter, has_formula, _ = name.partition(":")
+        return describe(parameter, prior.usual) + " through its predictor" * bool(has_formula)
     if isinstance(prior, OnQuantile):
         name = f"the {100 * prior.p:.3g}% quantile (in place of {name})"
     return f"{name} ~ {_shown(prior)}"

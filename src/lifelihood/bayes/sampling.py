@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from numpyro.distributions import Distribution, biject_to, constraints
-from numpyro.distributions.transforms import Transform
 from numpyro.infer import NUTS
 
 from lifelihood.bayes.conflict import surprise
-from lifelihood.bayes.priors import can_draw
+from lifelihood.bayes.landscape import TRIALS, Landscape, log_prior, onto_support, spread, tried
 from lifelihood.bayes.quantiles import Exchange
+from lifelihood.bayes.regression import regression_landscape
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.problems import pose, problem_for
 from lifelihood.estimation.status import has_estimate
 from lifelihood.likelihood.evaluate import sample_loglik
-from lifelihood.models import Model
+from lifelihood.models import Model, Regression
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.runtime.compiling import compiler_options, modest_level
 from lifelihood.runtime.precision import Array, float64
@@ -25,9 +24,6 @@ from lifelihood.runtime.precision import Array, float64
 # From unconstrained coordinates to the quantities that have the priors, the log-likelihood, and
 # the logarithm of the Jacobian.
 Chart = Callable[[Array], tuple[Array, Array, Array]]
-_PRIOR_DRAWS = 200
-# How widely to look for a start, in unconstrained coordinates, under a prior with no draws.
-_BLIND_SPREAD = 3.0
 
 
 class Chains(NamedTuple):
@@ -40,17 +36,11 @@ class Chains(NamedTuple):
     surprises: Array
 
 
-def _onto_support(prior: Distribution, positive: bool) -> Transform:
-    support = getattr(prior.support, "base_constraint", prior.support)
-    is_real = isinstance(support, type(constraints.real))
-    return biject_to(constraints.positive if positive and is_real else support)
-
-
 def _by_priors(model: Model, data: Any, priors: list, mle: Outcome, key: Array) -> Chart:
     """Each prior's own map onto its support, centred at the MLE, or else at a good prior draw."""
     declared, exchange = declared_parameters(model), Exchange.of(model, priors)
     maps = [
-        _onto_support(prior, declared[name].positive)
+        onto_support(prior, declared[name].positive)
         for name, prior in zip(model.free, priors, strict=True)
     ]
 
@@ -66,17 +56,12 @@ def _by_priors(model: Model, data: Any, priors: list, mle: Outcome, key: Array) 
         values = exchange.to_quantile(estimates)
         return jnp.stack([to.inv(value) for to, value in zip(maps, values, strict=True)])
 
-    def tried(prior: Distribution, to: Transform, near: Array, key: Array) -> Array:
-        if can_draw(prior):
-            return to.inv(prior.sample(key, (_PRIOR_DRAWS,)))
-        return jnp.nan_to_num(near) + _BLIND_SPREAD * jax.random.normal(key, (_PRIOR_DRAWS,))
-
     best, keys = unconstrained(mle.estimates), jax.random.split(key, len(priors))
     draws = jnp.stack(list(map(tried, priors, maps, best, keys)), 1)
     candidates = jnp.concatenate([best[None], draws])
     heights = jax.lax.map(lambda free: _log_density(natural, priors, free), candidates)
     centre = candidates[jnp.argmax(heights)]
-    prior_sd = jnp.nanstd(jnp.where(jnp.isfinite(draws), draws, jnp.nan), axis=0)
+    prior_sd = spread(draws)
     # The delta method, with the errors of any rate on the boundary left out.
     slopes = jax.jacfwd(unconstrained)(mle.estimates)
     terms = slopes[:, :, None] * slopes[:, None, :]
@@ -108,8 +93,26 @@ def _log_density(chart: Chart, priors: list, z: Array) -> Array:
     values, loglik, stretch = chart(z)
     height = loglik + stretch
     for prior, value in zip(priors, values, strict=True):
-        height += jnp.where(prior.support.check(value), prior.log_prob(value), -jnp.inf)
+        height += log_prior(prior, value)
     return jnp.where(jnp.isfinite(height), height, -jnp.inf)
+
+
+def _landscape(model: Model, data: Any, priors: list, mle: Outcome, key: Array) -> Landscape:
+    if isinstance(model, Regression):
+        return regression_landscape(model, data, priors, mle, key)
+    if problem_for(model, data).moving_support:
+        chart = _by_problem(model, data, priors, mle)
+    else:
+        chart = _by_priors(model, data, priors, mle, key)
+
+    def record(z: Array) -> tuple[Array, Array, Array]:
+        values, loglik, _ = chart(z)
+        return Exchange.of(model, priors).to_parameters(values), loglik, values
+
+    def surprises(medians: Array) -> Array:
+        return jnp.stack([surprise(*pair, key) for pair in zip(priors, medians, strict=True)])
+
+    return Landscape(functools.partial(_log_density, chart, priors), record, surprises)
 
 
 @float64
@@ -132,23 +135,20 @@ def sample(
 ) -> Chains:
     """The chains, one after another."""
     for_chart, for_chains = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"))
-    if problem_for(model, data).moving_support:
-        chart = _by_problem(model, data, priors, mle)
-    else:
-        chart = _by_priors(model, data, priors, mle, for_chart)
-    density = jax.jit(functools.partial(_log_density, chart, priors))
+    landscape = _landscape(model, data, priors, mle, for_chart)
+    density = jax.jit(landscape.log_density)
 
     def chain(key: Array) -> tuple[Array, ...]:
         for_start, for_steps = jax.random.split(key)
         # Chains start apart, so that R-hat means something, but where the density is not 0.
-        starts = jax.random.normal(for_start, (_PRIOR_DRAWS, len(priors)))
-        starts *= jnp.geomspace(1.0, 10.0, _PRIOR_DRAWS)[:, None]
+        starts = jax.random.normal(for_start, (TRIALS, len(priors)))
+        starts *= jnp.geomspace(1.0, 10.0, TRIALS)[:, None]
         possible = jnp.isfinite(jax.lax.map(density, starts))
         kernel = NUTS(
             potential_fn=lambda z: -density(z),
             dense_mass=True,
             target_accept_prob=acceptance,
-            forward_mode_differentiation=True,
+            forward_mode_differentiation=landscape.forward,
         )
 
         def step(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
@@ -157,11 +157,8 @@ def sample(
 
         first = kernel.init(for_steps, warmup, starts[jnp.argmax(possible)], (), {})
         visited, diverged = jax.lax.scan(step, first, length=warmup + draws)[1]
-        values, logliks = jax.lax.map(lambda z: chart(z)[:2], visited[warmup:])
-        return values, logliks, diverged[warmup:], possible.any()
+        parameters, logliks, values = jax.lax.map(landscape.record, visited[warmup:])
+        return parameters, logliks, diverged[warmup:], possible.any(), values
 
-    values, *rest = jax.lax.map(chain, jax.random.split(for_chains, chains))
-    medians = jnp.median(values, axis=(0, 1))
-    surprises = [surprise(*pair, for_chart) for pair in zip(priors, medians, strict=True)]
-    parameters = jax.vmap(jax.vmap(Exchange.of(model, priors).to_parameters))(values)
-    return Chains._make([parameters, *rest, jnp.stack(surprises)])
+    *found, values = jax.lax.map(chain, jax.random.split(for_chains, chains))
+    return Chains._make([*found, landscape.surprises(jnp.median(values, axis=(0, 1)))])

@@ -77,11 +77,13 @@ def _one_sided_level(relation: Relation, data: Lifetimes) -> str | None:
     return None
 
 
+def dependence(model: Model, data: Lifetimes) -> str | None:
+    """Which term of a free coefficient adds nothing to the others, if any does."""
+    causes = (_dependence(model, relation, data) for relation in relations_of(model))
+    return next(filter(None, causes), None)
+
+
 def diagnosis(model: Model, data: Lifetimes) -> str | None:
     """A cause that names a term or a level, if one can be seen in this concrete sample."""
-    relations = relations_of(model)
-    causes = itertools.chain(
-        (_dependence(model, relation, data) for relation in relations),
-        (_one_sided_level(relation, data) for relation in relations),
-    )
-    return next(filter(None, causes), None)
+    causes = (_one_sided_level(relation, data) for relation in relations_of(model))
+    return dependence(model, data) or next(filter(None, causes), None)

@@ -42,6 +42,14 @@ class Significance(Immutable, Tabular):
         absent = {"failed": None, "design": None, "replicates": None, "notes": ()}
         self.__dict__.update(absent | simulation, name=name, statistic=statistic, pvalue=pvalue)
 
+    def to_frame(self) -> Any:
+        """A DataFrame with one row, or a row for each sample of a batch."""
+        import pandas as pd
+
+        given = {name: getattr(self, name) for name in self._leaf_fields}
+        columns = {name: np.ravel(values) for name, values in given.items() if values is not None}
+        return pd.DataFrame({"test": self.name} | columns)
+
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         if is_traced(self):
             return f"{self.name}, of JAX values", [], []

@@ -11,16 +11,26 @@ from lifelihood import models as families
 from lifelihood.data import Data, Lifetimes
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
-from lifelihood.likelihood.pairing import require_suited
+from lifelihood.likelihood.pairing import bound, require_suited
 from lifelihood.models import Model
 from lifelihood.models.interface import in_comparison_order
+from lifelihood.models.regression import pooled_family, relations_of
 from lifelihood.runtime.cores import core_count
 
 # Tracing holds Python's lock, so more threads than this only wait for it.
 _MOST_THREADS = 4
 
 
-def _row(model: Model, data: Data) -> dict[str, Any]:
+def _name(model: Model) -> str:
+    """Such as `Weibull`, or `Weibull: scale ~ arrhenius(temp)`."""
+    if not (relations := relations_of(model)):
+        return repr(model).removesuffix("()")
+    parts = [f"{r.parameter} ~ {r.formula or f'{len(r.keys)} columns'}" for r in relations]
+    parts += [f"{k}={v:g}" for k, v in model.params.items() if ":" in k and v is not None]
+    return f"{_name(pooled_family(model))}: {', '.join(parts)}"
+
+
+def _row(data: Data, model: Model) -> dict[str, Any]:
     found, free = fit(model, data, throw=False), len(model.free)
     spare = float(data.size) - free - 1
     return {
@@ -36,9 +46,11 @@ def _row(model: Model, data: Data) -> dict[str, Any]:
 
 def _rows(models: list[Model], data: Data) -> list[dict[str, Any]]:
     """Most of the time goes to compiling, which threads overlap. The slowest starts first."""
-    order = sorted(range(len(models)), key=lambda i: -effort(models[i], data))
+    # Formulas meet the data here, so that a fault in one is raised at once.
+    pairs = [bound(data, model) for model in models]
+    order = sorted(range(len(models)), key=lambda i: -effort(pairs[i][1], pairs[i][0]))
     with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as pool:
-        rows = dict(zip(order, pool.map(lambda i: _row(models[i], data), order), strict=True))
+        rows = dict(zip(order, pool.map(lambda i: _row(*pairs[i]), order), strict=True))
     return [rows[i] for i in range(len(models))]
 
 
@@ -65,11 +77,9 @@ def compare(
         raise ValueError("there are no models to compare")
     for model in listed:
         require_suited(model, data)
-    names = (
-        list(models)
-        if isinstance(models, Mapping)
-        else [repr(m).removesuffix("()") for m in listed]
-    )
+        if model.batch_shape:
+            raise ValueError("compare takes single values for fixed parameters, not arrays")
+    names = list(models) if isinstance(models, Mapping) else [*map(_name, listed)]
     table = pd.DataFrame(_rows(listed, data))
     table.insert(0, "model", names)
     for criterion in ("aicc", "bic"):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
+from lifelihood.estimation.conditions import Label, described
 from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
@@ -45,13 +46,31 @@ class Corrected(Immutable, Tabular):
     replicates: int
     notes: tuple[str, ...]
 
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each target, and for each sample of a batch."""
+        import pandas as pd
+
+        samples, count = np.size(self.failed), len(self.labels)
+        conditions = pd.DataFrame(
+            [dict(getattr(x, "condition", ())) for x in self.labels] * samples
+        )
+        columns = {"target": [getattr(x, "target", x) for x in self.labels] * samples}
+        columns |= {name: np.ravel(getattr(self, name)) for name in self._leaf_fields[:4]}
+        parts = [conditions, pd.DataFrame(columns | {"failed": np.repeat(self.failed, count)})]
+        if np.ndim(self.failed):
+            parts.insert(0, pd.DataFrame({"sample": np.repeat(np.arange(samples), count)}))
+        return pd.concat(parts, axis=1)
+
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         notes = [*self.notes, *left_out(self.failed)]
         if np.ndim(self.failed):
             return f"Bias correction for a batch of shape {self.failed.shape}", [], notes
         columns = [np.ravel(getattr(self, name)) for name in self._leaf_fields[:4]]
         rows = [list(row) for row in zip(self.labels, *columns, strict=True)]
-        return "Bias correction", [["target", *self._leaf_fields[:4]], *rows], notes
+        title = "Bias correction"
+        if isinstance(label := self.labels[0], Label) and label == label.target:
+            title += f" at {described(label.condition)}"
+        return title, [["target", *self._leaf_fields[:4]], *rows], notes
 
 
 @float64
@@ -131,16 +150,18 @@ def bias_corrected(
     design: Design | None = None,
     replicates: int = 2000,
     seed: Any = 0,
+    at: Any = None,
 ) -> Corrected:
     """Take the bias that the estimate shows in simulations of the test out of it.
 
     A positive target is corrected by a ratio and a probability by an odds ratio, so that each stays
     in range. That makes a Weibull shape or a normal sigma unbiased under Type-II censoring.
     Where the simulated estimates have too heavy a tail for a mean, a mean nearer the log scale or
-    the median stands in for it, and a note says so.
+    the median stands in for it, and a note says so. For a regression, `at` is the condition, or a
+    table of conditions.
     """
     require_fit(fit, "bias_corrected")
-    evaluate, labels, shape = resolve(target, asked_model(fit))
+    evaluate, labels, shape = resolve(target, asked_model(fit), at)
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit

@@ -12,6 +12,7 @@ from lifelihood.estimation.fit import fit
 from lifelihood.intervals.interval import interval
 from lifelihood.likelihood.pairing import require_suited
 from lifelihood.models import Model
+from lifelihood.models.regression import relations_of, terms_at
 
 # Padding this many rows costs less than compiling for another width.
 _CHEAP_PADDING = 4_000_000
@@ -25,6 +26,13 @@ def _batches(widths: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(buckets == width) for width in np.unique(buckets)]
 
 
+def _coded_alike(model: Model, samples: list[Any]) -> Model:
+    """A regression that has met every group, so that a coefficient means the same in all."""
+    tables = [sample.covariates for sample in samples]
+    shared = (name for name in tables[0] if all(name in table for table in tables))
+    return terms_at(model, {k: np.concatenate([t[k] for t in tables]) for k in shared})[0]
+
+
 def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str, Any]) -> dict:
     batch = type(samples[0]).stack(samples)
     fits = fit(model, batch)
@@ -34,7 +42,7 @@ def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str,
         "status": [flawed[i].status.name if i in flawed else "OK" for i in range(len(samples))],
         "loglik": fits.loglik,
     }
-    for name in model.free:
+    for name in fits.params:
         columns |= {name: fits.params[name], f"{name}_se": fits.se[name]}
     messages = [[flawed[i].message] if i in flawed else [] for i in range(len(samples))]
     if targets is not None:
@@ -62,8 +70,8 @@ def fit_groups(
     """A DataFrame with a row for each group: its status, estimates and standard errors.
 
     `groups` maps labels to samples, as `lh.read(..., by=...)` does. `targets` adds intervals, and
-    `options` go to `lh.interval`. A group with no estimate has NaN, and a `message` that says why;
-    the message also names any bound that is open or was not found.
+    `options`, such as a regression's `at`, go to `lh.interval`. A group with no estimate has NaN,
+    and a `message` that says why; it also names any bound that is open or was not found.
     """
     import pandas as pd
 
@@ -76,9 +84,14 @@ def fit_groups(
         require_suited(model, sample)
     if model.batch_shape:
         raise ValueError("fit_groups takes single values for fixed parameters, not arrays")
+    if any(relation.formula is None for relation in relations_of(model)):
+        raise ValueError("a design matrix belongs to one sample, so give fit_groups a formula")
+    batches = _batches(np.array([row_count(sample) for sample in samples]))
+    if len(batches) > 1 and relations_of(model):
+        model = _coded_alike(model, samples)
     tables = [
         pd.DataFrame(_columns(model, [samples[i] for i in members], targets, options), members)
-        for members in _batches(np.array([row_count(sample) for sample in samples]))
+        for members in batches
     ]
     index = pd.Index(list(groups), name="group", tupleize_cols=False)
     return pd.concat(tables).sort_index().set_axis(index)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from lifelihood.numerics.linalg import FEW, factorise_large, inverse, product, total
+from lifelihood.numerics.linalg import FEW, factorise_large, inverse, sum_of, total
 from lifelihood.numerics.rowwise import Predictor
 from lifelihood.runtime.precision import Array
 
@@ -85,6 +85,6 @@ def basis_of(columns: Sequence[Array], intercept: bool, weights: Array) -> Basis
         design = jnp.pad(design, ((0, 0), (int(intercept), 0)), constant_values=1.0)
     independent &= jnp.all(squares > (_CONSTANT * means) ** 2)
     if intercept:
-        first = jnp.append(1.0, -product(means[None], root)[0])
+        first = jnp.append(1.0, -sum_of(means[:, None] * root)) if len(root) else jnp.ones(1)
         root = jnp.concatenate([first[None], jnp.pad(root, ((0, 0), (1, 0)))])
     return Basis(design, weights, root, inverse(root) if len(root) else root, independent)

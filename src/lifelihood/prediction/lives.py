@@ -12,9 +12,11 @@ from lifelihood.estimation.ranges import Range
 from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import has_estimate
+from lifelihood.estimation.targets import labelled
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import has_positive_support, parameter_shape, time_at
+from lifelihood.models.regression import relations_of
 from lifelihood.numerics.logspace import softplus
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array, float64
@@ -71,8 +73,7 @@ def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below:
         unreachable = [least > wanted, most < wanted]
         return jnp.select(unreachable, list(span), found), unreachable[0] | unreachable[1]
 
-    found = (law.quantile(0.5), *jax.lax.map(bound, below), tuple(span), jnp.sum(~usable))
-    return jax.tree.map(lambda leaf: leaf[..., None], found)
+    return law.quantile(0.5), *jax.lax.map(bound, below), tuple(span)
 
 
 def prediction_interval(
@@ -83,14 +84,21 @@ def prediction_interval(
     design: Design | None = None,
     replicates: int = 2000,
     seed: Any = 0,
+    at: Any = None,
 ) -> Interval:
     """Bounds on the life of a new unit, or of a `system` such as `lambda m: lh.series(m, 4)`.
 
     They are calibrated by simulating the test, and are exact, up to simulation error, for
     location-scale families under Type-II censoring. The `estimate` is the fitted median.
+    For a regression, `at` is the new unit's condition, such as {"temp": 40}, or a table of them.
     """
     require_fit(fit, "prediction_interval")
-    below = chances_below(level, side)
+    below, asked = chances_below(level, side), asked_model(fit)
+    if at is None and relations_of(asked):
+        raise ValueError(
+            "under a regression a new unit's life depends on its condition, so give that with "
+            "at=, as in at={'temp': 40}"
+        )
 
     def law_of(model: Any) -> Distribution:
         law = model if system is None else system(model)
@@ -101,21 +109,26 @@ def prediction_interval(
             )
         return law
 
-    build = Lifted(
-        law_of,
-        replaced(asked_model(fit), **dict.fromkeys(asked_model(fit).params, np.float64(1.0))),
-    )
+    laws = labelled({"life": law_of}, at, asked)
+    example = replaced(asked, **dict.fromkeys(asked.params, np.float64(1.0)))
+    builds = [Lifted(law, example) for law in laws.values()]
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit
-        return _predict(build, own.model, *refit(own, rerun), below)
+        refitted, usable = refit(own, rerun)
+        each = [_predict(build, own.model, refitted, usable, below) for build in builds]
+        return *jax.tree.map(lambda *leaves: np.stack(leaves, -1), *each), np.sum(~usable)
 
-    nan, bounds = np.full(1, np.nan), np.full((len(below), 1), np.nan)
-    blank, usable = (nan, bounds, bounds > 0, (nan, nan), nan), has_estimate(outcome_of(fit).reason)
+    nan, bounds = np.full(len(laws), np.nan), np.full((len(below), len(laws)), np.nan)
+    blank = (nan, bounds, bounds > 0, (nan, nan), np.nan)
+    usable = has_estimate(outcome_of(fit).reason)
     found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
     median, values, is_open, span, failed = found
     if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
         record["notes"] += (_NO_BOUND,)
     record["notes"] += tuple(left_out(failed))
-    answer = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed[..., None])
-    return interval_of(answer, ("life",), (), level, "prediction", side, **record)
+    failed = np.asarray(failed)[..., None, None]
+    answer = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed)
+    # Only a table of conditions is named in the labels.
+    shape = () if "life" in laws else (len(laws),)
+    return interval_of(answer, tuple(laws), shape, level, "prediction", side, **record)

@@ -40,6 +40,10 @@ _ROUNDINGS = (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _NEGLIGIBLE_GAIN = 1e-7
 
 
+def _applied(matrix: Array, vector: Array) -> Array:
+    return product(matrix, vector[:, None])[:, 0] if len(vector) else vector
+
+
 class Block(NamedTuple):
     """One parameter's linear predictor: `offset`, from fixed coefficients, + X × the free ones.
 
@@ -52,15 +56,19 @@ class Block(NamedTuple):
     unit: Array | float
 
     def coefficients(self, point: Array) -> Array:
-        return product(self.basis.to_coefficients, (self.origin + self.unit * point)[:, None])[:, 0]
+        return _applied(self.basis.to_coefficients, self.origin + self.unit * point)
 
     def point_of(self, coefficients: Array) -> Array:
-        coordinates = product(self.basis.from_coefficients, coefficients[:, None])[:, 0]
-        return (coordinates - self.origin) / self.unit
+        return (_applied(self.basis.from_coefficients, coefficients) - self.origin) / self.unit
 
 
-def block_of(model: Regression, parameter: str, data: Any, near: Array) -> Block:
-    """The block whose origin is the least-squares fit to the predictor's values `near`."""
+def block_of(
+    model: Regression, parameter: str, data: Any, near: Array, weights: Array | None = None
+) -> Block:
+    """The block whose origin is the least-squares fit to the predictor's values `near`.
+
+    The rows' `weights` add up to 1, and are equal by default.
+    """
     terms, values, used = terms_of(data), model.params, jnp.where(data.count > 0, 1.0, 0.0)
     offset, columns, intercept = 0.0, [], False
     for name, key in coefficients_of(model, parameter):
@@ -70,7 +78,7 @@ def block_of(model: Regression, parameter: str, data: Any, near: Array) -> Block
             intercept = True
         else:
             columns.append(terms[key])
-    basis = basis_of(columns, intercept, used / total(used))
+    basis = basis_of(columns, intercept, used / total(used) if weights is None else weights)
     return Block(basis, offset, jax.lax.stop_gradient(basis.projection(near - offset)), 1.0)
 
 
