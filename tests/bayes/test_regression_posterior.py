@@ -38,7 +38,7 @@ def test_a_prior_on_the_slope_serves_a_single_level_under_heavy_censoring():
     model = lh.Regression(lh.Weibull(), scale="x")
     with pytest.raises(ValueError, match="scale:x has a single level"):
         lh.posterior(model, data)
-    post = lh.posterior(model, data, {"scale:x": dist.Uniform(-0.3, -0.1)})
+    post = lh.posterior(model, data, {"scale:x": dist.Uniform(-0.3, -0.1)}, target_accept=0.99)
     ess = min(post.ess.values())
     assert ess > 2000
     assert_follows(post.samples["scale:x"], stats.uniform(-0.3, 0.2).cdf, ess)

@@ -24,6 +24,8 @@ from lifelihood.runtime.precision import Array, float64
 # From unconstrained coordinates to the quantities that have the priors, the log-likelihood, and
 # the logarithm of the Jacobian.
 Chart = Callable[[Array], tuple[Array, Array, Array]]
+# A start's log-density is within this of the best trial's, for each parameter.
+_DEEPEST_START = 10.0
 
 
 class Chains(NamedTuple):
@@ -140,10 +142,11 @@ def sample(
 
     def chain(key: Array) -> tuple[Array, ...]:
         for_start, for_steps = jax.random.split(key)
-        # Chains start apart, so that R-hat means something, but where the density is not 0.
+        # Chains start apart, so that R-hat means something, but not down a cliff, where they stick.
         starts = jax.random.normal(for_start, (TRIALS, len(priors)))
         starts *= jnp.geomspace(1.0, 10.0, TRIALS)[:, None]
-        possible = jnp.isfinite(jax.lax.map(density, starts))
+        heights = jax.lax.map(density, starts)
+        possible = heights > jnp.max(heights) - _DEEPEST_START * len(priors)
         kernel = NUTS(
             potential_fn=lambda z: -density(z),
             dense_mass=True,

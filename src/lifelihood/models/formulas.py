@@ -182,7 +182,8 @@ def _require_few_terms(formula: str, count: int, levels: Mapping[str, Levels]) -
 def _materialised(formula: str, source: Any, frame: Any) -> Any:
     import formulaic
 
-    options = {"output": "numpy", "na_action": "ignore"} if isinstance(source, str) else {}
+    # As a DataFrame, the columns are not copied into one matrix.
+    options = {"output": "pandas", "na_action": "ignore"} if isinstance(source, str) else {}
     try:
         with np.errstate(all="ignore"):
             return formulaic.model_matrix(source, frame, context=FUNCTIONS, **options)
@@ -196,15 +197,15 @@ def _materialised(formula: str, source: Any, frame: Any) -> Any:
 def _by_term(
     coding: Coding, matrix: Any, columns: Mapping[str, Variable], shape: tuple[int, ...]
 ) -> dict[str, np.ndarray]:
-    matrix = np.asarray(matrix, float)
-    if not np.isfinite(matrix).all():
-        place, term = np.argwhere(~np.isfinite(matrix))[0]
-        there = [name for name in coding.columns if name in columns and name in coding.terms[term]]
-        values = ", ".join(f"{name} = {columns[name].decoded().ravel()[place]}" for name in there)
-        raise DataError(
-            f"the term {coding.terms[term]} is not finite", int(place % shape[-1]), values
-        )
-    return {term: matrix[:, j].reshape(shape) for j, term in enumerate(coding.terms)}
+    terms = {}
+    for term, (_, column) in zip(coding.terms, matrix.items(), strict=True):
+        terms[term] = np.asarray(column, float).reshape(shape)
+        if not (finite := np.isfinite(terms[term])).all():
+            place = int(np.argmin(finite))
+            there = [name for name in coding.columns if name in columns and name in term]
+            values = ", ".join(f"{k} = {columns[k].decoded().ravel()[place]}" for k in there)
+            raise DataError(f"the term {term} is not finite", place % shape[-1], values)
+    return terms
 
 
 def learn(

@@ -1,7 +1,7 @@
 """An orthonormal basis for the columns of a design matrix."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,33 @@ from lifelihood.runtime.precision import Array
 
 # A column that varies by less than this share of its size is constant, but for rounding error.
 _CONSTANT = 1e-13
+# More rows than this are taken in blocks, of one of these sizes, which stay in a CPU's cache.
+_MOST_AT_ONCE, _BLOCK_SIZES = 2**14, range(1024, 255, -1)
+_Rows, _Found = TypeVar("_Rows"), TypeVar("_Found")
+
+
+def in_blocks(function: Callable[[_Rows], _Found], rows: _Rows) -> _Found:
+    """The function of each block of rows, stacked. Every array has the rows on its first axis.
+
+    A product of tall matrices is several times quicker so, and needs no copy of either.
+    """
+    leaves, structure = jax.tree.flatten(rows)
+    arrays = {i: leaf for i, leaf in enumerate(leaves) if jnp.ndim(leaf)}
+    (count,) = {len(array) for array in arrays.values()}
+    size = next((size for size in _BLOCK_SIZES if count % size == 0), None)
+    if count <= _MOST_AT_ONCE or size is None:
+        return jax.tree.map(lambda leaf: leaf[None], function(rows))
+
+    def of_block(start: Array) -> _Found:
+        block = {i: jax.lax.dynamic_slice_in_dim(x, start, size) for i, x in arrays.items()}
+        return function(jax.tree.unflatten(structure, [block.get(*x) for x in enumerate(leaves)]))
+
+    return jax.lax.map(of_block, jnp.arange(0, count, size))
+
+
+def summed_in_blocks(function: Callable[[_Rows], _Found], rows: _Rows) -> _Found:
+    """A function that is a sum over the rows."""
+    return jax.tree.map(lambda leaf: jnp.sum(leaf, axis=0), in_blocks(function, rows))
 
 
 class Basis(NamedTuple):
@@ -55,12 +82,32 @@ def _few(columns: list[Array], weights: Array) -> tuple[list[Array], Array, Arra
     return done, jnp.array(recipes).reshape(len(done), len(done)).T, independent
 
 
-def _many(columns: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Cholesky's factor of the Gram matrix, which takes two passes over the rows."""
-    held = jax.lax.stop_gradient(columns)
-    factors = factorise_large((held * weights[None]) @ held.T)
+def _many(columns: Sequence[Array], intercept: bool, weights: Array) -> tuple[Array, ...]:
+    """Cholesky's factor of the Gram matrix. The columns' means and mean squares come first."""
+    held, means = jax.lax.stop_gradient((columns, weights)), jnp.zeros(len(columns))
+
+    def stacked(block: Sequence[Array]) -> Array:
+        # One operation, where `jnp.stack` would trace one for each column.
+        return jax.lax.concatenate(block, 0).reshape(len(block), -1)
+
+    if intercept:
+        means = summed_in_blocks(lambda block: stacked(block[0]) @ block[1], held)
+
+    def centred(block: Sequence[Array]) -> Array:
+        return stacked(block) - means[:, None]
+
+    def products(block: tuple[Sequence[Array], Array]) -> Array:
+        return (centred(block[0]) * block[1][None]) @ centred(block[0]).T
+
+    def rotated(block: Sequence[Array]) -> Array:
+        ones = ((0, 0), (int(intercept), 0))
+        return jnp.pad(centred(block).T @ root, ones, constant_values=1.0)
+
+    gram = summed_in_blocks(products, held)
+    factors = factorise_large(gram)
     root = factors.inverse_root()
-    return (root.T @ columns).T, root, factors.definite
+    design = in_blocks(rotated, columns).reshape(len(weights), -1)
+    return means, jnp.diagonal(gram), design, root, factors.definite
 
 
 def basis_of(columns: Sequence[Array], intercept: bool, weights: Array) -> Basis:
@@ -77,12 +124,7 @@ def basis_of(columns: Sequence[Array], intercept: bool, weights: Array) -> Basis
         others, root, independent = _few(centred, weights)
         design = (1.0,) * intercept + tuple(others)
     else:
-        stacked = jnp.stack(columns)
-        means = jax.lax.stop_gradient(stacked @ weights * float(intercept))
-        stacked -= means[:, None]
-        squares = stacked**2 @ weights
-        design, root, independent = _many(stacked, weights)
-        design = jnp.pad(design, ((0, 0), (int(intercept), 0)), constant_values=1.0)
+        means, squares, design, root, independent = _many(columns, intercept, weights)
     independent &= jnp.all(squares > (_CONSTANT * means) ** 2)
     if intercept:
         first = jnp.append(1.0, -sum_of(means[:, None] * root)) if len(root) else jnp.ones(1)

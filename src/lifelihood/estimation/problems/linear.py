@@ -21,6 +21,7 @@ from lifelihood.models import Regression
 from lifelihood.models.interface import declared_parameters
 from lifelihood.models.location_scale import Affine, on_axis, parameters_at, standard_form
 from lifelihood.models.regression import pooled_family
+from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
@@ -90,21 +91,19 @@ class LinearProblem(OnCovariates, family=Regression):
     def join(self, shifts: Array, slope: Array) -> Array:
         return jnp.append(shifts, slope) if self.spread is None else shifts
 
-    def _terms(self, predictors: Sequence[Array]) -> Array:
+    def _terms(self, rows: Rows, predictors: Sequence[Array]) -> Array:
         slope = predictors[1] if self.spread is None else 1.0
-        return row_logliks(Affine(self.standard, 0.0, slope, predictors[0]), self.rows)
+        return row_logliks(Affine(self.standard, 0.0, slope, predictors[0]), rows)
 
     def loglik(self, point: Point) -> Array:
         shifts, slope = self.split(point)
-        terms = self._terms([self.blocks[self.name].basis.at(shifts), slope])
+        terms = self._terms(self.rows, [self.blocks[self.name].basis.at(shifts), slope])
         return jnp.where(slope > 0, total(terms) + self.jacobian, jnp.nan)
 
-    def expand(self, point: Array) -> Quadratic:
-        rows, design, slope = self.rows, self.blocks[self.name].basis.design, self.split(point)[1]
+    def _expand_rows(self, point: Array, rows: Rows, design: Array) -> Quadratic:
         if not rows.simple:
             predictors = [Predictor(design)] + [Predictor((1.0,))] * (self.spread is None)
-            found = expand_rows(self._terms, predictors, point, self.unrolled)
-            return found._replace(value=jnp.where(slope > 0, found.value + self.jacobian, jnp.nan))
+            return expand_rows(lambda at: self._terms(rows, at), predictors, point, self.unrolled)
         # A row with one time depends on the point through its z alone, but for the Jacobian.
         if self.spread is not None:
             minus_z = Predictor(design, -rows.time)
@@ -113,9 +112,18 @@ class LinearProblem(OnCovariates, family=Regression):
         else:
             minus_z = Predictor(jnp.column_stack([design, -rows.time]))
         standard = Affine(self.standard, 0.0, 1.0, 0.0)
-        found = expand_rows(
+        return expand_rows(
             lambda z: row_logliks(standard, rows._replace(time=-z[0])), [minus_z], point
         )
+
+    def expand(self, point: Array) -> Quadratic:
+        rows, design, slope = self.rows, self.blocks[self.name].basis.design, self.split(point)[1]
+        if isinstance(design, tuple):
+            found = self._expand_rows(point, rows, design)
+        else:
+            found = summed_in_blocks(lambda block: self._expand_rows(point, *block), (rows, design))
+        if not rows.simple:
+            return found._replace(value=jnp.where(slope > 0, found.value + self.jacobian, jnp.nan))
         own = expand(lambda s: self.failures * jnp.log(s[0]) + self.jacobian, jnp.array([slope]))
         last = jnp.zeros(len(point)).at[-1:].set(float(self.spread is None))
         slopes = (own.gradient[0] * last, own.hessian[0, 0] * jnp.outer(last, last))

@@ -114,7 +114,7 @@ class OnCovariates(Problem):
         highest_lower, lowest_upper = self.rows.overlap()
         independent = jnp.array([block.basis.independent for block in self.blocks.values()])
         everywhere = len(self.model.free) == len(self.model.params)
-        missing = jnp.isnan(sum(total(0.0 * term) for term in terms_of(self.data).values()))
+        missing = ~jnp.isfinite(total(sum(terms_of(self.data).values(), self.data.count)))
         return first_reason(
             (missing, Reason.INVALID_DATA),
             ((lowest_upper == jnp.inf) & everywhere, Reason.NO_FAILURES),
