@@ -26,7 +26,7 @@ from lifelihood.numerics.calculus import Quadratic
 from lifelihood.runtime.lanes import take
 from lifelihood.runtime.precision import Array
 
-_MOST_STEPS = 50
+_MOST_STEPS = 200
 # Errors in a log-likelihood: where a search stops, and the most that still counts as found.
 _CONVERGED, _GOOD_ENOUGH = 5e-4, 1e-2
 # How far off the constraint a point may be, in standard errors, and be corrected to first order.

@@ -14,7 +14,8 @@ from lifelihood.runtime.precision import Array
 
 # A curvature below this share of the largest is rounding error.
 _FLAT = 1e-14
-_DAMPING = 0.3
+# Pivots are kept above these multiples of the gradient: for a step, and for the multiplier.
+_DAMPING, _FIRST_DAMPING = 0.3, 3.0
 
 
 class Line(NamedTuple):
@@ -50,9 +51,9 @@ class Frame:
         per_length = xp.where(self.steepness > 0, self.steepness, 1.0)
         self.bending = self._reflected_twice(area * (rank.hessian / per_length))
         # The multiplier comes from a first pass that takes the level set as flat.
-        first_slope = dot(self.gradient, self._directions(-self.hessian)[1])
+        first_slope = dot(self.gradient, self._directions(-self.hessian, _FIRST_DAMPING)[1])
         self.information = first_slope[None, None] * self.bending - self.hessian
-        self.along, self.across = self._directions(self.information)
+        self.along, self.across = self._directions(self.information, _DAMPING)
         self.slope = dot(self.gradient, self.across)
         self.length = xp.sqrt(dot(self.along, self.along))
         self.gain = dot(self.gradient, self.along)
@@ -66,11 +67,11 @@ class Frame:
         pushed = pushed - self.mirror * dot(self.mirror, pushed)[None]
         return matrix - self.mirror[:, None] * pushed[None] - pushed[:, None] * self.mirror[None]
 
-    def _directions(self, information: Array) -> tuple[Array, Array]:
+    def _directions(self, information: Array, damping: float) -> tuple[Array, Array]:
         """Newton's step along the level set, and the way across that stays on the profile."""
         xp = self.xp
         # A floor that fades with the gradient keeps a flat ridge from swamping the step.
-        floor = _DAMPING * xp.sqrt(dot(self.gradient[1:], self.gradient[1:]))
+        floor = damping * xp.sqrt(dot(self.gradient[1:], self.gradient[1:]))
         floor += _FLAT * xp.abs(self.hessian).max(axis=(0, 1)) + 1e-200
         right = xp.stack([self.gradient[1:], -information[1:, 0]], axis=1)
         solved = solve_definite(xp, information[1:, 1:], right, floor)

@@ -53,6 +53,8 @@ class Ranked(NamedTuple):
 
 # Below this log-probability of failure, the cumulative hazard equals the probability.
 _RARE = -36.0
+# Times that lie this near their mean, relative to its size, are all the same.
+_ROUNDING = 1e-14
 
 _PROBLEMS: dict[type, list[type["Problem"]]] = {}
 
@@ -254,4 +256,4 @@ def spread_of(rows: Rows, centre: Array) -> Array:
     """A typical distance from `centre`, or 1 if there is none."""
     found = distances(rows, centre)
     spread = weighted_mean(found, jnp.where(found > 0, rows.counts, 0.0))
-    return jax.lax.stop_gradient(jnp.where(spread > 0, spread, 1.0))
+    return jax.lax.stop_gradient(jnp.where(spread > _ROUNDING * jnp.abs(centre), spread, 1.0))
