@@ -14,12 +14,15 @@ MODELS = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): name for name in lifeli
 _FLAGS = {field.name: "--" + field.name.replace("_", "-") for field in dataclasses.fields(Options)}
 
 
+def with_interval_flag(result: str) -> str:
+    """A result's advice on methods, as it is typed here. A condition such as x=40 is left alone."""
+    return result.replace("method='", "--interval '")
+
+
 def as_flags(message: str) -> str:
     """The library's advice, such as decimal=',', as it is typed here."""
-    flags = _FLAGS | {"method": "--interval"}
-    return re.sub(
-        rf"(?<![\w'(])({'|'.join(flags)})=(?=['\w])", lambda m: f"{flags[m[1]]} ", message
-    )
+    pattern = rf"(?<![\w'(])({'|'.join(_FLAGS)})=(?=['\w])"
+    return re.sub(pattern, lambda m: f"{_FLAGS[m[1]]} ", with_interval_flag(message))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,11 +39,18 @@ def _model(text: str) -> str:
 
 
 def _fixed(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
+    name, _, value = text.rpartition("=")
     try:
         return name.strip(), float(value)
     except ValueError:
         raise argparse.ArgumentTypeError(f"write it like shape=1.5, not {text!r}") from None
+
+
+def _formula(text: str) -> tuple[str, str]:
+    parameter, _, terms = (part.strip() for part in text.partition("~"))
+    if not (parameter.isidentifier() and terms):
+        raise argparse.ArgumentTypeError(f'write it like "scale ~ log(Volts)", not {text!r}')
+    return parameter, terms
 
 
 def _percent(text: str) -> str:
@@ -53,6 +63,14 @@ def _percent(text: str) -> str:
 def _add_file(command: argparse.ArgumentParser, grouped: bool) -> None:
     command.add_argument("file", help="a CSV, TSV or xlsx file, or - for standard input")
     command.add_argument("--json", action="store_true", help="print JSON")
+    command.add_argument(
+        "--formula",
+        type=_formula,
+        action="append",
+        default=[],
+        metavar='"NAME ~ TERMS"',
+        help='let a parameter follow columns, as in "scale ~ arrhenius(DegreesC)"; may be repeated',
+    )
     group = command.add_argument_group(
         "reading the file",
         "Columns with the usual names need no option. A COLUMN is a name or a number from 1.",
@@ -76,7 +94,14 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="hold a parameter; may be repeated",
+        help="hold a parameter or a coefficient; may be repeated",
+    )
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="with --formula, the condition of the targets; repeat it for each column and value",
     )
     add(
         "--b-life",

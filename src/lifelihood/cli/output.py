@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.cli.arguments import as_flags
 from lifelihood.runtime.atomic import replacing, require_writable
 from lifelihood.runtime.tables import as_text
 
@@ -42,7 +41,7 @@ def print_table(table: Any) -> None:
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        print(f"lifelihood: {as_flags(message)}", file=sys.stderr)
+        print(f"lifelihood: {message}", file=sys.stderr)
 
 
 def check_outputs(source: str, plot: str | None, table: str | None) -> None:
@@ -55,10 +54,12 @@ def check_outputs(source: str, plot: str | None, table: str | None) -> None:
             raise ValueError(f"{path} is the data file, and would be overwritten")
 
 
-def save_plot(draw: Any, path: str) -> None:
+def save_plot(draw: Any, path: str, wide: bool) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(layout="constrained")
+    from lifelihood.plots import WIDE
+
+    figure = Figure(layout="constrained", figsize=WIDE if wide else None)
     draw(ax=figure.subplots())
     with replacing(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=150)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifelihood.data import Lifetimes, Pairs
 
-__all__ = ["bearings", "cracks", "diabetic_pairs", "fans", "komori_hirose"]
+__all__ = ["bearings", "cracks", "device_a", "diabetic_pairs", "fans", "komori_hirose"]
 
 
 def _columns(name: str) -> dict[str, np.ndarray]:
@@ -52,6 +52,18 @@ def cracks() -> Lifetimes:
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
     """
     return Lifetimes.interval(**_columns("cracks"))
+
+
+def device_a() -> Lifetimes:
+    """Hours to failure of 165 devices at four temperatures, in the covariate `DegreesC`.
+
+    The test stopped at 5,000 hours with 33 failures, none of them at the 10 °C of use. From Hooper
+    and Amster (1990), as printed in Meeker and Escobar (1998), Statistical Methods for Reliability
+    Data.
+    """
+    table = _columns("device_a")
+    covariates = {"DegreesC": table.pop("DegreesC")}
+    return Lifetimes.interval(**table, covariates=covariates)
 
 
 def diabetic_pairs() -> Pairs:

@@ -1,18 +1,24 @@
 """Plots. Each takes matplotlib axes as `ax`, or makes new ones, and returns them."""
 
 from lifelihood.plots._curves import hazard, survival
+from lifelihood.plots._levels import has_levels as has_levels
 from lifelihood.plots._likelihoods import lognormal3_profile, posterior, profile
 from lifelihood.plots._pairs import pairs
 from lifelihood.plots._probability import probability
+from lifelihood.plots._residuals import residuals
+from lifelihood.plots._shared import WIDE as WIDE
+from lifelihood.plots._stress import life_stress
 from lifelihood.plots._studies import study
 
 __all__ = [
     "hazard",
+    "life_stress",
     "lognormal3_profile",
     "pairs",
     "posterior",
     "probability",
     "profile",
+    "residuals",
     "study",
     "survival",
 ]

@@ -1,33 +1,75 @@
 """The fitted survival and hazard, over what the data show with no family assumed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from lifelihood.data import Lifetimes
+from lifelihood.data.terms import Condition
+from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
-from lifelihood.models.interface import name_of
-from lifelihood.plots._shared import axes, band_label, observed_steps, thinned, time_range
+from lifelihood.models import Distribution
+from lifelihood.models.interface import has_positive_support, name_of
+from lifelihood.models.regression import relations_of
+from lifelihood.plots._levels import MOVED, conditions_asked, levels_of, moved_to
+from lifelihood.plots._shared import (
+    axes,
+    band_label,
+    lifetimes_of,
+    literal,
+    observed_steps,
+    thinned,
+    time_range,
+)
 
 
-def _span(fit: Fit) -> tuple[float, float]:
-    first, last = time_range(fit.data)
+class _View(NamedTuple):
+    """One law and the data to set beside it. `source` says where a regression's came from."""
+
+    law: Distribution
+    data: Lifetimes
+    condition: Condition = ()
+    source: str = ""
+
+
+def _view(fit: Fit, at: Any, use: str) -> _View:
+    data, asked = lifetimes_of(fit, use), conditions_asked(fit, at)
+    if not relations_of(fit.model):
+        return _View(fit.model, data)
+    if len(asked) != 1:
+        raise ValueError(f"plots.{use} of a regression is for one condition; give it with at=")
+    law, own = fit.model.at(dict(asked[0])), (levels_of(fit) or {}).get(asked[0])
+    if own is not None and np.isfinite(own.upper).any():
+        return _View(law, own, asked[0], " of the units tested there")
+    return _View(law, moved_to(law, fit), asked[0], MOVED)
+
+
+def _span(view: _View) -> tuple[float, float]:
+    first, last = time_range(view.data)
     margin = 0.05 * ((last - first) or abs(last) or 1.0)
-    near_zero = fit.model.positive_support and first < 0.6 * last
+    near_zero = has_positive_support(view.law) and first < 0.6 * last
     return 0.0 if near_zero else first - margin, last + margin
 
 
 def _draw_curve(
-    ax: Axes, fit: Fit, curve: str, level: float | None, method: str, options: dict[str, Any]
+    ax: Axes,
+    fit: Fit,
+    view: _View,
+    curve: str,
+    level: float | None,
+    method: str,
+    options: dict[str, Any],
 ) -> np.ndarray:
-    start, stop = _span(fit)
+    start, stop = _span(view)
     fine = np.linspace(start, stop, 301)[1:]
-    values = getattr(fit.model, curve)(fine)
-    (drawn,) = ax.plot(fine, values, label=f"{name_of(fit.model)} fit")
+    values, at = getattr(view.law, curve)(fine), dict(view.condition) or None
+    where = f" at {described(view.condition)}" if at else ""
+    (drawn,) = ax.plot(fine, values, label=literal(f"{name_of(fit.model)} fit{where}"))
     if level is not None and asked_model(fit).free:
         grid = fine[np.unique(np.round(299 * np.linspace(0, 1, 40) ** 1.3).astype(int))]
-        found = interval(fit, lambda m: getattr(m, curve)(grid), level, method, **options)
+        found = interval(fit, lambda m: getattr(m, curve)(grid), level, method, at=at, **options)
         upper = np.minimum(found.upper, 100 * np.nanmax(values[np.isfinite(values)]))
         style: dict[str, Any] = {"color": drawn.get_color(), "alpha": 0.18, "lw": 0}
         ax.fill_between(grid, found.lower, upper, label=band_label(level, method), **style)
@@ -41,21 +83,26 @@ def survival(
     level: float | None = 0.95,
     method: str = "profile",
     ax: Axes | None = None,
+    at: Any = None,
     **options: Any,
 ) -> Axes:
     """The fitted reliability over the Kaplan-Meier or Turnbull estimate.
 
     Where the data say only that a drop lies within an interval, the estimate is drawn sloping.
     `level=None` leaves the band out; `options` go to `lh.interval`.
+
+    A regression needs one condition, `at`. If no unit failed there, the estimate is of all the
+    units, each moved to the time with the same fitted probability at that condition.
     """
-    (steps, name), ax = observed_steps(fit, "survival"), axes(ax)
-    _draw_curve(ax, fit, "sf", level, method, options)
-    start, shown = max(_span(fit)[0], steps.since), thinned(len(steps.upper))
+    view, ax = _view(fit, at, "survival"), axes(ax)
+    steps, name = observed_steps(view.data, view.law)
+    _draw_curve(ax, fit, view, "sf", level, method, options)
+    start, shown = max(_span(view)[0], steps.since), thinned(len(steps.upper))
     times = np.maximum(np.column_stack([steps.lower, steps.upper])[shown].ravel(), start)
     heights = np.column_stack([steps.before, steps.after])[shown].ravel()
     if len(times):
-        times = np.concatenate([[start], times, [time_range(fit.data)[1]]])
-        ax.plot(times, np.pad(heights, 1, "edge"), color="0.15", lw=1, label=name)
+        times = np.concatenate([[start], times, [time_range(view.data)[1]]])
+        ax.plot(times, np.pad(heights, 1, "edge"), color="0.15", lw=1, label=name + view.source)
     ax.set(ylabel="fraction surviving", ylim=(-0.02, 1.02))
     ax.legend()
     return ax
@@ -66,6 +113,7 @@ def hazard(
     level: float | None = 0.95,
     method: str = "profile",
     ax: Axes | None = None,
+    at: Any = None,
     **options: Any,
 ) -> Axes:
     """The fitted hazard over the average hazard of the Kaplan-Meier or Turnbull estimate.
@@ -73,16 +121,17 @@ def hazard(
     The averages are over a few stretches of time with equally many steps. The arguments are as
     for `survival`.
     """
-    (steps, name), ax = observed_steps(fit, "hazard"), axes(ax)
-    values = _draw_curve(ax, fit, "hazard", level, method, options)
+    view, ax = _view(fit, at, "hazard"), axes(ax)
+    steps, name = observed_steps(view.data, view.law)
+    values = _draw_curve(ax, fit, view, "hazard", level, method, options)
     top = np.quantile(values[np.isfinite(values)], 0.97)
     if drops := int(np.sum(steps.after > 0)):
         stretches = min(int(np.sqrt(drops)), 20) if name == "Kaplan-Meier" else min(drops, 8)
         last = np.unique(np.linspace(0, drops, stretches + 1)[1:].astype(int) - 1)
-        edges = np.append(max(_span(fit)[0], steps.since), steps.upper[last])
+        edges = np.append(max(_span(view)[0], steps.since), steps.upper[last])
         drop = -np.diff(np.log(np.append(steps.before[0], steps.after[last])))
         rates = drop / np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
-        ax.stairs(rates, edges, baseline=None, color="0.15", label=f"{name}, averaged")
+        ax.stairs(rates, edges, baseline=None, color="0.15", label=f"{name}{view.source}, averaged")
         top = np.fmax.reduce(np.append(rates, top))
     ax.set(ylabel="hazard", ylim=(0, 1.8 * top))
     ax.legend()

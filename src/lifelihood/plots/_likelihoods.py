@@ -9,19 +9,30 @@ from scipy import special
 from lifelihood.bayes.posterior import Posterior
 from lifelihood.classical import lognormal3
 from lifelihood.data import Lifetimes
+from lifelihood.estimation.conditions import Label, described
+from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.result import Fit, asked_model, error_of
-from lifelihood.estimation.targets import resolve
+from lifelihood.estimation.targets import Target, labelled, resolve
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile as profile_bounds
 from lifelihood.intervals.result import State, chances_below
-from lifelihood.plots._shared import axes, require_single
+from lifelihood.models.regression import relations_of
+from lifelihood.plots._shared import axes, literal, require_single
 
 
-def _one_target(fit: Fit, target: Any) -> Any:
-    found = resolve(asked_model(fit).free[0] if target is None else target, asked_model(fit))
+def _one_target(fit: Fit, target: Any, at: Any) -> tuple[Target, Evaluator, str]:
+    """The target with its condition built in, its evaluator, and its label."""
+    model = asked_model(fit)
+    if target is None:
+        related = [relation.parameter for relation in relations_of(model) if at is not None]
+        target = (related or model.free)[0]
+    found = resolve(target, model, at)
     if len(found.labels) != 1:
         raise ValueError(f"this plot takes one target, not {len(found.labels)}")
-    return found
+    (label,), (function,) = found.labels, labelled(target, at, model).values()
+    if isinstance(label, Label):
+        label = f"{label.target} at {described(label.condition)}"
+    return function, found.evaluate, literal(label)
 
 
 def _profile_points(fit: Fit, evaluate: Any, roots: np.ndarray) -> tuple[np.ndarray, float]:
@@ -30,13 +41,16 @@ def _profile_points(fit: Fit, evaluate: Any, roots: np.ndarray) -> tuple[np.ndar
     return np.where(found.state <= State.LOCAL, found.value, np.nan).ravel(), found.estimate.item()
 
 
-def profile(fit: Fit, target: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def profile(
+    fit: Fit, target: Any = None, level: float = 0.95, ax: Axes | None = None, at: Any = None
+) -> Axes:
     """The profile log-likelihood of a target, by default the first free parameter.
 
     The dashed line cuts off the profile interval. A side that stops above it has an open bound.
+    For a regression, `at` is the target's condition.
     """
     require_single(fit, "profile")
-    (evaluate, (label,), _), ax = _one_target(fit, target), axes(ax)
+    (_, evaluate, label), ax = _one_target(fit, target, at), axes(ax)
     cut = special.ndtri(chances_below(level, "two-sided")[1])
     roots = cut * np.arange(-42, 43) / 30
     values, estimate = _profile_points(fit, evaluate, roots)
@@ -82,13 +96,15 @@ def lognormal3_profile(data: Lifetimes, shapes: Any = None, ax: Axes | None = No
     return ax
 
 
-def posterior(result: Posterior, target: Any = None, ax: Axes | None = None) -> Axes:
+def posterior(
+    result: Posterior, target: Any = None, ax: Axes | None = None, at: Any = None
+) -> Axes:
     """A target's posterior density, and its profile likelihood scaled to the same height."""
     if not isinstance(result, Posterior):
         raise TypeError(f"plots.posterior takes the result of lh.posterior, not {result!r}")
     fit, ax = result.mle, axes(ax)
-    evaluate, (label,), _ = _one_target(fit, target)
-    draws = result.draws(asked_model(fit).free[0] if target is None else target).ravel()
+    function, evaluate, label = _one_target(fit, target, at)
+    draws = result.draws(function).ravel()
     low, high = np.quantile(draws[np.isfinite(draws)], [0.001, 0.99])
     edges = np.linspace(low, high, 41)
     density = np.histogram(draws, edges)[0] / (len(draws) * np.diff(edges))

@@ -9,16 +9,19 @@ from lifelihood.data import Lifetimes
 from lifelihood.estimation.nonparametric import Steps, nonparametric
 from lifelihood.estimation.resampling import require_fit
 from lifelihood.estimation.result import Fit
+from lifelihood.models import Distribution
 
 _MOST_POINTS = 2000
+# In inches, for a plot with its legend beside it.
+WIDE = (8.6, 4.8)
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, wide: bool = False) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(layout="constrained", figsize=WIDE if wide else None)[1]
 
 
 def require_single(fit: Fit, use: str, needs_free: bool = True) -> None:
@@ -27,14 +30,20 @@ def require_single(fit: Fit, use: str, needs_free: bool = True) -> None:
         raise ValueError(f"plots.{use} takes one fit; from a batch, choose fit[i]")
 
 
-def observed_steps(fit: Fit, use: str) -> tuple[Steps, str]:
-    """The nonparametric estimate and its name. The model supplies any time before all entries."""
+def lifetimes_of(fit: Fit, use: str) -> Lifetimes:
+    """The data of one fit to single lives."""
     require_single(fit, use, needs_free=False)
     if not isinstance(fit.data, Lifetimes):
         raise TypeError(f"plots.{use} needs Lifetimes, not {type(fit.data).__name__}")
-    steps = nonparametric(fit.data)
-    reached = fit.model.sf(steps.since)
-    name = "Kaplan-Meier" if np.all(steps.lower == steps.upper) else "Turnbull"
+    return fit.data
+
+
+def observed_steps(data: Lifetimes, law: Distribution) -> tuple[Steps, str]:
+    """The nonparametric estimate and its name. The law supplies any time before all entries."""
+    steps = nonparametric(data)
+    reached = law.sf(steps.since)
+    inexact = (data.count > 0) & (data.lower < data.upper) & (data.upper < np.inf)
+    name = "Turnbull" if inexact.any() else "Kaplan-Meier"
     return steps._replace(before=reached * steps.before, after=reached * steps.after), name
 
 
@@ -53,3 +62,16 @@ def thinned(size: int) -> np.ndarray:
 
 def band_label(level: float, method: str) -> str:
     return f"{100 * level:g}% pointwise, {method}"
+
+
+def literal(text: object) -> str:
+    """A user's text, in which `$` starts no mathematics and a leading `_` hides no legend entry."""
+    shown = str(text).replace("$", r"\$")
+    return " " * shown.startswith("_") + shown
+
+
+def legend_beside(ax: Axes) -> None:
+    """Outside the axes, where it hides no failure, and with each label once."""
+    handles, labels = ax.get_legend_handles_labels()
+    once = [handles[labels.index(label)] for label in dict.fromkeys(labels)]
+    ax.legend(handles=once, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")

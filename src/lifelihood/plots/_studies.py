@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lifelihood.plots._shared import axes
+from lifelihood.plots._shared import axes, literal
 from lifelihood.runtime.checks import one_of
 
 
@@ -58,10 +58,10 @@ def study(
             fmt="o-" if numeric else "o",
             ms=4,
             capsize=3,
-            label=", ".join(parts),
+            label=literal(", ".join(parts)),
         )
     if not numeric:
-        ax.set_xticks(list(places.values()), [*map(str, places)])
+        ax.set_xticks(list(places.values()), [*map(literal, places)])
         ax.set_xlim(-0.5, len(places) - 0.5)
     ax.set(xlabel=x.replace("_", " "), ylabel=metric.replace("_", " ").replace("mse", "MSE"))
     ax.grid(alpha=0.3)

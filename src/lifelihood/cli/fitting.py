@@ -1,0 +1,161 @@
+"""The `fit` command."""
+
+import functools
+from argparse import Namespace
+from typing import Any
+
+import lifelihood as lh
+from lifelihood.cli import output, regression
+from lifelihood.cli.arguments import with_interval_flag
+from lifelihood.cli.reading import about_reading, file_rows, read
+from lifelihood.estimation.result import error_of
+from lifelihood.files.reading import Reading
+from lifelihood.files.writing import write_csv
+from lifelihood.intervals.interval import bounds_without_failure
+from lifelihood.likelihood.pairing import first_fault
+from lifelihood.models import Model
+from lifelihood.models.interface import default_targets, suits
+
+_BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
+_ERRORS = ("lower_mcse", "upper_mcse")
+
+
+def _model(args: Namespace, reading: Reading) -> Model:
+    data = reading.data
+    if len(dict(args.fix)) < len(args.fix):
+        raise ValueError("--fix names the same parameter twice")
+    model = getattr(lh, args.model)(**{k: v for k, v in args.fix if ":" not in k})
+    if not suits(model, type(data)):
+        if isinstance(data, lh.Pairs) or suits(model, lh.Pairs):
+            raise ValueError("--model marshall-olkin, and no other, takes pairs: give --x and --y")
+        raise ValueError("a replacement test needs --model exponential")
+    if isinstance(data, lh.Pairs) and (args.b_life or args.reliability):
+        raise ValueError("--b-life and --reliability are for single lifetimes, not pairs")
+    coefficients = {name: value for name, value in args.fix if ":" in name}
+    if args.formula:
+        return regression.model_of(model, args.formula, coefficients, reading)
+    if args.at or coefficients:
+        raise ValueError(f"{'--at' if args.at else '--fix of a coefficient'} needs a --formula")
+    return model
+
+
+def _targets(
+    args: Namespace, model: Any, at: regression.Conditions | None
+) -> dict[str, Any] | None:
+    asked: dict[str, Any] = {name: name for name in (*args.target, *args.b_life)}
+    asked |= {f"R({time:.12g})": lambda m, t=time: m.sf(t) for time in args.reliability}
+    if args.formula:
+        asked = regression.targets_at(asked, model, at)
+    if args.interval == "none" or not model.free:
+        if asked and (args.target or args.b_life or args.reliability or not args.plot):
+            raise ValueError(f"{', '.join(asked)} needs an --interval, and a free parameter")
+        return None
+    return {name: name for name in default_targets(model)} | asked
+
+
+def _interval_options(args: Namespace) -> dict[str, Any]:
+    chosen = {name: getattr(args, name) for name in ("level", "side", "replicates", "seed")}
+    return chosen | {"method": args.interval}
+
+
+def _about(args: Namespace, reading: Reading, summary: str) -> dict[str, Any]:
+    about = {"model": args.model, "formulas": dict(args.formula), "fixed": dict(args.fix)}
+    about |= about_reading(reading, summary)
+    return about | {"interval": {"method": args.interval, "level": args.level, "side": args.side}}
+
+
+def _fit_groups(
+    args: Namespace, model: Any, targets: dict[str, Any] | None, reading: Reading, summary: str
+) -> int:
+    assert reading.groups is not None
+    options = _interval_options(args) if targets else {}
+    table = lh.fit_groups(model, reading.groups, targets, **options).reset_index()
+    if args.out:
+        write_csv(table, args.out)
+    if args.json:
+        groups = [
+            {key: row[key] for key in ("group", "units", "status", "message", "loglik")}
+            | {
+                "params": {k: row[k] for k in model.free},
+                "se": {k: row[f"{k}_se"] for k in model.free},
+            }
+            | {
+                "intervals": {
+                    k: {"estimate": row[k], "lower": row[f"{k}_lower"], "upper": row[f"{k}_upper"]}
+                    | regression.about_target(k)
+                    for k in targets or ()
+                }
+            }
+            for row in table.to_dict("records")
+        ]
+        output.print_json(_about(args, reading, summary) | {"groups": groups})
+        return 0
+    if not args.out:
+        output.print_table(table.drop(columns="message"))
+    for (status, message), own in table.groupby(["status", "message"], sort=False):
+        print(f"{len(own):,} of {len(table):,} groups {status}" + f": {message}" * bool(message))
+    return 0
+
+
+def _plot(args: Namespace, result: Any, at: regression.Conditions | None) -> None:
+    if isinstance(result.data, lh.Pairs):
+        draw = functools.partial(lh.plots.pairs, result.data)
+    elif isinstance(result.data, lh.Replacements):
+        draw = functools.partial(lh.plots.profile, result, level=args.level)
+    elif args.formula and at is None and not lh.plots.has_levels(result):
+        output.warn(["the units share no few conditions, so the plot is of residuals; see --at"])
+        draw = functools.partial(lh.plots.residuals, result)
+    elif args.interval == "none":
+        draw = functools.partial(lh.plots.probability, result, None, at=at)
+    else:
+        draw = functools.partial(lh.plots.probability, result, at=at, **_interval_options(args))
+    output.save_plot(draw, args.plot, wide=bool(args.formula))
+
+
+def fit(args: Namespace) -> int:
+    output.check_outputs(args.file, args.plot, args.out)
+    reading, summary = read(args)
+    model = _model(args, reading)
+    with file_rows(reading):
+        if not reading.data.batch_shape and (fault := first_fault(model, reading.data)):
+            raise fault
+    if args.plot if reading.groups else args.out:
+        raise ValueError("--plot is for one sample, and --out for the table that --by makes")
+    at = regression.conditions(args.at, model, reading.data, args.decimal) if args.at else None
+    targets = _targets(args, model, at)
+    if reading.groups:
+        return _fit_groups(args, model, targets, reading, summary)
+    result = lh.fit(model, reading.data, throw=False)
+    error = error_of(result)
+    found = None
+    if bounds_without_failure(result) and error and targets:
+        args.interval = "exact"
+        found = lh.interval(result, targets, **_interval_options(args))
+    elif targets and not error:
+        found = lh.interval(result, targets, **_interval_options(args))
+    if args.json:
+        record = {"status": result.status.name}
+        record |= {
+            k: getattr(result, k) for k in ("params", "se", "loglik", "aic", "bic", "message")
+        }
+        record |= _about(args, reading, summary) | {"intervals": {}}
+        if found is not None:
+            record["interval"]["notes"] = [*map(with_interval_flag, found.notes)]
+            fields = _BOUNDS + _ERRORS * (found.lower_mcse is not None)
+            record["intervals"] = {
+                k: {f: getattr(found[k], f) for f in fields} | regression.about_target(k)
+                for k in targets or ()
+            }
+        output.print_json(record)
+    elif parts := [part for part in (None if error else result, found) if part is not None]:
+        text = "\n\n".join(map(str, parts))
+        print(with_interval_flag(text))
+        if found is not None and f"\n  {found.labels[-1]} " not in text:
+            print("\nAll the targets")
+            output.print_table(found.to_frame()[["target", *_BOUNDS[:5]]])
+    if error:
+        output.warn([with_interval_flag(str(error))])
+        return 1
+    if args.plot:
+        _plot(args, result, at)
+    return 0

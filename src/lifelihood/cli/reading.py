@@ -1,0 +1,52 @@
+"""The file that a command is given."""
+
+import contextlib
+import dataclasses
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+
+from lifelihood.cli import output
+from lifelihood.cli.arguments import as_flags
+from lifelihood.cli.formulas import columns_in
+from lifelihood.data import DataError
+from lifelihood.data.interface import summary_of
+from lifelihood.files.options import Options
+from lifelihood.files.reading import Reading, load
+
+
+def read(args: Namespace) -> tuple[Reading, str]:
+    """The reading, and a line that says what is in it."""
+    given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(Options)}
+    named = [column for _, formula in args.formula for column in columns_in(formula)]
+    if named:
+        given["covariates"] = [*dict.fromkeys([*named, *(args.covariates or ())])]
+    reading = load(sys.stdin.buffer if args.file == "-" else args.file, Options(**given))
+    reading = reading._replace(
+        notes=[*map(as_flags, reading.notes)], doubts=[*map(as_flags, reading.doubts)]
+    )
+    output.warn(reading.doubts)
+    data = reading.data
+    if data.batch_shape and reading.groups is None:
+        reading = reading._replace(groups={f"row {r}": data[i] for i, r in enumerate(reading.rows)})
+    summary = f"{len(reading.rows):,} replacement tests" if data.batch_shape else summary_of(data)
+    if not args.json:
+        print(f"Read {summary}", *(f"  {note}" for note in reading.notes), sep="\n", end="\n\n")
+    return reading, summary
+
+
+def about_reading(reading: Reading, summary: str) -> dict[str, object]:
+    """What the JSON says of the file."""
+    return {"data": summary, "notes": reading.notes, "warnings": reading.doubts}
+
+
+@contextlib.contextmanager
+def file_rows(reading: Reading) -> Iterator[None]:
+    """An error about a row of the data names the file's own row."""
+    try:
+        yield
+    except DataError as error:
+        if error.row is None:
+            raise
+        detail = f": {error.detail}" * bool(error.detail)
+        raise DataError(f"row {reading.rows[error.row]}: {error.cause}{detail}") from None

@@ -1,0 +1,141 @@
+"""What `--formula` and `--at` mean."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import lifelihood as lh
+from lifelihood import models
+from lifelihood.cli import output
+from lifelihood.cli.reading import file_rows
+from lifelihood.data import DataError, Lifetimes
+from lifelihood.data.interface import covariates_of
+from lifelihood.data.variables import Variable
+from lifelihood.estimation.conditions import Label
+from lifelihood.estimation.targets import Target, labelled
+from lifelihood.files.reading import Reading
+from lifelihood.likelihood.pairing import bound
+from lifelihood.models import Family, Model
+from lifelihood.models.interface import (
+    declared_parameters,
+    in_comparison_order,
+    is_log_time,
+    name_of,
+)
+from lifelihood.models.regression import relations_of, terms_at
+
+# Each `--formula`: a parameter, and its terms.
+Formulas = Sequence[tuple[str, str]]
+# A table of conditions, by column.
+Conditions = dict[str, list[float | str]]
+_DEFAULT_TARGETS = ("B10", "median")
+_MOST_CONDITIONS = 1000
+
+
+def model_of(
+    family: Model, formulas: Formulas, fixed: Mapping[str, float], reading: Reading
+) -> Model:
+    """The regression, once it has met the file's columns and knows its coefficients."""
+    if not isinstance(family, Family) or not isinstance(reading.data, Lifetimes):
+        raise ValueError("--formula is for single lifetimes")
+    names = [name for name, _ in formulas]
+    for name in names:
+        if name not in family.params:
+            raise ValueError(
+                f"--formula is for {name!r}, but {name_of(family)} has only "
+                f"{', '.join(family.params)}"
+            )
+        if names.count(name) > 1:
+            raise ValueError(f"--formula is given twice for {name}; join the terms with +")
+    with file_rows(reading):
+        return bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
+
+
+def _parts(family: Model) -> dict[str, str]:
+    """Which parameter sets the "life" and which its "spread", if one alone stretches time."""
+    declared = declared_parameters(family)
+    life = [
+        k for k, parameter in declared.items() if parameter.time_power or is_log_time(family, k)
+    ]
+    if not (isinstance(family, Family) and family.positive_support and len(life) == 1):
+        return {}
+    others = [name for name in declared if name not in life]
+    return {"life": life[0]} | ({"spread": others[0]} if len(others) == 1 else {})
+
+
+def candidates(
+    families: list[Model] | None, formulas: Formulas, reading: Reading
+) -> dict[str, Model]:
+    """Regressions to compare. A formula for one family's parameter serves its like in another."""
+    usual = [family() for family in in_comparison_order(vars(models).values())]
+    part_of = {name: part for family in usual for part, name in _parts(family).items()}
+    found = {}
+    for family in families or filter(_parts, usual):
+        own = [(_parts(family).get(part_of.get(name, ""), name), text) for name, text in formulas]
+        lacking = [name for name, _ in own if name not in family.params and name in part_of]
+        if lacking and not families:
+            output.warn([f"{name_of(family)} is left out, since it has nothing like {lacking[0]}"])
+        else:
+            found[name_of(family)] = model_of(family, own, {}, reading)
+    return found
+
+
+def _value(text: str, column: Variable, decimal: str | None) -> float | str:
+    if column.levels is not None:
+        return text
+    try:
+        if math.isfinite(number := float(text.replace(decimal or ".", "."))):
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"--at: column {column.name!r} must be a number, not {text!r}")
+
+
+def conditions(given: list[str], model: Model, data: Lifetimes, decimal: str | None) -> Conditions:
+    """Every combination of the values that `--at` gives to the formulas' columns."""
+    codings = [relation.coding for relation in relations_of(model) if relation.coding]
+    values: Conditions = {name: [] for coding in codings for name in coding.columns}
+    for text in given:
+        # A name or a level may itself hold an equals sign.
+        splits = [(text[:i].strip(" `"), text[i + 1 :]) for i, c in enumerate(text) if c == "="]
+        meant = {k: v for n, v in splits for k in values if k.casefold() == n.casefold()}
+        if not meant:
+            raise ValueError(
+                f"--at {text!r} must be COLUMN=VALUE, for a column in the formulas: "
+                f"{', '.join(map(repr, values)) or 'there is none'}"
+            )
+        exact = {name: value for name, value in splits if name in values}
+        name, value = list((exact or meant).items())[-1]
+        values[name].append(_value(value.strip(), covariates_of(data)[name], decimal))
+    for name in (name for name in values if not values[name]):
+        raise ValueError(f"--at needs a value for column {name!r} too")
+    distinct = [dict.fromkeys(own) for own in values.values()]
+    if math.prod(map(len, distinct)) > _MOST_CONDITIONS:
+        raise ValueError(f"--at gives more than {_MOST_CONDITIONS:,} combinations of values")
+    rows = list(itertools.product(*distinct))
+    table = {name: [row[j] for row in rows] for j, name in enumerate(values)}
+    try:
+        terms_at(model, table)
+    except DataError as error:
+        raise ValueError(
+            f"--at: {error.cause}" + f": {error.detail}" * bool(error.detail)
+        ) from None
+    return table
+
+
+def targets_at(
+    asked: Mapping[str, Target | str], model: Model, at: Conditions | None
+) -> dict[str, Target | str]:
+    """The targets at each condition, but for the regression's own parameters, which need none."""
+    own = {name: target for name, target in asked.items() if name in model.params}
+    others = {name: target for name, target in asked.items() if name not in own}
+    if at is not None:
+        return own | labelled(others or _DEFAULT_TARGETS, at, model)
+    if others:
+        raise ValueError(f"{next(iter(others))} depends on the condition; give --at COLUMN=VALUE")
+    return own
+
+
+def about_target(label: str) -> dict[str, object]:
+    """What the JSON adds for a target at a condition."""
+    return {"target": label.target, "at": dict(label.condition)} if isinstance(label, Label) else {}

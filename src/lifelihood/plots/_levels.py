@@ -1,0 +1,108 @@
+"""A regression's units by the condition at which they were tested, or moved to another."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import covariates_of, plain
+from lifelihood.data.terms import Condition, terms_of
+from lifelihood.estimation.conditions import AtCondition
+from lifelihood.estimation.result import Fit
+from lifelihood.estimation.targets import labelled
+from lifelihood.models import Distribution
+from lifelihood.models.interface import log_probabilities, time_at
+from lifelihood.models.regression import law_of_rows, relations_of
+from lifelihood.runtime.precision import Array, float64
+
+MOST_LEVELS = 12
+MOVED = " of all units, moved there by the fit"
+
+
+def conditions_asked(fit: Fit, at: Any) -> list[Condition]:
+    """Each condition in `at`, with only the columns that the model reads, in their order."""
+    if at is None:
+        return []
+    targets = labelled("median", at, fit.model).values()
+    given = [dict(target.condition) for target in targets if isinstance(target, AtCondition)]
+    names = list(columns_read(fit))
+    return [*dict.fromkeys(tuple((n, own[n]) for n in names if n in own) for own in given)]
+
+
+def as_table(conditions: list[Condition]) -> dict[str, list[Any]]:
+    return {name: [dict(own)[name] for own in conditions] for name, _ in conditions[0]}
+
+
+def columns_read(fit: Fit) -> dict[str, np.ndarray]:
+    """What each row gives the model: a formula's columns, and a design matrix by its parameter."""
+    assert isinstance(fit.data, Lifetimes)
+    held, terms, found = covariates_of(fit.data), terms_of(fit.data), {}
+    for relation in relations_of(fit.model):
+        if relation.coding is None:
+            found[relation.parameter] = np.column_stack([terms[key] for key in relation.keys])
+        else:
+            names = (name for name in relation.coding.columns if name in held)
+            found |= {name: np.asarray(held[name].decoded()) for name in names}
+    return found
+
+
+def rows_by_condition(
+    columns: Mapping[str, np.ndarray], used: np.ndarray
+) -> dict[Condition, np.ndarray] | None:
+    """Which rows are at each distinct condition, or None if there are too many to draw."""
+    found: dict[Condition, np.ndarray] = {}
+    left = np.array(used)
+    while left.any():
+        if len(found) == MOST_LEVELS:
+            return None
+        first, rows, condition = int(np.argmax(left)), left.copy(), []
+        for name, column in columns.items():
+            rows &= (column == column[first : first + 1]).reshape(len(rows), -1).all(axis=1)
+            (value,) = column[first : first + 1].tolist()
+            condition.append((name, tuple(value) if isinstance(value, list) else value))
+        found[tuple(condition)], left = rows, left & ~rows
+    in_order = sorted(found, key=lambda c: [x if isinstance(x, float) else str(x) for _, x in c])
+    return {condition: found[condition] for condition in in_order}
+
+
+def levels_of(fit: Fit) -> dict[Condition, Lifetimes] | None:
+    """The units at each condition, or None unless a few conditions are shared by them."""
+    data = plain(fit.data)
+    assert isinstance(data, Lifetimes)
+    found = rows_by_condition(columns_read(fit), data.count > 0)
+    if found is None or data.size < 2 * len(found):
+        return None
+    return {
+        condition: Lifetimes.interval(
+            *(x if x is None else x[rows] for x in (data.lower, data.upper, data.count, data.entry))
+        )
+        for condition, rows in found.items()
+    }
+
+
+def has_levels(fit: Fit) -> bool:
+    """Whether a regression's probability plot has a line for each condition that was tested."""
+    return levels_of(fit) is not None
+
+
+@float64
+@jax.jit
+def _equivalent(law: Distribution, own: Distribution, times: Array) -> Array:
+    return time_at(law, *log_probabilities(own, times))
+
+
+def moved_to(law: Distribution, fit: Fit) -> Lifetimes:
+    """Every unit, with each time replaced by the one that has the same probability under `law`."""
+    data, own = fit.data, law_of_rows(fit.model, fit.data)
+    assert isinstance(data, Lifetimes)
+
+    def moved(times: np.ndarray) -> np.ndarray:
+        is_end = np.isinf(times) | ((times == 0) & fit.model.positive_support)
+        return np.where(is_end, times, _equivalent(law, own, times))
+
+    upper = moved(data.upper)
+    lower = np.where(data.lower == data.upper, upper, moved(data.lower))
+    entry = None if data.entry is None else moved(data.entry)
+    return Lifetimes.interval(lower, upper, data.count, entry)

@@ -1,0 +1,81 @@
+"""Cox-Snell residuals, which are censored where the lives are."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import covariates_of
+from lifelihood.estimation.result import Fit
+from lifelihood.models import Weibull
+from lifelihood.models.interface import paper_of
+from lifelihood.models.regression import law_of_rows
+from lifelihood.plots import _paper
+from lifelihood.plots._shared import axes, legend_beside, lifetimes_of, literal
+from lifelihood.plots._units import draw_units
+
+_LABEL = "Cox-Snell residual"
+
+
+def _cox_snell(fit: Fit, data: Lifetimes) -> Lifetimes:
+    """Each unit's cumulative hazard since its entry: a standard exponential, if the model holds."""
+    law = law_of_rows(fit.model, data)
+    at_entry = 0.0 if data.entry is None else law.logsf(data.entry)
+    lower, upper = (np.maximum(at_entry - law.logsf(t), 0.0) for t in (data.lower, data.upper))
+    return Lifetimes.interval(np.minimum(lower, upper), upper, data.count)
+
+
+def _on_paper(ax: Axes, found: Lifetimes) -> None:
+    law = Weibull(1.0, 1.0)
+    points = _paper.points_of(found, law)
+    scores = _paper.score_range(np.append(points.inner_fractions, 0.5))
+    ends = special.ndtr(scores)
+    line = -np.log1p(-ends)
+    ax.set_xscale("log")
+    _paper.rule_probability_axis(ax, paper_of(law).ruling, ends)
+    _paper.limit_time_axis(ax, np.append(line, points.times))
+    (drawn,) = ax.plot(line, ends, label="if the model holds")
+    _paper.draw_points(ax, points, drawn.get_color(), points.name)
+    ax.set(xlabel=_LABEL, ylabel="fraction failed")
+
+
+def _against(ax: Axes, fit: Fit, found: Lifetimes, name: str) -> None:
+    assert isinstance(fit.data, Lifetimes)
+    columns, used = covariates_of(fit.data), found.count > 0
+    if name in columns:
+        x = columns[name].values
+        if np.isnan(x[used]).any():
+            raise ValueError(f"column {name!r} has missing values, whose units could not be drawn")
+        if (levels := columns[name].levels) is not None:
+            ax.set_xticks(range(len(levels)), [*map(literal, levels)])
+            ax.set_xlim(-0.5, len(levels) - 0.5)
+    elif name == "fitted":
+        x = np.broadcast_to(law_of_rows(fit.model, fit.data).quantile(0.5), used.shape)
+        name = "fitted median"
+        ax.set_xscale("log" if fit.model.positive_support else "linear")
+    else:
+        known = ", ".join(map(repr, ["fitted", *columns]))
+        raise ValueError(f"against must be one of {known}, not {name!r}")
+    ax.set_yscale("log")
+    draw_units(ax, x, found, used, "C0")
+    ax.axhline(np.log(2), color="0.4", lw=1, label="median, if the model holds")
+    for chance in (0.05, 0.95):
+        ax.axhline(-np.log1p(-chance), color="0.4", lw=1, ls=":", label="5% and 95%")
+    _paper.label_log_axis(ax.yaxis)
+    ax.set(xlabel=literal(name), ylabel=_LABEL)
+
+
+def residuals(fit: Fit, against: str | None = None, ax: Axes | None = None) -> Axes:
+    """Cox-Snell residuals on probability paper, or `against` a covariate or "fitted", the median.
+
+    A residual is the unit's fitted cumulative hazard since its entry. If the model holds, they are
+    a censored sample of the standard exponential, whatever the family and the covariates.
+    """
+    found, ax = _cox_snell(fit, lifetimes_of(fit, "residuals")), axes(ax, wide=True)
+    if against is None:
+        _on_paper(ax, found)
+    else:
+        _against(ax, fit, found, against)
+    ax.grid(alpha=0.3)
+    legend_beside(ax)
+    return ax

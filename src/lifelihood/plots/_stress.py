@@ -1,0 +1,156 @@
+"""Life against stress, on the axis that makes the relation straight."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifelihood.data.terms import Condition
+from lifelihood.estimation.conditions import described
+from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.intervals.interval import interval
+from lifelihood.models.formulas import parsed
+from lifelihood.models.interface import name_of
+from lifelihood.models.regression import relations_of, terms_at
+from lifelihood.models.stresses import arrhenius
+from lifelihood.plots import _levels
+from lifelihood.plots._paper import label_log_axis, through
+from lifelihood.plots._shared import axes, band_label, legend_beside, lifetimes_of, literal
+from lifelihood.plots._units import draw_units
+from lifelihood.runtime.checks import probability
+
+# In order of preference, for a formula with several terms in the stress.
+_SCALES = {"Arrhenius": arrhenius, "log": np.log, "linear": np.positive}
+# A term is linear in a scale if it departs from it by less than this share of its range.
+_STRAIGHT = 1e-8
+_GRID, _BAND_POINTS = 241, 25
+
+
+def _stress_named(fit: Fit, stress: str | None) -> str:
+    codings = [relation.coding for relation in relations_of(fit.model) if relation.coding]
+    factors = {parsed(c.formula).column(name) for c in codings for name, _ in c.levels}
+    columns = _levels.columns_read(fit)
+    stresses = [name for name, x in columns.items() if x.ndim == 1 and name not in factors]
+    if not stresses:
+        raise ValueError(
+            "plots.life_stress needs a regression whose formula has a numeric column. For factors "
+            "or a design matrix, use plots.probability or plots.residuals"
+        )
+    if stress not in stresses and (stress is not None or len(stresses) > 1):
+        raise ValueError(f"give stress= as one of {', '.join(map(repr, stresses))}")
+    return stress or stresses[0]
+
+
+def _unit(values: np.ndarray) -> np.ndarray:
+    return (values - values[0]) / (values[-1] - values[0])
+
+
+def _rule_stress_axis(ax: Axes, grid: np.ndarray, terms: list[np.ndarray]) -> str:
+    """Give the axis the scale of one of the terms that rise or fall with the stress. Name it."""
+    with np.errstate(all="ignore"):
+        rising = [term for term in map(_unit, terms) if np.all(np.diff(term) > 0)]
+        matches = (
+            (name, term)
+            for (name, scale), term in itertools.product(_SCALES.items(), rising)
+            if np.abs(_unit(scale(grid)) - term).max() < _STRAIGHT
+        )
+        name, term = next(matches, ("formula's", rising[0]) if rising else ("linear", grid))
+    if name in ("log", "linear"):
+        ax.set_xscale(name)
+    else:
+        ax.set_xscale("function", functions=(through(grid, term), through(term, grid)))
+    return name
+
+
+def _settings(
+    others: dict[str, np.ndarray], used: np.ndarray, asked: list[Condition]
+) -> dict[Condition, np.ndarray]:
+    """The values of the other columns at which lines are drawn, and the rows tested at each."""
+    chosen = [tuple(pair for pair in own if pair[0] in others) for own in asked]
+    if not any(chosen):
+        if (found := _levels.rows_by_condition(others, used)) is None:
+            raise ValueError(f"the lines need a value of {' and '.join(others)}; give it with at=")
+        return found
+    return {
+        own: np.all(
+            [used, *((others[k] == x).reshape(len(used), -1).all(axis=1) for k, x in own)], axis=0
+        )
+        for own in chosen
+    }
+
+
+def life_stress(
+    fit: Fit,
+    stress: str | None = None,
+    fractions: Sequence[float] = (0.1, 0.5, 0.9),
+    level: float | None = 0.95,
+    method: str = "profile",
+    ax: Axes | None = None,
+    at: Any = None,
+    **options: Any,
+) -> Axes:
+    """Each unit's life against the column `stress`, with the times by which `fractions` fail.
+
+    The first fraction has a band, unless `level=None`; `options` go to `lh.interval`. The axis
+    reaches any stress in `at`. Other columns are held at their values in `at`, or else at each
+    that was tested.
+    """
+    data, asked = lifetimes_of(fit, "life_stress"), _levels.conditions_asked(fit, at)
+    stress, others, used = _stress_named(fit, stress), _levels.columns_read(fit), data.count > 0
+    chances = [probability(p, "each of fractions") for p in np.ravel(fractions).tolist()]
+    x, settings = others.pop(stress), _settings(others, used, asked)
+    uses = np.unique([value for own in asked for name, value in own if name == stress])
+    if uses.dtype.kind not in "iuf":
+        raise ValueError(f"in at=, column {stress!r} must be a number")
+    low, high = np.append(x[used], uses).min(), np.append(x[used], uses).max()
+    if low == high:
+        raise ValueError(f"every unit was at {stress}={low:g}; give another value with at=")
+    grid = (np.geomspace if low > 0 else np.linspace)(low, high, _GRID)
+    terms = (terms_at(fit.model, dict(own) | {stress: grid})[1].values() for own in settings)
+    varying = [term for term in itertools.chain(*terms) if np.shape(term) == grid.shape]
+
+    ax = axes(ax, wide=True)
+    scale = _rule_stress_axis(ax, grid, varying)
+    ax.set_yscale("log" if fit.model.positive_support else "linear")
+    for number, (setting, rows) in enumerate(settings.items()):
+        colour, law = f"C{number}", fit.model.at(dict(setting) | {stress: grid})
+        where = f", {described(setting)}" * bool(setting)
+        for p, style in zip(chances, itertools.cycle(["-", "--", ":", "-."])):
+            label = literal(f"B{100 * p:g}{where}")
+            ax.plot(grid, law.quantile(p), style, color=colour, lw=1.2, label=label)
+        if level is not None and chances and asked_model(fit).free:
+            some = grid[:: _GRID // (_BAND_POINTS - 1)]
+            table = _levels.as_table([(*setting, (stress, value)) for value in some])
+            found = interval(
+                fit, lambda m: m.quantile(chances[0]), level, method, at=table, **options
+            )
+            # An open bound goes well off the plot, whose limits it must not set.
+            scores = ax.yaxis.get_transform().transform(found.estimate)
+            reach = np.ptp(scores) + np.abs(scores).max()
+            far = ax.yaxis.get_transform().inverted().transform(np.array([-9, 9]) * reach)
+            ends = np.clip([found.lower, found.upper], *far)
+            label, limits = (
+                f"B{100 * chances[0]:g}: {band_label(level, method)}",
+                ax.dataLim.frozen(),
+            )
+            ax.fill_between(some, *ends, color=colour, alpha=0.18, lw=0, label=label)
+            if np.any(found.lower_open | found.upper_open):
+                ax.dataLim.set(limits)
+        draw_units(ax, x, data, rows, colour)
+    if (rest := used & ~np.any(list(settings.values()), axis=0)).any():
+        draw_units(ax, x, data, rest, "0.5")
+        ax.plot([], [], "s", color="0.5", label=literal(f"at other {' or '.join(others)}"))
+    for value in uses.tolist():
+        ax.axvline(value, color="0.4", lw=0.8, label=literal(described(((stress, value),))))
+    ax.autoscale_view()
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            label_log_axis(axis)
+    ax.set(
+        xlabel=literal(f"{stress}, on the {scale} scale"), ylabel="time", title=name_of(fit.model)
+    )
+    ax.grid(alpha=0.3)
+    legend_beside(ax)
+    return ax
