@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lifelihood as lh
 from lifelihood.cli import main
@@ -162,3 +163,24 @@ def test_a_groups_open_bound_is_named():
     table = lh.fit_groups(lh.MarshallOlkin(), groups, "rate_both")
     assert table.rate_both_lower["tied"] > 0 and "open" not in table.message["tied"]
     assert table.message["untied"].endswith("; the lower bound of rate_both is open")
+
+
+def test_no_failure_gives_the_exact_bound_and_still_exits_with_1(run):
+    flags = "--model exponential --side lower --level 0.9"
+    status, out, err = run("fit", "time,event|5,0|7,0", *flags.split())
+    assert status == 1 and "no unit failed" in err
+    assert "exact lower bound" in out and f"{12 / np.log(10):.6g}" in out
+
+
+def test_rstar_is_near_the_exact_bound_of_three_failures(run):
+    flags = "--model exponential --interval rstar --json"
+    found = json.loads(run("fit", "time|1|2|4", *flags.split())[1])["intervals"]["scale"]
+    exact = 14 / stats.chi2.ppf([0.975, 0.025], 6)
+    assert [found["lower"], found["upper"]] == pytest.approx(exact, 0.005)
+
+
+def test_the_readers_warnings_are_in_the_json(run):
+    flags = "--model exponential --interval none --json"
+    _, out, err = run("fit", "time,event,n_events|5,1,6|7,1,2|9,0,15", *flags.split())
+    (warning,) = json.loads(out)["warnings"]
+    assert "--count 'n_events'" in warning and warning in err

@@ -103,7 +103,7 @@ def _plot(args: Namespace, result: Any, at: regression.Conditions | None) -> Non
     elif isinstance(result.data, lh.Replacements):
         draw = functools.partial(lh.plots.profile, result, level=args.level)
     elif args.formula and at is None and not lh.plots.has_levels(result):
-        output.warn(["the units share no few conditions, so the plot is of residuals; see --at"])
+        output.warn(["with no stress levels, the plot is of residuals. For the lives, give --at"])
         draw = functools.partial(lh.plots.residuals, result)
     elif args.interval == "none":
         draw = functools.partial(lh.plots.probability, result, None, at=at)

@@ -74,7 +74,7 @@ def probability(
     interval at its upper end. `level=None` leaves the band out; `options` go to `lh.interval`.
 
     A regression has a line for each condition that was tested, and one with a band for each in
-    `at`. If the units share no few conditions, they are all moved to the first in `at`: each to
+    `at`. If there are no such levels, the units are all moved to the first in `at`: each to
     the time that has the same fitted probability there.
     """
     data, asked = lifetimes_of(fit, "probability"), _levels.conditions_asked(fit, at)
