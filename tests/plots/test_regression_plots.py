@@ -120,13 +120,18 @@ def test_a_design_matrix_has_levels(ax):
     ("data", "off"),
     [
         (lh.Lifetimes.interval([0, 1], [1, 2]), 1),
-        (lh.Lifetimes.complete([0, 1, 2]), 1),
         (lh.Lifetimes.right_censored([1, 3, 4], [1, 1, 1], entry=[0, 2, 2]), 2),
     ],
 )
 def test_a_failure_with_no_place_on_the_paper_is_on_its_edge(data, off, ax):
     plots.probability(lh.fit(lh.Exponential(1.0), data), ax=ax)
     assert marks(ax, "failures off the scale").shape == (2, off)
+
+
+@pytest.mark.parametrize("against", [None, "fitted"])
+def test_a_residual_of_0_is_on_the_edge(against, ax):
+    plots.residuals(lh.fit(lh.Exponential(1.0), lh.Lifetimes.complete([0, 1, 2])), against, ax)
+    assert marks(ax, "failures off the scale").shape == (2, 1)
 
 
 def test_users_text_stays_text(ax):
