@@ -38,7 +38,7 @@ def draw_units(
     if (off := upper <= floor).any():
         label, foot = "failures off the scale, at its edge", ax.get_xaxis_transform()
         ax.plot(x[off], 0 * x[off], "X", color=colour, transform=foot, clip_on=False, label=label)
-    heights: np.ndarray = np.where(ended, upper, lower)
+    heights = np.select([ended], [upper], lower)
     several = np.flatnonzero((counts != 1) & (heights > floor))
     for i in several if len(several) <= _MOST_COUNTS else ():
         place, count = (x[i], heights[i]), f"{counts[i]:,.10g}"
