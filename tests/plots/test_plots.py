@@ -2,19 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from families import TRUTHS, scipy_law
-from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import lifelihood as lh
 from lifelihood import plots
 from lifelihood.estimation.nonparametric import nonparametric
-
-
-@pytest.fixture
-def ax():
-    figure = Figure()
-    yield figure.subplots()
-    figure.draw_without_rendering()
 
 
 @pytest.fixture(scope="module")

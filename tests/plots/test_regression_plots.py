@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 
 import lifelihood as lh
@@ -10,13 +9,6 @@ USE = {"DegreesC": 10}
 MODEL = lh.Regression(lh.Lognormal(), mu="arrhenius(DegreesC)")
 # From a separate likelihood, maximised in mpmath.
 B10, BOUNDS = 60535.7083, [27854.4800, 165721.444]
-
-
-@pytest.fixture
-def ax():
-    figure = Figure()
-    yield figure.subplots()
-    figure.draw_without_rendering()
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +142,12 @@ def test_a_curve_is_for_one_condition(fit, ax):
         plots.hazard(fit, ax=ax)
     plots.survival(fit, None, at={"DegreesC": 80}, ax=ax)
     assert marks(ax, "Kaplan")[:, -1] == pytest.approx([5000, 1 / 15])
+
+
+@pytest.mark.parametrize("plot", [plots.probability, plots.life_stress, plots.survival])
+def test_a_mistyped_column_is_not_passed_over(plot, fit, ax):
+    with pytest.raises(ValueError, match="needs a value for 'DegreesC'"):
+        plot(fit, at={"Degrees": 10}, ax=ax)
 
 
 def test_the_profile_at_a_condition(fit, ax):

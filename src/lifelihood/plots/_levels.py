@@ -21,13 +21,19 @@ MOST_LEVELS = 12
 MOVED = " of all units, moved there by the fit"
 
 
-def conditions_asked(fit: Fit, at: Any) -> list[Condition]:
-    """Each condition in `at`, with only the columns that the model reads, in their order."""
+def conditions_asked(fit: Fit, at: Any, whole: bool = True) -> list[Condition]:
+    """Each condition in `at`, with only the columns that the model reads, in their order.
+
+    Unless they must be `whole`, they may leave columns out, and may then hold no others.
+    """
     if at is None:
         return []
     targets = labelled("median", at, fit.model).values()
     given = [dict(target.condition) for target in targets if isinstance(target, AtCondition)]
     names = list(columns_read(fit))
+    absent = [name for name in names if name not in given[0]]
+    if absent and (whole or set(given[0]) - set(names)):
+        raise ValueError(f"at= needs a value for {', '.join(map(repr, absent))}")
     return [*dict.fromkeys(tuple((n, own[n]) for n in names if n in own) for own in given)]
 
 

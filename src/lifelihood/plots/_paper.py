@@ -130,4 +130,4 @@ def draw_points(
     ax.plot(times[shown], failed[shown], marker, ms=4, color=colour, mec="0.15", label=label)
     if off.any():
         label = "failures off the scale, at its edge"
-        ax.plot(times[off], failed[off], "X", color=colour, mec="0.15", clip_on=False, label=label)
+        ax.plot(times[off], failed[off], "X", ms=8, color=colour, clip_on=False, label=label)

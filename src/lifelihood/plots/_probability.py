@@ -24,7 +24,8 @@ from lifelihood.plots._shared import (
     time_range,
 )
 
-_MARKERS = "osD^v<>"
+# Triangles would suggest censoring.
+_MARKERS = "osDpd"
 
 
 class _Line(NamedTuple):

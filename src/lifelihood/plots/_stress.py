@@ -97,7 +97,7 @@ def life_stress(
     reaches any stress in `at`. Other columns are held at their values in `at`, or else at each
     that was tested.
     """
-    data, asked = lifetimes_of(fit, "life_stress"), _levels.conditions_asked(fit, at)
+    data, asked = lifetimes_of(fit, "life_stress"), _levels.conditions_asked(fit, at, whole=False)
     stress, others, used = _stress_named(fit, stress), _levels.columns_read(fit), data.count > 0
     chances = [probability(p, "each of fractions") for p in np.ravel(fractions).tolist()]
     x, settings = others.pop(stress), _settings(others, used, asked)
