@@ -68,7 +68,7 @@ def defined_name(node):
     return None
 
 
-@pytest.mark.parametrize("package", sorted(set(HEIGHT) - {"data", "prediction", "bayes"}))
+@pytest.mark.parametrize("package", sorted(HEIGHT))
 def test_no_package_touches_anothers_underscored_members(package):
     """A class may use what it inherits. Anything else must be defined in the same package."""
     allowed = {"_logsf", "_logcdf", "_logpdf", "_replace", "_make", "_asdict", "_fields"}
@@ -99,9 +99,7 @@ def names_in_type_test(node):
 
 
 # The papers' own methods are each about one family.
-@pytest.mark.parametrize(
-    "package", sorted(set(HEIGHT) - {"classical", "papers"} - {"bayes", "intervals"})
-)
+@pytest.mark.parametrize("package", sorted(set(HEIGHT) - {"classical", "papers"}))
 def test_no_general_code_tests_for_a_particular_family(package):
     """A family's own file may, since it names the families that are nested in it."""
     own_files = {Path(inspect.getfile(getattr(lh, family))) for family in lh.FAMILIES}

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lifelihood as lh
+from lifelihood.designs.inferring import design_for
 
 X = np.repeat([1.0, 2.0, 4.0], 4)
 LIVES = np.exp(5 - 0.6 * X + 0.3 * np.random.default_rng(0).normal(size=12))
@@ -116,3 +117,9 @@ def test_a_given_design_must_match_each_group():
     ]:
         with pytest.raises(ValueError, match=message):
             lh.interval(fit, method="bootstrap", design=design)
+
+
+def test_a_level_with_no_failure_is_taken_as_watched_like_the_others():
+    fit = lh.fit(lh.Regression(lh.Lognormal(), mu="arrhenius(DegreesC)"), lh.datasets.device_a())
+    design = design_for(fit.data, None)
+    assert set(design.designs) == {lh.TypeI(n, 5000.0) for n in (30, 100, 20, 15)}

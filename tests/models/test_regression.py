@@ -68,6 +68,7 @@ def test_the_arrhenius_and_eyring_terms():
             {"x": np.arange(12.0), "y": 3 - np.arange(12.0) / 7},
             "mu:y is collinear with mu:x",
         ),
+        ("lot + x**2", {"x": np.arange(12.0)}, r"I\(x\*\*2\)"),
         ("life ~ lot", {}, "right-hand side"),
         ("Stress (MPa) +", {}, "backticks"),
     ],

@@ -12,6 +12,7 @@ from lifelihood.data.pairs import Pairs
 from lifelihood.data.terms import only_terms
 from lifelihood.data.variables import HIDDEN, Variable
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 _Data = TypeVar("_Data", bound=Data)
 
@@ -60,7 +61,7 @@ def kinds_of(data: Lifetimes) -> frozenset[str]:
 
 def with_kinds(data: Lifetimes, kinds: frozenset[str]) -> Lifetimes:
     """The same data, compiled as if these kinds of row could be present."""
-    return data._with(_kinds=kinds)
+    return replaced(data, _kinds=kinds)
 
 
 def narrowed(data: Lifetimes, keep_terms: bool = False) -> Lifetimes:
@@ -73,7 +74,7 @@ def narrowed(data: Lifetimes, keep_terms: bool = False) -> Lifetimes:
 
 def plain(data: _Data) -> _Data:
     """The data without cause and covariates, whose names and labels would each compile afresh."""
-    return data._with(_cause=None, _covariates=()) if isinstance(data, Lifetimes) else data
+    return replaced(data, _cause=None, _covariates=()) if isinstance(data, Lifetimes) else data
 
 
 def cause_of(data: Lifetimes) -> Variable | None:

@@ -21,6 +21,7 @@ from lifelihood.data.base import (
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.runtime.cores import fill_in_pieces
 from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_float64, is_traced
+from lifelihood.runtime.pytree import replaced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
 
@@ -196,7 +197,7 @@ class Lifetimes(Data):
         known = not is_traced((left, right)) and np.ndim(left) == np.ndim(right) == 0
         trimmed = (int(left), int(right)) if known else None
         data = cls._of(set(blocks), *joined)._caused_first(cause, observed.shape[-1])
-        return data._with(_trimmed=trimmed)
+        return replaced(data, _trimmed=trimmed)
 
     @classmethod
     def progressive(cls, observed: Array, removed: Array, *, cause: Array = None) -> Self:
@@ -300,7 +301,7 @@ class Lifetimes(Data):
             return xp.concatenate([column, xp.full(width - self._width, filler)])
 
         repeated = jax.tree.map(lambda column: extend(column, column[0]), self._with(_count=None))
-        return repeated._with(_count=extend(self.count, 0.0), _trimmed=None)
+        return replaced(repeated, _count=extend(self.count, 0.0), _trimmed=None)
 
     @classmethod
     def _alike(cls, samples: list[Self]) -> list[Self]:
@@ -310,7 +311,9 @@ class Lifetimes(Data):
             from_birth["entry"] = np.full(samples[0]._width, -np.inf)
         described = variables.alike([(s._cause, s._covariates) for s in samples], samples[0]._width)
         return [
-            s._with(**shared, **(from_birth if s.entry is None else {}), _cause=c, _covariates=x)
+            replaced(
+                s, **shared, **(from_birth if s.entry is None else {}), _cause=c, _covariates=x
+            )
             for s, (c, x) in zip(samples, described, strict=True)
         ]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifelihood.data.base import Data, Fault, broadcast, plural
 from lifelihood.runtime.precision import Array, array_module, as_float64
+from lifelihood.runtime.pytree import replaced
 
 
 @final
@@ -60,7 +61,7 @@ class Replacements(Data):
     def _alike(cls, samples: list["Replacements"]) -> list["Replacements"]:
         if all(sample.limit is None for sample in samples):
             return samples
-        return [s._with(limit=np.float64(np.inf)) if s.limit is None else s for s in samples]
+        return [replaced(s, limit=np.float64(np.inf)) if s.limit is None else s for s in samples]
 
     def _summary(self) -> str:
         limit = "no limit" if self.limit is None else f"limit {self.limit:,.0f}"

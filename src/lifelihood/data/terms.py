@@ -8,6 +8,7 @@ import numpy as np
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.variables import HIDDEN, Variable
 from lifelihood.runtime.precision import Array, array_module, is_traced
+from lifelihood.runtime.pytree import replaced
 
 _TERM, _GROUP = HIDDEN + "term ", HIDDEN + "group"
 # A value for each covariate, by name.
@@ -24,13 +25,13 @@ def with_terms(data: Lifetimes, terms: Mapping[str, Array]) -> Lifetimes:
     """The same data, with these columns of design matrices in place of any others."""
     kept = (variable for variable in data._covariates if not variable.name.startswith(_TERM))
     added = (Variable(values, _TERM + key, None) for key, values in terms.items())
-    return data._with(_covariates=())._described(data._cause, (*kept, *added))
+    return replaced(data, _covariates=())._described(data._cause, (*kept, *added))
 
 
 def only_terms(data: Lifetimes) -> Lifetimes:
     """Without the columns that no likelihood reads, whose names would each compile afresh."""
     kept = tuple(variable for variable in data._covariates if variable.name.startswith(_TERM))
-    return data._with(_cause=None, _covariates=kept)
+    return replaced(data, _cause=None, _covariates=kept)
 
 
 def group_column(groups: Array, conditions: tuple[Condition, ...]) -> Variable:

@@ -56,13 +56,27 @@ def _of_lifetimes(data: Lifetimes) -> Design:
     return own
 
 
+def _of_group(data: Lifetimes, looks: np.ndarray | None) -> Design:
+    """`looks` are inspections that all the groups share, of which each shows only a few."""
+    seen = Seen.of(data)
+    if looks is not None:
+        last = np.max(np.where(seen.failed, seen.upper, seen.lower))
+        if seen.entry is None and np.all(seen.lower[~seen.failed] == last):
+            return Inspections(int(data.size), looks[looks <= last])
+    elif not seen.failed.any() and np.ptp(seen.lower) == 0 and seen.entry is None:
+        return TypeI(int(data.size), seen.lower[0])
+    # With no failure to show otherwise, a group was watched throughout.
+    return _of_lifetimes(data) if seen.failed.any() else own_times(seen, None)
+
+
 def _by_condition(data: Lifetimes) -> Design:
     """A design for each of a few conditions, since their stops often differ; else one for all."""
     terms, used = terms_of(data), np.flatnonzero(data.count > 0)
     first, which = distinct_rows(*(column[used] for column in terms.values()))
     if len(first) > _MOST_GROUPS or data.size < _FEWEST_IN_GROUP * len(first):
         return OwnConditions(own_times(Seen.of(plain(data)), common_looks(data)), terms)
-    designs = [_of_lifetimes(rows_where(data, used[which == g])) for g in range(len(first))]
+    looks = common_looks(data)
+    designs = [_of_group(rows_where(data, used[which == g]), looks) for g in range(len(first))]
     return Stratified._inferred(
         designs, {key: column[used[first]] for key, column in terms.items()}
     )

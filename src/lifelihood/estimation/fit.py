@@ -11,6 +11,7 @@ from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
 from lifelihood.models.regression import relations_of
+from lifelihood.runtime.fusing import fusible
 from lifelihood.runtime.precision import is_traced
 
 
@@ -35,6 +36,11 @@ def _fit_concrete(pair: tuple[Model, Data]) -> Outcome:
     return fit_sample(*pair)
 
 
+@fusible
+def _fit_fused(pair: tuple[Model, Data]) -> Outcome:
+    return fit_sample(*pair)
+
+
 def _fit_traced(pair: tuple[Model, Data]) -> Outcome:
     return fit_differentiably(*pair)
 
@@ -48,7 +54,8 @@ def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     pairing.require_suited(model, data)
     data, model = pairing.bound(data, model)
     traced, prepared = is_traced((model, data)), for_compiling(model, data)
-    kernel = _fit_traced if traced else _fit_concrete
+    kernel = _fit_concrete if problem_for(model, prepared).holds_users_code else _fit_fused
+    kernel = _fit_traced if traced else kernel
     outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))
     result = fit_of(model, data, outcome)
     if throw and not traced and not result.batch_shape and (error := result._error()):

@@ -10,7 +10,7 @@ from lifelihood.estimation.conditions import Label, described
 from lifelihood.estimation.ranges import Range
 from lifelihood.runtime.checks import one_of, probability
 from lifelihood.runtime.precision import Array, array_module, is_traced
-from lifelihood.runtime.pytree import Immutable, unchecked
+from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular, cell
 
 _SHOWN = 20
@@ -144,7 +144,7 @@ class Interval(Immutable, Tabular):
             raise KeyError(f"no target {label!r}; the targets are {', '.join(self.labels)}")
         index = (..., *np.unravel_index(self.labels.index(label), self._shape or (1,)))
         one = jax.tree.map(lambda leaf: leaf[index][()], self) if self._shape else self
-        return one._with(labels=(label,), _shape=())
+        return replaced(one, labels=(label,), _shape=())
 
     def to_frame(self) -> Any:
         """A DataFrame with a row for each target, and for each sample of a batch."""

@@ -13,7 +13,7 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,13 @@ from lifelihood.models.stresses import arrhenius, eyring
 
 INTERCEPT = "Intercept"
 MOST_TERMS = 200
-FUNCTIONS = {"arrhenius": arrhenius, "eyring": eyring, "sqrt": np.sqrt}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "arrhenius": arrhenius,
+    "eyring": eyring,
+    "sqrt": np.sqrt,
+}
+# formulaic's own raises its argument to the power 10.
+FUNCTIONS["exp10"] = lambda x: 10.0**x
 _ALIAS = re.compile(r"column_(\d+)_")
 
 
@@ -74,6 +80,12 @@ def _factor(factor: Any) -> Factor:
     return Factor(factor.expr, tree, tuple(dict.fromkeys(named)), bare[1] if bare else None)
 
 
+def _outside_brackets(text: str) -> str:
+    while (shorter := re.sub(r"\([^()]*\)|\{[^{}]*\}", "#", text)) != text:
+        text = shorter
+    return text
+
+
 @functools.lru_cache(maxsize=256)
 def parsed(formula: str) -> Parsed:
     """Its structure. Nothing is evaluated."""
@@ -82,6 +94,8 @@ def parsed(formula: str) -> Parsed:
     quoted = tuple(dict.fromkeys(re.findall("`([^`]*)`", formula)))
     text = re.sub("`([^`]*)`", lambda name: f"column_{quoted.index(name[1])}_", formula)
     try:
+        if re.search(r"\w\s*(\*\*|\^)", _outside_brackets(text)):
+            raise SyntaxError("x**2 means x alone here, so write a power as I(x**2)")
         terms = formulaic.Formula(text)
         if not isinstance(terms, formulaic.SimpleFormula):
             raise SyntaxError("give only its right-hand side, with no ~ or |")

@@ -14,6 +14,7 @@ from lifelihood.models.distribution import Distribution
 from lifelihood.models.family import Family
 from lifelihood.models.formulas import INTERCEPT, MOST_TERMS, Coding, encode, learn, parsed
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
+from lifelihood.runtime.pytree import replaced
 
 # Columns of the design matrices, by key.
 Terms = Mapping[str, Array]
@@ -111,7 +112,7 @@ class Regression(Model):
             else:
                 matrices[name] = _matrix(given, name)
                 relations.append(Relation(name, None).of_matrix(matrices[name].shape[-1]))
-        family = model._with(**dict.fromkeys(model.params))
+        family = replaced(model, **dict.fromkeys(model.params))
         plain = {name: value for name, value in model.params.items() if name not in formulas}
         self.__dict__.update(_family=family, _matrices=matrices, _relations=(), _names=())
         self.__dict__.update(vars(self._rebuilt(tuple(relations), plain).replace(**fixed)))
@@ -168,12 +169,13 @@ class Regression(Model):
     def replace(self, **changes: Array) -> Self:
         """A copy with some parameters changed: `replace(**{"scale:arrhenius(temp)": 0.7})`."""
         changed = self._rebuilt(self._relations, self.params | changes)
-        return changed._with(
+        return replaced(
+            changed,
             **{
                 name: changed._valid(name, value)
                 for name, value in changes.items()
                 if value is not None
-            }
+            },
         )
 
     def _on_columns(
@@ -260,7 +262,7 @@ class Regression(Model):
                 values[parameter] = (
                     xp.exp(linear) if self._family._declared[parameter].positive else linear
                 )
-        return self._family._with(**{name: values[name] for name in self._family.params})
+        return replaced(self._family, **{name: values[name] for name in self._family.params})
 
     def at(self, conditions: Any = None, /, **columns: Any) -> Family:
         """The ordinary distribution at a condition, such as `at(temp=40)`.
@@ -289,7 +291,9 @@ class Regression(Model):
 
     def __repr__(self) -> str:
         fixed = {name: value for name, value in self.params.items() if value is not None}
-        family = self._family._with(**{k: fixed.pop(k) for k in self._family.params if k in fixed})
+        family = replaced(
+            self._family, **{k: fixed.pop(k) for k in self._family.params if k in fixed}
+        )
         parts = [repr(family)]
         parts += [
             f"{r.parameter}={r.formula!r}" if r.formula else f"{r.parameter}=<matrix>"
@@ -313,12 +317,12 @@ def family_of(model: Any) -> Any:
 def pooled_family(model: Any) -> Any:
     """The family with no covariates, and with the parameters fixed that the model fixes."""
     family = family_of(model)
-    return family._with(**{name: model.params.get(name) for name in family.params})
+    return replaced(family, **{name: model.params.get(name) for name in family.params})
 
 
 def with_family(model: Any, family: Model) -> Regression:
     """A regression with the same formulas and coefficients, on a wider family."""
-    wider = model._with(_family=family._with(**dict.fromkeys(family.params)))
+    wider = replaced(model, _family=replaced(family, **dict.fromkeys(family.params)))
     coefficients = {name: value for name, value in model.params.items() if ":" in name}
     related = [relation.parameter for relation in model._relations]
     plain = {name: value for name, value in family.params.items() if name not in related}

@@ -18,7 +18,7 @@ from lifelihood.runtime.compiling import (
     optimisation_level,
 )
 from lifelihood.runtime.cores import core_count
-from lifelihood.runtime.fusing import in_one_kernel
+from lifelihood.runtime.fusing import in_one_kernel, is_fusible
 from lifelihood.runtime.precision import Array, aligned_empty, float64, is_traced
 
 # Numbers per array in one chunk. A vmapped loop waits for its slowest lane, so a CPU wants few
@@ -46,9 +46,9 @@ def run_block(function: Callable[..., Any], block: Any, used: Array, shared: tup
         return jax.tree.map(lambda leaf: leaf[index], block)
 
     def step(index: Array, results: Any) -> Any:
-        return jax.tree.map(
-            lambda out, new: out.at[index].set(new), results, in_one_kernel(run_chunk, chunk(index))
-        )
+        own = chunk(index)
+        found = in_one_kernel(run_chunk, own) if is_fusible(function) else run_chunk(own)
+        return jax.tree.map(lambda out, new: out.at[index].set(new), results, found)
 
     shapes = run_chunk.eval_shape(chunk(0))
     empty = jax.tree.map(lambda s: jnp.zeros((chunks, *s.shape), s.dtype), shapes)

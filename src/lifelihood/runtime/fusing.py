@@ -14,9 +14,12 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 _Input = TypeVar("_Input")
 _Output = TypeVar("_Output")
 
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_FUSIBLE: set[Callable[..., object]] = set()
+
 _PLAIN_OPERATIONS = """
     abs add add_any and argmax argmin asinh bitcast_convert_type broadcast_in_dim ceil clamp
-    concatenate cond convert_element_type copy cos cumsum custom_jvp_call custom_vmap_call div
+    concatenate convert_element_type copy cos cumsum custom_jvp_call custom_vmap_call div
     dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt integer_pow iota is_finite jit le
     lgamma log log1p logistic lt max min mul ne neg not optimization_barrier or pad pow reduce
     reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev round rsqrt scan select_n
@@ -41,6 +44,20 @@ def _is_plain(jaxpr: Jaxpr) -> bool:
         if not all(map(_is_plain, jaxprs_in_params(step.params))):
             return False
     return True
+
+
+def fusible(function: _Function) -> _Function:
+    """Let a function of one item be made one kernel, when it is run over a batch.
+
+    XLA aborts the process on some marked calls, such as one with a branch. So this is only for
+    programs that are ours throughout, and tested so, and never for those that hold a user's code.
+    """
+    _FUSIBLE.add(function)
+    return function
+
+
+def is_fusible(function: Callable[..., object]) -> bool:
+    return function in _FUSIBLE
 
 
 def in_one_kernel(function: Callable[[_Input], _Output], argument: _Input) -> _Output:

@@ -75,6 +75,8 @@ class Problem(abc.ABC):
     unrolled = True
     # Whether complete samples have a quicker search, which is worth a program of their own.
     quicker_if_complete = False
+    # Whether a formula that a user wrote may be part of it.
+    holds_users_code = False
     # Whether the support moves with the parameters. A sampler then walks in these coordinates.
     moving_support = False
 

@@ -61,6 +61,7 @@ class GeneralProblem(Problem, family=Family):
     model: Family
     # In coordinates that nobody chose for it, a maximum may lie far along a curved ridge.
     patience = 2000
+    holds_users_code = True
 
     def prepare(self) -> None:
         self.rows = Rows.of(self.data, self.model.positive_support, self.reverse_safe)

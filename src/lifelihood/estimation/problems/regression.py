@@ -127,6 +127,7 @@ class RegressionProblem(OnCovariates, family=Regression):
     """Starts where the family would with no covariates. The search is local."""
 
     patience = 500
+    holds_users_code = True
 
     @classmethod
     def suits(cls, model: Any, data: Any) -> bool:
