@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from brute_force import Region
+from families import Gompertz
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -151,3 +152,19 @@ def test_a_function_is_recognised_only_if_it_is_one_plain_call():
         (lambda m: m.quantile(0.1 if hasattr(m, "threshold") else 0.5), b50),
     ]:
         assert lh.interval(fit, target).lower == pytest.approx(expected)
+
+
+def test_a_ridge_that_ends_in_a_simpler_family():
+    """Where a Gompertz's growth may be 0, a bound can be that of the exponential."""
+    fits = lh.fit(Gompertz(), lh.simulate(Gompertz(0.004, 0.08), lh.TypeI(15, 30.0), 40))
+    for i in (12, 14, 18):
+        fit, data = fits[i], fits.data[i]
+
+        def margin(rate, fit=fit, data=data):
+            loglik = np.sum(data.lower == data.upper) * np.log(rate) - rate * data.lower.sum()
+            return loglik - fit.loglik + stats.chi2.ppf(0.95, 1) / 2
+
+        highest = optimize.brentq(margin, np.mean(data.lower == data.upper) / data.lower.mean(), 1)
+        found = lh.interval(fit, ["B10", "growth"])
+        assert found.lower[0] == pytest.approx(-np.log(0.9) / highest, rel=1e-6)
+        assert found["growth"].lower_open

@@ -133,6 +133,12 @@ class ToEdgeOnAxis(ToEdge):
         value = (axis * points).sum(axis=0)
         return Survey(loglik, Quadratic(value, axis, self.xp.zeros_like(loglik.hessian)), value)
 
+    def judge(self, walk: Walk[Push], seen: Survey, frame: Frame) -> Verdict:
+        """It stops far out, but well before a formula can lose its digits."""
+        verdict = super().judge(walk, seen, frame)
+        far = _is_far(self, walk.job, walk.trial, _FAR_OUT)
+        return verdict._replace(ending=self.xp.where(far, int(Ending.ENDLESS), verdict.ending))
+
 
 def roundings_of(surface: Surface) -> tuple[float, ...]:
     return ROUNDINGS if surface.terrain.kinked else (0.0,)
