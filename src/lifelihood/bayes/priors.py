@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -51,7 +51,7 @@ class OnPredictor(NamedTuple):
         return self.usual.loc, self.usual.scale
 
 
-Prior = dist.Distribution | OnPredictor
+Prior: TypeAlias = dist.Distribution | OnPredictor
 
 
 @float64

@@ -102,7 +102,8 @@ class _Coordinates:
 
             def placed(means: list[Array]) -> Array:
                 values = dict(zip(others, map(self._natural, others, means), strict=True))
-                stacked = jnp.stack([values.get(each, time) for each in self.family.free])
+                values[name] = time
+                stacked = jnp.stack([values[each] for each in self.family.free])
                 value = exchange.to_parameters(stacked)[exchange.place]
                 return jnp.log(value) if declared.positive else value
 

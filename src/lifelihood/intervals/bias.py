@@ -54,7 +54,9 @@ class Corrected(Immutable, Tabular):
         conditions = pd.DataFrame(
             [dict(getattr(x, "condition", ())) for x in self.labels] * samples
         )
-        columns = {"target": [getattr(x, "target", x) for x in self.labels] * samples}
+        columns: dict[str, Array] = {
+            "target": [getattr(x, "target", x) for x in self.labels] * samples
+        }
         columns |= {name: np.ravel(getattr(self, name)) for name in self._leaf_fields[:4]}
         parts = [conditions, pd.DataFrame(columns | {"failed": np.repeat(self.failed, count)})]
         if np.ndim(self.failed):

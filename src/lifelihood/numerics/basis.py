@@ -14,7 +14,8 @@ from lifelihood.runtime.precision import Array
 _CONSTANT = 1e-13
 # More rows than this are taken in blocks, of one of these sizes, which stay in a CPU's cache.
 _MOST_AT_ONCE, _BLOCK_SIZES = 2**14, range(1024, 255, -1)
-_Rows, _Found = TypeVar("_Rows"), TypeVar("_Found")
+_Rows = TypeVar("_Rows")
+_Found = TypeVar("_Found")
 
 
 def in_blocks(function: Callable[[_Rows], _Found], rows: _Rows) -> _Found:

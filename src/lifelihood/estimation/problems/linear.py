@@ -23,7 +23,7 @@ from lifelihood.models.location_scale import Affine, on_axis, parameters_at, sta
 from lifelihood.models.regression import pooled_family
 from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.linalg import total
+from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
@@ -161,10 +161,12 @@ class LinearProblem(OnCovariates, family=Regression):
 
     def verdict(self, peak: Peak) -> Array:
         slope = self.split(peak.point)[1]
+        # With huge counts, rounding error hides the levelling off, but not the flat direction.
+        flat = ~factorise(-peak.at.hessian).definite & jnp.isfinite(peak.at.value)
         return first_reason(
             (slope < _SLOPES[0], Reason.NO_TREND),
             (slope > _SLOPES[1], Reason.NO_SPREAD),
-            (peak.levelled, Reason.RUNAWAY),
+            (peak.levelled | (flat & (self.data.entry is None)), Reason.RUNAWAY),
             (True, super().verdict(peak)),
         )
 

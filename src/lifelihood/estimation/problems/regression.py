@@ -13,7 +13,7 @@ from lifelihood.data.lifetimes import EXACT
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
 from lifelihood.estimation.problems.general import time_scale
-from lifelihood.estimation.solvers import maximise
+from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.kinks import rounded_corners
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -35,9 +35,12 @@ from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
-# Kinks are rounded off by each of these heights in turn, with one search starting the next.
-_ROUNDINGS = (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-_NEGLIGIBLE_GAIN = 1e-7
+# Kinks are rounded off by so many heights in turn, with one search starting the next. They fall
+# from a row's mean count to the least height, or to this share of that count if that is more.
+_ROUNDINGS, _LEAST_ROUNDING, _LEAST_SHARE = 8, 1e-7, 1e-10
+# A failure's density, per unit of time, beyond which a search that stopped was heading for no
+# spread; and beyond which even a maximum is made of rounding error.
+_COLLAPSING, _COLLAPSED = 1e6, 1e12
 
 
 def _applied(matrix: Array, vector: Array) -> Array:
@@ -149,15 +152,25 @@ class RegressionProblem(OnCovariates, family=Regression):
         self.unrolled = self.rows.simple and len(self.family.free) < 3
         pooled = problem_for(self.family, data)(jax.lax.stop_gradient(self.family), data)
         first, self.blocks = pooled.model_at(tuple(pooled.start())), {}
-        unit = time_scale(self.rows, self.family.positive_support)[1]
+        self.unit = unit = time_scale(self.rows, self.family.positive_support)[1]
         for name in self.family.free:
             declared, value = declared_parameters(first)[name], getattr(first, name)
+            value = 0.0 if name in self._released_last else value
             block = block_of(
                 self.model, name, self.data, jnp.log(value) if declared.positive else value
             )
             self.blocks[name] = block._replace(
                 unit=1.0 if declared.positive else unit**declared.time_power
             )
+
+    @property
+    def _released_last(self) -> list[str]:
+        """Where the likelihood is unbounded, the pure numbers of either sign, which start at 0."""
+        declared = declared_parameters(self.family)
+        names = (
+            k for k in self.family.free if not (declared[k].positive or declared[k].time_power)
+        )
+        return list(names) if self.terrain(self.model, self.data).singular else []
 
     def _ordered(self) -> list[tuple[str, Block]]:
         return [(name, self.blocks[name]) for name in self.family.free]
@@ -225,31 +238,70 @@ class RegressionProblem(OnCovariates, family=Regression):
 
     def solve(self, valid: Array) -> Solution:
         if self._kinked:
-            return self._solve_over_kinks(valid)
-        solution = super().solve(valid)
+            solution = self._solve_over_kinks(valid)
+        else:
+            solution = self._solve_in_stages(valid) if self._released_last else super().solve(valid)
+        reason = solution.reason
         if self.terrain(self.model, self.data).singular:
-            lost = solution.reason == Reason.NOT_CONVERGED
-            return solution._replace(
-                reason=jnp.where(lost, Reason.NO_LOCAL_MAXIMUM, solution.reason)
-            )
-        return solution
+            lost, cause = reason == Reason.NOT_CONVERGED, Reason.NO_LOCAL_MAXIMUM
+        else:
+            limit = jnp.where(reason == Reason.OK, _COLLAPSED, _COLLAPSING)
+            searched = valid & (self.obstacle() == Reason.OK)
+            lost, cause = searched & (self._sharpness(solution.point) > limit), Reason.NO_SPREAD
+        return solution._replace(reason=jnp.where(lost, cause, reason))
+
+    def _sharpness(self, point: Array) -> Array:
+        """The greatest density at a failure, per unit of time, or of log-time if that exists."""
+        exact, terms = (
+            self.rows.weight(EXACT),
+            self._terms(predictors_at(self._predictors(), point)),
+        )
+        unit = self.rows.time if self.family.positive_support else self.unit
+        return jnp.max(jnp.where(exact > 0, unit * jnp.exp(terms / exact), 0.0))
+
+    def _solve_in_stages(self, valid: Array) -> Solution:
+        """A threshold would run into the data while the other parameters were still far off."""
+        obstacle, blocks = self.obstacle(), self._ordered()
+        late = jnp.array(
+            [name in self._released_last for name, b in blocks for _ in b.origin], bool
+        )
+
+        def climb(start: Array, held: Array) -> tuple[Array, Peak]:
+            def expand(point: Array) -> Quadratic:
+                value, gradient, hessian = self.expand(point)
+                hessian = jnp.where(held[:, None] | held[None], -jnp.eye(len(held)), hessian)
+                return Quadratic(value, jnp.where(held, 0.0, gradient), hessian)
+
+            peak = maximise(expand, start, valid & (obstacle == Reason.OK), self.patience)
+            return peak.point, peak
+
+        peaks = jax.lax.scan(climb, self.start(), jnp.stack([late, jnp.zeros_like(late)]))[1]
+        peak = jax.tree.map(lambda leaf: leaf[-1], peaks)
+        reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
+        return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
+
+    def _roundings(self) -> Array:
+        exact = jax.lax.stop_gradient(self.rows.weight(EXACT))
+        count = jnp.maximum(total(exact) / jnp.maximum(total(jnp.sign(exact)), 1.0), 1.0)
+        least = jnp.maximum(_LEAST_ROUNDING, _LEAST_SHARE * count)
+        return count * (least / count) ** jnp.linspace(0.0, 1.0, _ROUNDINGS)
 
     def _solve_over_kinks(self, valid: Array) -> Solution:
         """Whether a maximum exists shows at the first rounding, and the rest only sharpen it."""
-        obstacle = self.obstacle()
+        obstacle, widths = self.obstacle(), self._roundings()
 
         def sharpen(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
             point, reason = state
             active = valid & (reason == Reason.OK)
             peak = maximise(lambda x: self.rounded(x, width), point, active, self.patience)
-            found = peak.converged | ((width < _ROUNDINGS[0]) & (peak.gain < _NEGLIGIBLE_GAIN))
+            found = peak.converged | ((width < widths[0]) & (peak.gain < widths[-1]))
             return (peak.point, jnp.where(active & ~found, self.verdict(peak), reason)), None
 
-        point, reason = jax.lax.scan(sharpen, (self.start(), obstacle), jnp.array(_ROUNDINGS))[0]
+        point, reason = jax.lax.scan(sharpen, (self.start(), obstacle), widths)[0]
         return Solution(point, self.expand(point), reason)
 
     def stationarity(self, point: Array) -> Array:
-        return self.rounded(point, _ROUNDINGS[-1]).gradient
+        return self.rounded(point, self._roundings()[-1]).gradient
 
     def information(self, point: Array, at: Quadratic) -> Array:
         """As for a plain Laplace fit, squared scores stand in for the curvature in the kinks."""
