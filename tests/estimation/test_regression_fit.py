@@ -99,6 +99,15 @@ def test_a_threshold_is_found_under_a_strong_effect():
     assert tight.params["shape"] == pytest.approx(usual.params["shape"], rel=1e-5)
 
 
+def test_a_laplace_regression_with_a_million_survivors():
+    model, y = lh.Regression(lh.Laplace(), loc="x"), np.log(TIMES)
+    fit = lh.fit(model, sample(y, count=np.where((X == 1) & ~FAILED, 1e6, 1)))
+    # From Nelder-Mead on the textbook likelihood.
+    np.testing.assert_allclose(estimates(fit), [6.137446, -1.222847, np.exp(-1.546875)], rtol=1e-5)
+    spared = sample(y, X > 1, np.where(X > 1, 1, 1e6), X > 1)
+    assert lh.fit(model, spared, throw=False).status == lh.Status.NO_MAXIMUM
+
+
 def test_many_rows_and_terms_in_blocks_are_least_squares():
     generator = np.random.default_rng(1)
     design = generator.normal(size=(20_000, 6)) + 5.0

@@ -30,7 +30,7 @@ from lifelihood.models.regression import (
 )
 from lifelihood.numerics.basis import Basis, basis_of
 from lifelihood.numerics.calculus import Quadratic, partials
-from lifelihood.numerics.linalg import product, total
+from lifelihood.numerics.linalg import factorise, product, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
@@ -38,6 +38,8 @@ from lifelihood.runtime.pytree import replaced
 # Kinks are rounded off by so many heights in turn, with one search starting the next. They fall
 # from a row's mean count to the least height, or to this share of that count if that is more.
 _ROUNDINGS, _LEAST_ROUNDING, _LEAST_SHARE = 8, 1e-7, 1e-10
+# Between kinks there is no curvature, so this share of the gradient's length stands in for it.
+_DAMPING = 0.02
 # A failure's density, per unit of time, beyond which a search that stopped was heading for no
 # spread; and beyond which even a maximum is made of rounding error.
 _COLLAPSING, _COLLAPSED = 1e6, 1e12
@@ -45,6 +47,12 @@ _COLLAPSING, _COLLAPSED = 1e6, 1e12
 
 def _applied(matrix: Array, vector: Array) -> Array:
     return product(matrix, vector[:, None])[:, 0] if len(vector) else vector
+
+
+def _damped(at: Quadratic) -> Quadratic:
+    """Levenberg's damping, which vanishes at a maximum."""
+    damping = _DAMPING * jnp.linalg.norm(at.gradient)
+    return at._replace(hessian=at.hessian - damping * jnp.eye(len(at.gradient)))
 
 
 class Block(NamedTuple):
@@ -293,7 +301,7 @@ class RegressionProblem(OnCovariates, family=Regression):
         def sharpen(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
             point, reason = state
             active = valid & (reason == Reason.OK)
-            peak = maximise(lambda x: self.rounded(x, width), point, active, self.patience)
+            peak = maximise(lambda x: _damped(self.rounded(x, width)), point, active, self.patience)
             found = peak.converged | ((width < widths[0]) & (peak.gain < widths[-1]))
             return (peak.point, jnp.where(active & ~found, self.verdict(peak), reason)), None
 
@@ -317,7 +325,14 @@ class RegressionProblem(OnCovariates, family=Regression):
             # The mixed derivative holds the score, whose expectation is 0.
             return (rows.first[0] * sum(moves[1:]) - 0.5 * missed * moves[0]) * moves[0]
 
-        return -at.hessian - expand_rows(correction, self._predictors(), point).hessian
+        def squared(predictors: Sequence[Array]) -> Array:
+            moves = zip(rows.first, predictors, here, strict=True)
+            return 0.5 * sum(score * (new - old) for score, new, old in moves) ** 2 / counts
+
+        found = -at.hessian - expand_rows(correction, self._predictors(), point).hessian
+        # Where the model fits badly that mixture may be indefinite, but squared scores never are.
+        scores = expand_rows(squared, self._predictors(), point).hessian
+        return jnp.where(factorise(found).definite, found, scores)
 
 
 def follows_location_alone(model: Regression) -> bool:
