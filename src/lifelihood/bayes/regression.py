@@ -20,7 +20,7 @@ from lifelihood.bayes.quantiles import Exchange, OnQuantile
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.problems.regression import Block, block_of
+from lifelihood.estimation.problems.covariates import Block, block_of
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
 from lifelihood.models.interface import declared_parameters, filled

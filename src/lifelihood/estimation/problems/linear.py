@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
-from lifelihood.estimation.problems.regression import (
+from lifelihood.estimation.problems.covariates import (
     OnCovariates,
     block_of,
     follows_location_alone,

@@ -1,36 +1,33 @@
 """Regression on any family: each parameter's predictor has coordinates in an orthonormal basis."""
 
-import copy
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.interface import plain
 from lifelihood.data.lifetimes import EXACT
-from lifelihood.data.terms import terms_of
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.base import Point, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.covariates import (
+    Block,
+    OnCovariates,
+    block_of,
+    follows_location_alone,
+)
 from lifelihood.estimation.problems.general import time_scale
 from lifelihood.estimation.solvers import Peak, maximise
-from lifelihood.estimation.status import Reason, first_reason
+from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.kinks import rounded_corners
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Family, Regression
-from lifelihood.models.interface import declared_parameters, filled, is_kinked
-from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.interface import declared_parameters, is_kinked
 from lifelihood.models.regression import (
-    Terms,
-    coefficients_of,
-    family_of,
-    law_with,
     pooled_family,
-    relations_of,
 )
-from lifelihood.numerics.basis import Basis, basis_of
 from lifelihood.numerics.calculus import Quadratic, partials
-from lifelihood.numerics.linalg import factorise, product, total
+from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
@@ -45,93 +42,10 @@ _DAMPING = 0.02
 _COLLAPSING, _COLLAPSED = 1e6, 1e12
 
 
-def _applied(matrix: Array, vector: Array) -> Array:
-    return product(matrix, vector[:, None])[:, 0] if len(vector) else vector
-
-
 def _damped(at: Quadratic) -> Quadratic:
     """Levenberg's damping, which vanishes at a maximum."""
     damping = _DAMPING * jnp.linalg.norm(at.gradient)
     return at._replace(hessian=at.hessian - damping * jnp.eye(len(at.gradient)))
-
-
-class Block(NamedTuple):
-    """One parameter's linear predictor: `offset`, from fixed coefficients, + X × the free ones.
-
-    Their coordinates in the basis are `origin + unit × point`.
-    """
-
-    basis: Basis
-    offset: Array | float
-    origin: Array
-    unit: Array | float
-
-    def coefficients(self, point: Array) -> Array:
-        return _applied(self.basis.to_coefficients, self.origin + self.unit * point)
-
-    def point_of(self, coefficients: Array) -> Array:
-        return (_applied(self.basis.from_coefficients, coefficients) - self.origin) / self.unit
-
-
-def block_of(
-    model: Regression, parameter: str, data: Any, near: Array, weights: Array | None = None
-) -> Block:
-    """The block whose origin is the least-squares fit to the predictor's values `near`.
-
-    The rows' `weights` add up to 1, and are equal by default.
-    """
-    terms, values, used = terms_of(data), model.params, jnp.where(data.count > 0, 1.0, 0.0)
-    offset, columns, intercept = 0.0, [], False
-    for name, key in coefficients_of(model, parameter):
-        if values[name] is not None:
-            offset += values[name] * (1.0 if key is None else terms[key])
-        elif key is None:
-            intercept = True
-        else:
-            columns.append(terms[key])
-    basis = basis_of(columns, intercept, used / total(used) if weights is None else weights)
-    return Block(basis, offset, jax.lax.stop_gradient(basis.projection(near - offset)), 1.0)
-
-
-class OnCovariates(Problem):
-    """What both of the searches for a regression share."""
-
-    model: Regression
-    rows: Rows
-    blocks: dict[str, Block]
-    # The terms of the law that `law_at` gives; by default, each row's own.
-    condition: Terms | None = None
-
-    def at(self, condition: Terms) -> Self:
-        there = copy.copy(self)
-        there.condition = condition
-        return there
-
-    def law_at(self, point: Point) -> Any:
-        terms = terms_of(self.data) if self.condition is None else self.condition
-        return law_with(self.model_at(point), terms)
-
-    def model_at(self, point: Point) -> Regression:
-        return filled(self.model, self.estimates(point))
-
-    def parameters(self, point: Point) -> Sequence[Array]:
-        return list(self.model_at(point).params.values())
-
-    def free_coefficients(self, model: Regression, parameter: str) -> Array:
-        names = (name for name, _ in coefficients_of(model, parameter) if name in self.model.free)
-        return jnp.array([getattr(model, name) for name in names], float)
-
-    def obstacle(self) -> Array:
-        highest_lower, lowest_upper = self.rows.overlap()
-        independent = jnp.array([block.basis.independent for block in self.blocks.values()])
-        everywhere = len(self.model.free) == len(self.model.params)
-        missing = ~jnp.isfinite(total(sum(terms_of(self.data).values(), self.data.count)))
-        return first_reason(
-            (missing, Reason.INVALID_DATA),
-            ((lowest_upper == jnp.inf) & everywhere, Reason.NO_FAILURES),
-            ((highest_lower == -jnp.inf) & everywhere, Reason.NO_SURVIVORS),
-            (~jnp.all(independent), Reason.UNIDENTIFIED),
-        )
 
 
 class RegressionProblem(OnCovariates, family=Regression):
@@ -333,12 +247,3 @@ class RegressionProblem(OnCovariates, family=Regression):
         # Where the model fits badly that mixture may be indefinite, but squared scores never are.
         scores = expand_rows(squared, self._predictors(), point).hessian
         return jnp.where(factorise(found).definite, found, scores)
-
-
-def follows_location_alone(model: Regression) -> bool:
-    """Whether the likelihood is concave in suitable coordinates, if no row is truncated."""
-    family = family_of(model)
-    related = [relation.parameter for relation in relations_of(model)]
-    return (
-        isinstance(family, LocationScale) and not is_kinked(family) and related == [family.free[0]]
-    )
