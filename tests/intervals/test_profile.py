@@ -155,16 +155,20 @@ def test_a_function_is_recognised_only_if_it_is_one_plain_call():
 
 
 def test_a_ridge_that_ends_in_a_simpler_family():
-    """Where a Gompertz's growth may be 0, a bound can be that of the exponential."""
+    """A Gompertz's growth may be 0, which is the exponential. B10 keeps its bound all the same."""
     fits = lh.fit(Gompertz(), lh.simulate(Gompertz(0.004, 0.08), lh.TypeI(15, 30.0), 40))
+    growth = np.geomspace(1e-9, 1, 20_001)[:, None]
     for i in (12, 14, 18):
         fit, data = fits[i], fits.data[i]
+        times, failed = data.lower, data.lower == data.upper
 
-        def margin(rate, fit=fit, data=data):
-            loglik = np.sum(data.lower == data.upper) * np.log(rate) - rate * data.lower.sum()
-            return loglik - fit.loglik + stats.chi2.ppf(0.95, 1) / 2
+        def margin(b10, fit=fit, times=times, failed=failed):
+            rate = -np.log(0.9) * growth / np.expm1(growth * b10)
+            terms = failed * (np.log(rate) + growth * times)
+            terms -= rate / growth * np.expm1(growth * times)
+            return terms.sum(-1).max() - fit.loglik + stats.chi2.ppf(0.95, 1) / 2
 
-        highest = optimize.brentq(margin, np.mean(data.lower == data.upper) / data.lower.mean(), 1)
         found = lh.interval(fit, ["B10", "growth"])
-        assert found.lower[0] == pytest.approx(-np.log(0.9) / highest, rel=1e-6)
+        expected = optimize.brentq(margin, 0.1, found.estimate[0])
+        assert found.lower[0] == pytest.approx(expected, rel=1e-5)
         assert found["growth"].lower_open

@@ -59,7 +59,7 @@ def test_replicates_without_an_estimate_are_counted_and_the_raw_table_has_them_a
 def test_results_do_not_depend_on_chunks_or_threads(monkeypatch):
     run = functools.partial(lh.study, TRUTH, DESIGN, shrunk, 50_000, raw=True)
     table, raw = run()
-    monkeypatch.setattr("lifelihood.runtime.batching._cores", lambda: 5)
+    monkeypatch.setattr("lifelihood.runtime.batching.core_count", lambda: 5)
     other_table, other_raw = run(chunk_size=3333)
     pd.testing.assert_frame_equal(raw, other_raw, check_exact=True)
     pd.testing.assert_frame_equal(table, other_table, rtol=1e-10)
