@@ -141,6 +141,48 @@ def start_up():
     yield row._replace(first_call=None)
 
 
+def first_analysis():
+    head = "import matplotlib; matplotlib.use('Agg')\n"
+    programs = (
+        "import lifelihood as lh\n"
+        "fit = lh.fit(lh.Weibull(), lh.Lifetimes.type2([143, 310, 378, 512, 605], right=15))\n"
+        "shape, life = lh.interval(fit, 'shape'), lh.interval(fit, 'B10')\n"
+        "lh.plots.probability(fit)\n"
+        "print(shape.lower, shape.upper, life.lower, life.upper)",
+        "import surpyval\n"
+        "data = dict(x=[143, 310, 378, 512, 605, 605], c=[0] * 5 + [1], n=[1] * 5 + [15])\n"
+        "fit = surpyval.Weibull.fit(**data)\n"
+        "shape, life = fit.param_cb('beta', method='lr'), fit.quantile_cb(0.1, method='lr')\n"
+        "fit.plot()\n"
+        "print(*np.ravel(shape), *np.ravel(life))",
+    )
+    calls = (lambda code=code: [*map(float, _process(head + code).split())] for code in programs)
+    own, rival = race(*calls, rounds=5)
+    require_agreement(own.result, rival.result, 1e-3, "SurPyval")
+    work = "A new process: fit, two profile intervals and a probability plot"
+    yield durations(work, own, "SurPyval", rival, 1 / 2.5)._replace(first_call=None)
+
+
+def first_bootstrap():
+    code = (
+        "import lifelihood as lh, timeit\n"
+        "fit = lh.fit(lh.Weibull(), lh.Lifetimes.type2([143, 310, 378, 512, 605], right=15))\n"
+        "print(timeit.timeit(lambda: lh.interval(fit, 'B10', method='bootstrap'), number=1))"
+    )
+    seconds = np.median([float(_process(code)) for _ in range(3)])
+    yield Row("The first bootstrap of a new process", duration(seconds), None, "", "", None)
+
+
+def rstar():
+    for samples, rounds in ((None, 21), (4096, 5)):
+        design = lh.TypeI(20, 60.0)
+        fits = lh.fit(lh.Weibull(), lh.simulate(lh.Weibull(100.0, 1.5), design, samples))
+        calls = (lambda m=m, f=fits: lh.interval(f, "B10", method=m) for m in ("rstar", "profile"))
+        own, rival = race(*calls, rounds=rounds)
+        work = f"B10 by r*, {samples or 1:,} sample{'s' * bool(samples)} of 20 with a fixed stop"
+        yield durations(work, own, "Our profile interval", rival, 0.5)
+
+
 def first_compare():
     """Each is timed in a new process, from after its imports."""
     timed = "from time import perf_counter as now; start = now(); {}; print(now() - start, {})"

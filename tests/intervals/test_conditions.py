@@ -108,6 +108,17 @@ def test_a_stratified_study(tmp_path):
     assert test.rejection_rate == pytest.approx(size, abs=4 * test.rejection_rate_mcse)
 
 
+def test_the_smallest_stratified_test():
+    truth = lh.Regression(lh.Lognormal(sigma=0.3), mu="x", **{"mu:Intercept": 5.0, "mu:x": -0.6})
+    between_3_and_4 = np.sqrt(0.09 / (3 * 3.5) * (1 + X.mean() ** 2 / X.var()))
+    goal = {"estimator": LINE, "target": "mu", "at": {"x": 0}, "rmse": between_3_and_4}
+
+    def design(n):
+        return lh.Stratified({"x": [1.0, 2.0, 4.0]}, lh.Complete(n))
+
+    assert lh.sample_size(truth, design, **goal, bounds=(3, 4), replicates=4000).n == 4
+
+
 def test_a_given_design_must_match_each_group():
     fit = lh.fit(LINE, DATA)
     for design, message in [

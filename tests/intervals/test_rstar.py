@@ -107,6 +107,15 @@ def test_under_jit(x64):
         assert compiled(times) == pytest.approx(lower(times), rel=1e-6)
 
 
+def test_under_vmap(x64):
+    def bounds(times):
+        fit = lh.fit(lh.Weibull(), lh.Lifetimes.right_censored(times, FAILED, COUNTS))
+        return lh.interval(fit, "B10", method="rstar").lower
+
+    samples = np.array([TIMES, np.append(TIMES[:5], 700.0)])
+    assert_allclose(jax.vmap(bounds)(samples), [*map(bounds, samples)], 1e-6)
+
+
 def test_where_it_does_not_apply_it_names_the_method_that_does():
     one = lh.Lifetimes.right_censored([400.0, 1000.0], [1, 0], [1, 19])
     pairs = lh.simulate(lh.MarshallOlkin(0.1, 0.1, 0.0), lh.PairedTypeI(12, 10.0, 8.0))

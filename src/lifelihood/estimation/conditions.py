@@ -1,7 +1,7 @@
 """Targets at conditions: what `at=` means."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +28,30 @@ class Label(str):
 
 def described(condition: Condition) -> str:
     return ", ".join(f"{name}={x if isinstance(x, str) else brief(x)}" for name, x in condition)
+
+
+def shared_condition(labels: Sequence[str]) -> str:
+    """For a title: " at temp=40", if the labels leave out a condition that they all have."""
+    if isinstance(first := labels[0], Label) and first == first.target:
+        return f" at {described(first.condition)}"
+    return ""
+
+
+def frame_of(labels: Sequence[str], batched: bool, columns: Mapping[str, Array]) -> Any:
+    """A DataFrame with a row for each sample and target: what it is about, then these columns."""
+    import pandas as pd
+
+    about = [
+        dict(x.condition) | {"target": x.target} if isinstance(x, Label) else {"target": x}
+        for x in labels
+    ]
+    samples = np.size(next(iter(columns.values()))) // len(labels)
+    table = pd.DataFrame(about * samples)
+    if batched:
+        table.insert(0, "sample", np.repeat(np.arange(samples), len(labels)), allow_duplicates=True)
+    for name, values in columns.items():
+        table.insert(table.shape[1], name, np.ravel(values), allow_duplicates=True)
+    return table
 
 
 def conditions_of(at: Any, rows_for: tuple[str, ...] = ()) -> tuple[list[Condition], bool]:

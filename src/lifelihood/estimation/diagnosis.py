@@ -10,7 +10,8 @@ from lifelihood.data.terms import terms_of
 from lifelihood.estimation.conditions import described
 from lifelihood.models import Model
 from lifelihood.models.formulas import factor_columns
-from lifelihood.models.regression import Relation, relations_of
+from lifelihood.models.regression import relations_of
+from lifelihood.models.relations import Relation
 
 # A column is a combination of others if they leave less than this share of it.
 _DEPENDENT = 1e-6

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.estimation.problems import Problem, Ranked
+from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.ranges import Range
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import (
@@ -20,6 +21,7 @@ from lifelihood.models.interface import (
     time_at,
 )
 from lifelihood.models.regression import Terms, family_of, law_with
+from lifelihood.numerics.linalg import FEW
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, differentiable_where, select
@@ -68,8 +70,11 @@ def named_forms(model: Model) -> tuple[Form, ...]:
     return (Form.ATTRIBUTE, Form.QUANTILE, Form.SURVIVAL, Form.FAILURE, *mean)
 
 
-def _nth(options: list[_Result], place: Array) -> _Result:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves)[place.astype(int)], *options)
+class _Parameters(NamedTuple):
+    """A model's parameters as one vector, and its law at a target's condition."""
+
+    values: Array
+    law: Any
 
 
 @final
@@ -128,37 +133,38 @@ class Menu(Immutable):
 
     def value(self, model: Any, entry: Entry) -> Array:
         """One target's value."""
+        model = jax.tree.map(jnp.asarray, model)
+        others = attribute_names(model)[len(model.params) :]
 
-        def law(model: Model) -> Any:
-            return law_with(model, self._terms(entry))
+        def attribute(subject: _Parameters, place: Array) -> Array:
+            rest = jnp.array([getattr(subject.law, name) for name in others], float)
+            return jnp.concatenate([subject.values, rest])[place.astype(int)]
 
-        def attribute(model: Model, place: Array) -> Array:
-            there, names = law(model), attribute_names(model)
-            return _nth([getattr(model if n in model.params else there, n) for n in names], place)
-
-        ways: dict[Form, Callable[[Any, Array], Array]] = {
+        ways: dict[Form, Callable[[_Parameters, Array], Array]] = {
             Form.ATTRIBUTE: attribute,
-            Form.QUANTILE: lambda m, p: time_at(law(m), jnp.log(p), jnp.log1p(-p)),
-            Form.SURVIVAL: lambda m, t: jnp.exp(log_probabilities(law(m), t)[1]),
-            Form.FAILURE: lambda m, t: jnp.exp(log_probabilities(law(m), t)[0]),
-            Form.MEAN: lambda m, _: law(m).mean(),
-            Form.CUSTOM: self._own,
+            Form.QUANTILE: lambda s, p: time_at(s.law, jnp.log(p), jnp.log1p(-p)),
+            Form.SURVIVAL: lambda s, t: jnp.exp(log_probabilities(s.law, t)[1]),
+            Form.FAILURE: lambda s, t: jnp.exp(log_probabilities(s.law, t)[0]),
+            Form.MEAN: lambda s, _: s.law.mean(),
+            Form.CUSTOM: lambda _, place: self._own(model, place),
         }
-        found = self._choose(entry, jax.tree.map(jnp.asarray, model), ways, jnp.zeros(()))
-        return jnp.where(jnp.isnan(jnp.stack(jax.tree.leaves(model))).any(), jnp.nan, found)
+        values = jnp.array(list(model.params.values()), float)
+        law = law_with(model, self._terms(entry)) if set(self.forms) - {Form.CUSTOM} else None
+        found = self._choose(entry, _Parameters(values, law), ways, jnp.zeros(()))
+        return jnp.where(jnp.isnan(values).any(), jnp.nan, found)
 
     def ranked(self, problem: Problem, point: Array, entry: Entry) -> Ranked:
         """One target at a point of the problem's coordinates."""
         names, problem = attribute_names(problem.model), problem.at(self._terms(entry))
 
-        def attribute(at: tuple[Array, ...], place: Array) -> Ranked:
-            return _nth(problem.ranked_attributes(at, names), place)
+        def attribute(at: Point, place: Array) -> Ranked:
+            return problem.ranked_attribute(at, names, place.astype(int))
 
-        def chance(at: tuple[Array, ...], t: Array) -> Ranked:
+        def chance(at: Point, t: Array) -> Ranked:
             rank, logcdf, logsf = problem.ranked_survival(at, t)
             return select(fails, Ranked(-rank, jnp.exp(logcdf)), Ranked(rank, jnp.exp(logsf)))
 
-        def plain(at: tuple[Array, ...], place: Array) -> Ranked:
+        def plain(at: Point, place: Array) -> Ranked:
             value = self._own(model := problem.model_at(at), place)
             # Parameters that have overflowed, or lost their digits, say nothing of the target.
             size, back = jnp.abs(point), jnp.abs(problem.point_of(jax.lax.stop_gradient(model)))
@@ -167,7 +173,7 @@ class Menu(Immutable):
             )
             return Ranked(value, value)
 
-        ways: dict[Form, Callable[[tuple[Array, ...], Array], Ranked]] = {
+        ways: dict[Form, Callable[[Point, Array], Ranked]] = {
             Form.ATTRIBUTE: attribute,
             Form.QUANTILE: problem.ranked_quantile,
             Form.SURVIVAL: chance,
@@ -182,7 +188,8 @@ class Menu(Immutable):
             wanted=self.wanted
             | (self.wanted[int(Form.FAILURE)] & np.equal(list(Form), Form.SURVIVAL)),
         )
-        return shorter._choose(entry, tuple(point), ways, Ranked(jnp.zeros(()), jnp.zeros(())))
+        at = tuple(point) if len(point) <= FEW else point
+        return shorter._choose(entry, at, ways, Ranked(jnp.zeros(()), jnp.zeros(())))
 
 
 @final

@@ -67,8 +67,9 @@ _EXPLAINED: dict[int, tuple[Status, str]] = {
     ),
     Reason.NO_SPREAD: (
         _NONE,
-        "every unit could have failed at one and the same time, so less spread always fits "
-        "better. Fix the parameter that sets the spread, or collect more distinct failures",
+        "every unit could have failed at one and the same time, or just where a formula puts it, "
+        "so less spread always fits better. Fix the parameter that sets the spread, or collect "
+        "more distinct failures",
     ),
     Reason.NO_TREND: (
         _NONE,

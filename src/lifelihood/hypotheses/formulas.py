@@ -7,7 +7,6 @@ from lifelihood.data.terms import Table, terms_of
 from lifelihood.models import Model
 from lifelihood.models.interface import declared_parameters, embedded
 from lifelihood.models.regression import (
-    Coefficient,
     coefficients_of,
     family_of,
     pooled_family,
@@ -15,6 +14,7 @@ from lifelihood.models.regression import (
     terms_at,
     with_family,
 )
+from lifelihood.models.relations import Coefficient
 from lifelihood.runtime.precision import is_traced
 from lifelihood.runtime.pytree import replaced
 

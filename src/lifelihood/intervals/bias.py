@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
-from lifelihood.estimation.conditions import Label, described
+from lifelihood.estimation.conditions import frame_of, shared_condition
 from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
@@ -48,20 +48,9 @@ class Corrected(Immutable, Tabular):
 
     def to_frame(self) -> Any:
         """A DataFrame with a row for each target, and for each sample of a batch."""
-        import pandas as pd
-
-        samples, count = np.size(self.failed), len(self.labels)
-        conditions = pd.DataFrame(
-            [dict(getattr(x, "condition", ())) for x in self.labels] * samples
-        )
-        columns: dict[str, Array] = {
-            "target": [getattr(x, "target", x) for x in self.labels] * samples
-        }
-        columns |= {name: np.ravel(getattr(self, name)) for name in self._leaf_fields[:4]}
-        parts = [conditions, pd.DataFrame(columns | {"failed": np.repeat(self.failed, count)})]
-        if np.ndim(self.failed):
-            parts.insert(0, pd.DataFrame({"sample": np.repeat(np.arange(samples), count)}))
-        return pd.concat(parts, axis=1)
+        columns = {name: getattr(self, name) for name in self._leaf_fields[:4]}
+        columns["failed"] = np.repeat(self.failed, len(self.labels))
+        return frame_of(self.labels, bool(np.ndim(self.failed)), columns)
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         notes = [*self.notes, *left_out(self.failed)]
@@ -69,9 +58,7 @@ class Corrected(Immutable, Tabular):
             return f"Bias correction for a batch of shape {self.failed.shape}", [], notes
         columns = [np.ravel(getattr(self, name)) for name in self._leaf_fields[:4]]
         rows = [list(row) for row in zip(self.labels, *columns, strict=True)]
-        title = "Bias correction"
-        if isinstance(label := self.labels[0], Label) and label == label.target:
-            title += f" at {described(label.condition)}"
+        title = "Bias correction" + shared_condition(self.labels)
         return title, [["target", *self._leaf_fields[:4]], *rows], notes
 
 

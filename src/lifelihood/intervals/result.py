@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, final
 import jax
 import numpy as np
 
-from lifelihood.estimation.conditions import Label, described
+from lifelihood.estimation.conditions import frame_of, shared_condition
 from lifelihood.estimation.ranges import Range
 from lifelihood.runtime.checks import one_of, probability
 from lifelihood.runtime.precision import Array, array_module, is_traced
@@ -148,26 +148,13 @@ class Interval(Immutable, Tabular):
 
     def to_frame(self) -> Any:
         """A DataFrame with a row for each target, and for each sample of a batch."""
-        import pandas as pd
-
-        samples = np.size(self.estimate) // len(self.labels)
-        about = [
-            dict(getattr(x, "condition", ())) | {"target": getattr(x, "target", x)}
-            for x in self.labels
-        ]
-        table = pd.DataFrame(about * samples)
-        if np.ndim(self.estimate) > len(self._shape):
-            table.insert(0, "sample", np.arange(len(table)) // len(about), allow_duplicates=True)
-        for name in self._leaf_fields:
-            if (values := getattr(self, name)) is not None:
-                table.insert(table.shape[1], name, np.ravel(values), allow_duplicates=True)
-        return table
+        columns = {k: x for k in self._leaf_fields if (x := getattr(self, k)) is not None}
+        return frame_of(self.labels, np.ndim(self.estimate) > len(self._shape), columns)
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         kind = "interval" if self.side == "two-sided" else f"{self.side} bound"
         title, notes = f"{100 * self.level:g}% {self.method} {kind}", list(self.notes)
-        if isinstance(label := self.labels[0], Label) and label == label.target:
-            title += f" at {described(label.condition)}"
+        title += shared_condition(self.labels)
         if is_traced(self):
             return f"{title}, of JAX values", [], []
         batch = np.shape(self.estimate)[: np.ndim(self.estimate) - len(self._shape)]

@@ -1,7 +1,7 @@
 """Regression: the parameters of any univariate family as functions of covariates."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, NoReturn, Self, final
+from typing import Any, NoReturn, Self, final
 
 import jax
 import numpy as np
@@ -12,7 +12,8 @@ from lifelihood.data.variables import Variable, covariates_from
 from lifelihood.models.base import Model, Parameter, UnknownParameter, brief
 from lifelihood.models.distribution import Distribution
 from lifelihood.models.family import Family
-from lifelihood.models.formulas import INTERCEPT, MOST_TERMS, Coding, encode, learn, parsed
+from lifelihood.models.formulas import encode, learn, parsed
+from lifelihood.models.relations import Coefficient, Relation, design_matrix, keyed
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
@@ -21,61 +22,6 @@ Terms = Mapping[str, Array]
 _COEFFICIENT = Parameter(positive=False)
 # Stands for a formula's coefficients until data show what they are.
 _UNKNOWN = "…"
-
-
-class Coefficient(NamedTuple):
-    """Its `name` among the parameters, and the `key` of its column: None for an intercept."""
-
-    name: str
-    key: str | None
-
-
-class Relation(NamedTuple):
-    """How one parameter follows the covariates. With no `formula`, a design matrix was given.
-
-    `coefficients` is None until the model has met data.
-    """
-
-    parameter: str
-    formula: str | None
-    coding: Coding | None = None
-    coefficients: tuple[Coefficient, ...] | None = None
-
-    def learned(self, coding: Coding) -> "Relation":
-        keys = (None if term == INTERCEPT else _key(coding, term) for term in coding.terms)
-        names = (f"{self.parameter}:{term}" for term in coding.terms)
-        return self._replace(coding=coding, coefficients=tuple(map(Coefficient, names, keys)))
-
-    def of_matrix(self, width: int) -> "Relation":
-        names = [f"{self.parameter}:{j}" for j in range(width)]
-        return self._replace(coefficients=tuple(Coefficient(n, f"{n}/{width}") for n in names))
-
-    @property
-    def keys(self) -> list[str]:
-        return [c.key for c in self.coefficients or () if c.key is not None]
-
-
-def _key(coding: Coding, term: str) -> str:
-    return f"{term} {coding.digest}"
-
-
-def _keyed(coding: Coding, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {_key(coding, term): column for term, column in values.items() if term != INTERCEPT}
-
-
-def _matrix(given: Array, parameter: str) -> Array:
-    matrix = as_float64(given, f"the design matrix of {parameter}")
-    if np.ndim(matrix) < 2 or not 0 < matrix.shape[-1] <= MOST_TERMS:
-        raise TypeError(
-            f"{parameter} takes a formula, such as 'log(volts)', or a design matrix with a row for "
-            f"each row of data and up to {MOST_TERMS} columns. To fix it, give it to the family"
-        )
-    if not is_traced(matrix) and not np.isfinite(matrix).all():
-        *_, row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise DataError(
-            f"column {column} of the design matrix of {parameter} has no value", int(row)
-        )
-    return matrix
 
 
 @final
@@ -110,7 +56,7 @@ class Regression(Model):
                 parsed(given)
                 relations.append(Relation(name, given))
             else:
-                matrices[name] = _matrix(given, name)
+                matrices[name] = design_matrix(given, name)
                 relations.append(Relation(name, None).of_matrix(matrices[name].shape[-1]))
         family = replaced(model, **dict.fromkeys(model.params))
         plain = {name: value for name, value in model.params.items() if name not in formulas}
@@ -186,10 +132,10 @@ class Regression(Model):
         terms: dict[str, np.ndarray] = {}
         for relation in self._relations:
             if relation.coding is not None:
-                terms |= _keyed(relation.coding, encode(relation.coding, columns, shape))
+                terms |= keyed(relation.coding, encode(relation.coding, columns, shape))
             elif relation.formula is not None:
                 coding, values = learn(relation.formula, columns, shape, varied)
-                relation, terms = relation.learned(coding), terms | _keyed(coding, values)
+                relation, terms = relation.learned(coding), terms | keyed(coding, values)
             relations.append(relation)
         return self._rebuilt(tuple(relations), self.params), terms
 

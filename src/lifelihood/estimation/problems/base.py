@@ -149,6 +149,11 @@ class Problem(abc.ABC):
         values = (getattr(model if name in model.params else law, name) for name in names)
         return [Ranked(value, value) for value in values]
 
+    def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> Ranked:
+        """The one of `ranked_attributes` at this place."""
+        ranks, values = zip(*self.ranked_attributes(point, names), strict=True)
+        return Ranked(jnp.stack(ranks)[place], jnp.stack(values)[place])
+
     def stepped(self, start: Array, steps: Array) -> Array:
         """The point at these steps from `start`. Any steps give a valid one."""
         return start + steps

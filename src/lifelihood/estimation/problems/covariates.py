@@ -6,13 +6,14 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lifelihood.data.terms import terms_of
-from lifelihood.estimation.problems.base import Point, Problem
+from lifelihood.estimation.problems.base import Point, Problem, Ranked
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Regression
-from lifelihood.models.interface import filled, is_kinked
+from lifelihood.models.interface import declared_parameters, filled, is_kinked
 from lifelihood.models.location_scale import LocationScale
 from lifelihood.models.regression import (
     Terms,
@@ -24,6 +25,7 @@ from lifelihood.models.regression import (
 from lifelihood.numerics.basis import Basis, basis_of
 from lifelihood.numerics.linalg import product, total
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 
 def _applied(matrix: Array, vector: Array) -> Array:
@@ -83,8 +85,32 @@ class OnCovariates(Problem):
         return there
 
     def law_at(self, point: Point) -> Any:
-        terms = terms_of(self.data) if self.condition is None else self.condition
-        return law_with(self.model_at(point), terms)
+        if self.condition is None:
+            return law_with(self.model_at(point), terms_of(self.data))
+        # The coefficients stay one vector, or the program would grow with their number.
+        estimates, family, values = self.estimates(point), family_of(self.model), {}
+        related = [relation.parameter for relation in relations_of(self.model)]
+        for parameter, declared in declared_parameters(family).items():
+            offset, places, row = 0.0, [], []
+            for name, key in coefficients_of(self.model, parameter):
+                term = 1.0 if key is None else self.condition[key]
+                if name in self.model.free:
+                    places.append(self.model.free.index(name))
+                    row.append(term)
+                else:
+                    offset += getattr(self.model, name) * term
+            linear = offset + jnp.sum(estimates[np.array(places, int)] * jnp.array(row, float))
+            logged = declared.positive and parameter in related
+            values[parameter] = jnp.exp(linear) if logged else linear
+        return replaced(family, **values)
+
+    def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> Ranked:
+        model, law = self.model, self.law_at(point)
+        others = [name for name in names if name not in model.free]
+        known = [getattr(model if name in model.params else law, name) for name in others]
+        values = jnp.concatenate([self.estimates(point), jnp.array(known, float)])
+        order = jnp.array([[*model.free, *others].index(name) for name in names])
+        return Ranked(*[values[order[place]]] * 2)
 
     def model_at(self, point: Point) -> Regression:
         return filled(self.model, self.estimates(point))
