@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 
+import forecast_cases
 import numpy as np
 from interval_cases import CASES, METHODS, PAIRS
 
@@ -157,6 +158,7 @@ TABLES = [
     ),
     (("Null", "Test", "Size", "No p-value"), tests, NULLS),
     (("Bounds on a new life", "Lower too high", "Upper too low"), prediction, ["prediction"]),
+    (forecast_cases.HEADER, lambda *a: show(*forecast_cases.measure(*a)), forecast_cases.CASES),
 ]
 
 if __name__ == "__main__":

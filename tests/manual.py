@@ -1,4 +1,4 @@
-"""The manual's examples. Run this file to rewrite the outputs that are shown under them.
+"""The manual's examples. Run this file to rewrite their outputs, on the pages named or on all.
 
 A `python` block's output is the `text` block that follows it, if one does. A `console` block has a
 command on its first line, and then its output. An `sh` block's `lifelihood` commands must succeed.
@@ -9,6 +9,7 @@ import io
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -45,5 +46,5 @@ def executed(page):
 
 
 if __name__ == "__main__":
-    for page in PAGES:
-        page.write_text(executed(page), encoding="utf-8")
+    for page in [*map(Path, sys.argv[1:])] or PAGES:
+        page.write_text(executed(page.resolve()), encoding="utf-8")

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from lifelihood.intervals.bias import bias_corrected
     from lifelihood.intervals.groups import fit_groups
     from lifelihood.intervals.interval import interval
+    from lifelihood.intervals.nonparametric import nonparametric
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
         Exponential,
@@ -54,9 +55,13 @@ if TYPE_CHECKING:
         series,
     )
     from lifelihood.papers import reproduce
+    from lifelihood.prediction.forecast import forecast
+    from lifelihood.prediction.interference import stress_strength
     from lifelihood.prediction.lives import prediction_interval
+    from lifelihood.prediction.replacing import replacement_age
     from lifelihood.runtime.cache import keep_compilations
     from lifelihood.studies import power, sample_size, study
+    from lifelihood.studies.demonstration import demonstration_plan
 
 __all__ = [
     "Complete",
@@ -94,8 +99,10 @@ __all__ = [
     "classical",
     "compare",
     "datasets",
+    "demonstration_plan",
     "fit",
     "fit_groups",
+    "forecast",
     "goodness_of_fit",
     "identity_test",
     "independence_test",
@@ -104,17 +111,20 @@ __all__ = [
     "keep_compilations",
     "loglik",
     "lr_test",
+    "nonparametric",
     "parallel",
     "plots",
     "posterior",
     "power",
     "prediction_interval",
     "read",
+    "replacement_age",
     "reproduce",
     "sample_size",
     "score",
     "series",
     "simulate",
+    "stress_strength",
     "study",
     "wald_test",
 ]
@@ -153,7 +163,12 @@ _HOMES = {
     "hypotheses.nested": "lr_test wald_test",
     "intervals.interval": "interval",
     "hypotheses.pairs": "identity_test independence_test",
+    "intervals.nonparametric": "nonparametric",
+    "prediction.forecast": "forecast",
+    "prediction.interference": "stress_strength",
     "prediction.lives": "prediction_interval",
+    "prediction.replacing": "replacement_age",
+    "studies.demonstration": "demonstration_plan",
     "likelihood": "information loglik score",
     "models": " ".join([*FAMILIES, "Family Parameter Regression parallel series"]),
     "runtime.cache": "keep_compilations",

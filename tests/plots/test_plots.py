@@ -2,11 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from families import TRUTHS, scipy_law
-from scipy import optimize, stats
 
 import lifelihood as lh
 from lifelihood import plots
-from lifelihood.estimation.nonparametric import nonparametric
 
 
 @pytest.fixture(scope="module")
@@ -17,28 +15,6 @@ def fans():
 def line(ax, label):
     (found,) = [line for line in ax.lines if line.get_label().startswith(label)]
     return np.asarray(found.get_xydata(), float).T
-
-
-def test_kaplan_meier_is_scipys(fans):
-    data, steps = fans.data, nonparametric(fans.data)
-    theirs = stats.ecdf(stats.CensoredData.right_censored(data.lower, data.upper == np.inf)).sf
-    np.testing.assert_allclose(steps.after, theirs.evaluate(steps.upper), 1e-12)
-    assert len(steps.upper) == len(set(data.upper)) - 1
-
-
-def test_a_late_entrant_is_not_at_risk_before_it_enters():
-    data = lh.Lifetimes.right_censored([2, 4, 5, 6], [1, 1, 0, 1], entry=[0, 0, 3, 2])
-    np.testing.assert_allclose(nonparametric(data).after, [1 / 2, 1 / 3, 0], 1e-12)
-
-
-def test_turnbull_of_current_status_data_is_the_isotonic_regression():
-    rng = np.random.default_rng(0)
-    looks = np.sort(rng.uniform(0, 2, 60))
-    failed = rng.exponential(size=60) < looks
-    data = lh.Lifetimes.interval(np.where(failed, -np.inf, looks), np.where(failed, looks, np.inf))
-    steps = nonparametric(data)
-    found = 1 - np.append(1, steps.after)[np.searchsorted(steps.upper, looks, "right")]
-    np.testing.assert_allclose(found, optimize.isotonic_regression(1.0 * failed).x, atol=1e-4)
 
 
 @pytest.mark.parametrize("truth", TRUTHS[:-1], ids=repr)

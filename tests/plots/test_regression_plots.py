@@ -112,7 +112,7 @@ def test_a_design_matrix_has_levels(ax):
     ("data", "off"),
     [
         (lh.Lifetimes.interval([0, 1], [1, 2]), 1),
-        (lh.Lifetimes.right_censored([1, 3, 4], [1, 1, 1], entry=[0, 2, 2]), 2),
+        (lh.Lifetimes.interval([0, 3], [1, 4], entry=[0, 2]), 2),
     ],
 )
 def test_a_failure_with_no_place_on_the_paper_is_on_its_edge(data, off, ax):

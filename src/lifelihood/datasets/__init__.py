@@ -6,6 +6,7 @@ from importlib import resources
 import numpy as np
 
 from lifelihood.data import Lifetimes, Pairs
+from lifelihood.data.naming import with_time_name
 
 __all__ = ["bearings", "cracks", "device_a", "diabetic_pairs", "fans", "komori_hirose"]
 
@@ -34,7 +35,7 @@ def komori_hirose(number: int) -> Lifetimes:
 
 def bearings() -> Lifetimes:
     """Fatigue lives of 10 bearings, in hours (McCool, 1974): `komori_hirose(1)`."""
-    return komori_hirose(1)
+    return with_time_name(komori_hirose(1), "hours")
 
 
 def fans() -> Lifetimes:
@@ -43,7 +44,8 @@ def fans() -> Lifetimes:
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
     """
     table = _columns("fans")
-    return Lifetimes.right_censored(table["lower"], table["lower"] == table["upper"])
+    data = Lifetimes.right_censored(table["lower"], table["lower"] == table["upper"])
+    return with_time_name(data, "hours")
 
 
 def cracks() -> Lifetimes:
@@ -51,7 +53,7 @@ def cracks() -> Lifetimes:
 
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
     """
-    return Lifetimes.interval(**_columns("cracks"))
+    return with_time_name(Lifetimes.interval(**_columns("cracks")), "days")
 
 
 def device_a() -> Lifetimes:
@@ -63,7 +65,7 @@ def device_a() -> Lifetimes:
     """
     table = _columns("device_a")
     covariates = {"DegreesC": table.pop("DegreesC")}
-    return Lifetimes.interval(**table, covariates=covariates)
+    return with_time_name(Lifetimes.interval(**table, covariates=covariates), "hours")
 
 
 def diabetic_pairs() -> Pairs:

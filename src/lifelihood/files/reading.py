@@ -16,6 +16,7 @@ from lifelihood.files.doubts import doubts, refuse_what_matters
 from lifelihood.files.header import without_units_row
 from lifelihood.files.layouts import BUILDERS, nevada
 from lifelihood.files.layouts.table import Built, Table
+from lifelihood.files.naming import with_name
 from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
@@ -102,7 +103,7 @@ def _reading(sheet: Sheet, options: Options) -> Reading:
     roles = Roles(sheet, options)
     refuse_what_matters(roles)
     table = Table(roles)
-    built = with_description(table, BUILDERS[roles.layout](table))
+    built = with_name(table, with_description(table, BUILDERS[roles.layout](table)))
     groups = _groups(built, roles.columns["by"]) if "by" in roles.columns else None
     data = built.data[0] if built.data.batch_shape == (1,) else built.data
     notes, rows = [*sheet.notes, str(roles), *table.notes], sheet.columns[0].rows

@@ -184,3 +184,12 @@ class Distribution(Immutable):
     def mean(self) -> Array:
         """The mean life; inf where the tail is too heavy for one."""
         return self._mean()
+
+    def remaining(self, age: Array) -> "Distribution":
+        """The distribution of the life that is left to a unit still running at this age.
+
+        Its `sf` is the conditional reliability, and its `mean` the mean remaining life.
+        """
+        from lifelihood.models.remaining import Remaining
+
+        return Remaining(self, age)

@@ -1,6 +1,8 @@
 """Plots. Each takes matplotlib axes as `ax`, or makes new ones, and returns them."""
 
+from lifelihood.plots._contours import contours
 from lifelihood.plots._curves import hazard, survival
+from lifelihood.plots._forecasts import forecast
 from lifelihood.plots._levels import has_levels as has_levels
 from lifelihood.plots._likelihoods import lognormal3_profile, posterior, profile
 from lifelihood.plots._pairs import pairs
@@ -11,6 +13,8 @@ from lifelihood.plots._stress import life_stress
 from lifelihood.plots._studies import study
 
 __all__ = [
+    "contours",
+    "forecast",
     "hazard",
     "life_stress",
     "lognormal3_profile",

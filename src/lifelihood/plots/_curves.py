@@ -14,13 +14,15 @@ from lifelihood.models import Distribution
 from lifelihood.models.interface import has_positive_support, name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.plots._levels import MOVED, conditions_asked, levels_of, moved_to
+from lifelihood.plots._observed import OFF_SCALE, censoring_times, mark_censored, observed_steps
 from lifelihood.plots._shared import (
     axes,
     band_label,
     lifetimes_of,
     literal,
-    observed_steps,
+    pointwise_level,
     thinned,
+    time_label,
     time_range,
 )
 
@@ -60,6 +62,7 @@ def _draw_curve(
     curve: str,
     level: float | None,
     method: str,
+    band: str,
     options: dict[str, Any],
 ) -> np.ndarray:
     start, stop = _span(view)
@@ -69,11 +72,12 @@ def _draw_curve(
     (drawn,) = ax.plot(fine, values, label=literal(f"{name_of(fit.model)} fit{where}"))
     if level is not None and asked_model(fit).free:
         grid = fine[np.unique(np.round(299 * np.linspace(0, 1, 40) ** 1.3).astype(int))]
-        found = interval(fit, lambda m: getattr(m, curve)(grid), level, method, at=at, **options)
+        each = pointwise_level(fit, level, band, options)
+        found = interval(fit, lambda m: getattr(m, curve)(grid), each, method, at=at, **options)
         upper = np.minimum(found.upper, 100 * np.nanmax(values[np.isfinite(values)]))
         style: dict[str, Any] = {"color": drawn.get_color(), "alpha": 0.18, "lw": 0}
-        ax.fill_between(grid, found.lower, upper, label=band_label(level, method), **style)
-    ax.set(xlabel="time", xlim=(start, stop))
+        ax.fill_between(grid, found.lower, upper, label=band_label(level, method, band), **style)
+    ax.set(xlabel=time_label(fit), xlim=(start, stop))
     ax.grid(alpha=0.3)
     return values
 
@@ -84,25 +88,36 @@ def survival(
     method: str = "profile",
     ax: Axes | None = None,
     at: Any = None,
+    band: str = "pointwise",
     **options: Any,
 ) -> Axes:
     """The fitted reliability over the Kaplan-Meier or Turnbull estimate.
 
     Where the data say only that a drop lies within an interval, the estimate is drawn sloping.
-    `level=None` leaves the band out; `options` go to `lh.interval`.
+    The `band` is "pointwise" or "simultaneous", and `level=None` leaves it out. `options` go to
+    `lh.interval`.
 
     A regression needs one condition, `at`. If no unit failed there, the estimate is of all the
     units, each moved to the time with the same fitted probability at that condition.
     """
     view, ax = _view(fit, at, "survival"), axes(ax)
-    steps, name = observed_steps(view.data, view.law)
-    _draw_curve(ax, fit, view, "sf", level, method, options)
+    steps = observed_steps(view.data, view.law)
+    _draw_curve(ax, fit, view, "sf", level, method, band, options)
     start, shown = max(_span(view)[0], steps.since), thinned(len(steps.upper))
     times = np.maximum(np.column_stack([steps.lower, steps.upper])[shown].ravel(), start)
     heights = np.column_stack([steps.before, steps.after])[shown].ravel()
     if len(times):
+        label = steps.name + view.source + steps.remark
         times = np.concatenate([[start], times, [time_range(view.data)[1]]])
-        ax.plot(times, np.pad(heights, 1, "edge"), color="0.15", lw=1, label=name + view.source)
+        heights = np.pad(heights, 1, "edge")
+        # The line is broken where the estimate starts again.
+        rises = 1 + np.flatnonzero((heights[:-1] == 0) & (heights[1:] > 0))
+        times, heights = (np.insert(x, rises, np.nan) for x in (times, heights))
+        ax.plot(times, heights, color="0.15", lw=1, label=label)
+    if len(ends := censoring_times(view.data)):
+        levels = np.append(steps.before[:1] if len(times) else 1.0, steps.after)
+        reached = levels[np.searchsorted(steps.upper, ends, side="right")]
+        ax.scatter(ends, reached, color="0.15", marker="|", lw=1, label="censored")
     ax.set(ylabel="fraction surviving", ylim=(-0.02, 1.02))
     ax.legend()
     return ax
@@ -114,6 +129,7 @@ def hazard(
     method: str = "profile",
     ax: Axes | None = None,
     at: Any = None,
+    band: str = "pointwise",
     **options: Any,
 ) -> Axes:
     """The fitted hazard over the average hazard of the Kaplan-Meier or Turnbull estimate.
@@ -122,17 +138,22 @@ def hazard(
     for `survival`.
     """
     view, ax = _view(fit, at, "hazard"), axes(ax)
-    steps, name = observed_steps(view.data, view.law)
-    values = _draw_curve(ax, fit, view, "hazard", level, method, options)
-    top = np.quantile(values[np.isfinite(values)], 0.97)
-    if drops := int(np.sum(steps.after > 0)):
-        stretches = min(int(np.sqrt(drops)), 20) if name == "Kaplan-Meier" else min(drops, 8)
+    steps = observed_steps(view.data, view.law)
+    values = _draw_curve(ax, fit, view, "hazard", level, method, band, options)
+    top, finite = np.quantile(values[np.isfinite(values)], 0.97), steps.after > 0
+    if drops := int(np.sum(finite)):
+        stretches = min(int(np.sqrt(drops)), 20) if steps.name == "Kaplan-Meier" else min(drops, 8)
         last = np.unique(np.linspace(0, drops, stretches + 1)[1:].astype(int) - 1)
-        edges = np.append(max(_span(view)[0], steps.since), steps.upper[last])
-        drop = -np.diff(np.log(np.append(steps.before[0], steps.after[last])))
-        rates = drop / np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
-        ax.stairs(rates, edges, baseline=None, color="0.15", label=f"{name}{view.source}, averaged")
+        edges = np.append(max(_span(view)[0], steps.since), steps.upper[finite][last])
+        total = np.cumsum(np.log(steps.before[finite] / steps.after[finite]))[last]
+        rates = np.diff(total, prepend=0.0) / np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
+        label = f"{steps.name}{view.source}, averaged"
+        ax.stairs(rates, edges, baseline=None, color="0.15", label=label)
         top = np.fmax.reduce(np.append(rates, top))
     ax.set(ylabel="hazard", ylim=(0, 1.8 * top))
+    # Where every unit at risk failed, the estimate's hazard is infinite.
+    if len(off := steps.upper[~finite]):
+        ax.plot(off, np.full(len(off), 1.8 * top), "X", c="0.15", clip_on=False, label=OFF_SCALE)
+    mark_censored(ax, view.data, "0.15")
     ax.legend()
     return ax

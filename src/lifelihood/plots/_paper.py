@@ -14,7 +14,8 @@ from lifelihood.data import Lifetimes
 from lifelihood.models import Distribution
 from lifelihood.models.interface import paper_of
 from lifelihood.models.paper import Ruling
-from lifelihood.plots._shared import observed_steps, thinned
+from lifelihood.plots._observed import OFF_SCALE, observed_steps
+from lifelihood.plots._shared import thinned
 
 # In the order in which they claim room on the axis.
 _PERCENTS = (10, 50, 90, 1, 99, 0.1, 99.9, 0.01, 99.99, 1e-3, 1e-4, 1e-5)
@@ -79,26 +80,23 @@ def rule_probability_axis(ax: Axes, ruling: Ruling, ends: np.ndarray) -> None:
 
 
 class Points(NamedTuple):
-    """A sample's plotting positions, and the `name` of the estimate that gave them."""
+    """A sample's plotting positions, the `name` of their estimate, and a `remark` on it."""
 
     times: np.ndarray
     failed: np.ndarray
     name: str
+    remark: str
 
     @property
     def inner_fractions(self) -> np.ndarray:
         return self.failed[(self.failed > 0) & (self.failed < 1)]
 
 
-def points_of(data: Lifetimes, law: Distribution) -> Points:
+def points_of(data: Lifetimes, law: Distribution | None) -> Points:
     """A failure is halfway up its step, and an interval at its upper end."""
-    steps, name = observed_steps(data, law)
+    steps = observed_steps(data, law)
     failed = 1 - np.where(steps.lower == steps.upper, (steps.before + steps.after) / 2, steps.after)
-    # With late entry, units can fail after the estimate has reached 100%.
-    last = steps.upper.max(initial=-np.inf)
-    later = (data.count > 0) & (data.lower >= last) & (data.upper > last) & (data.upper < np.inf)
-    times = np.unique(data.upper[later])
-    return Points(np.append(steps.upper, times), np.append(failed, np.ones(len(times))), name)
+    return Points(steps.upper, failed, steps.name, steps.remark)
 
 
 def score_range(fractions: np.ndarray) -> np.ndarray:
@@ -129,5 +127,4 @@ def draw_points(
         label = f"{label or points.name}: {len(shown):,} of {np.sum(~off):,} points"
     ax.plot(times[shown], failed[shown], marker, ms=4, color=colour, mec="0.15", label=label)
     if off.any():
-        label = "failures off the scale, at its edge"
-        ax.plot(times[off], failed[off], "X", ms=8, color=colour, clip_on=False, label=label)
+        ax.plot(times[off], failed[off], "X", ms=8, color=colour, clip_on=False, label=OFF_SCALE)

@@ -1,5 +1,6 @@
 """Probability plots: axes on which the fitted family is a straight line."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +10,22 @@ from scipy import special
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Condition
 from lifelihood.estimation.conditions import described
-from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
 from lifelihood.models.interface import name_of, paper_of
 from lifelihood.models.regression import relations_of
 from lifelihood.plots import _levels, _paper
+from lifelihood.plots._observed import mark_censored
 from lifelihood.plots._shared import (
     axes,
     band_label,
+    groups_of,
     legend_beside,
     lifetimes_of,
     literal,
+    pointwise_level,
+    time_label,
     time_range,
 )
 
@@ -29,20 +34,25 @@ _MARKERS = "osDpd"
 
 
 class _Line(NamedTuple):
-    """A law with the data drawn along it. `source` labels their points, unless it is None."""
+    """A law with the data drawn along it. `source` labels their points, unless it is None.
 
-    law: Distribution
+    A group with no estimate has no law. A line with a `fit` has a band, taken `at` a condition.
+    """
+
+    law: Distribution | None
     label: str
     data: Lifetimes | None
     source: str | None
+    fit: Fit | None = None
+    at: Condition = ()
 
 
 def _tally(data: Lifetimes) -> str:
     return f"{data.count[data.upper < np.inf].sum():,.10g} of {data.size:,.10g} failed"
 
 
-def _regression_lines(fit: Fit, asked: list[Condition]) -> dict[Condition, _Line]:
-    levels, lines = _levels.levels_of(fit), {}
+def _regression_lines(fit: Fit, asked: list[Condition]) -> list[_Line]:
+    levels, lines = _levels.levels_of(fit), []
     if levels is None and not asked:
         raise ValueError(
             f"these units do not share a few conditions (at most {_levels.MOST_LEVELS}), so there "
@@ -51,74 +61,110 @@ def _regression_lines(fit: Fit, asked: list[Condition]) -> dict[Condition, _Line
         )
     for condition in dict.fromkeys([*asked, *(levels or ())]):
         law, label = fit.model.at(dict(condition)), described(condition) or "all units"
+        line = _Line(law, label, None, None, fit if condition in asked else None, condition)
         if levels is None and condition == asked[0]:
-            lines[condition] = _Line(law, label, _levels.moved_to(law, fit), _levels.MOVED)
+            line = line._replace(data=_levels.moved_to(law, fit), source=_levels.MOVED)
         elif levels and condition in levels:
             own = levels[condition]
-            lines[condition] = _Line(law, f"{label}: {_tally(own)}", own, None)
-        else:
-            lines[condition] = _Line(law, label, None, None)
+            line = line._replace(data=own, label=f"{label}: {_tally(own)}")
+        lines.append(line)
     return lines
 
 
+def _group_lines(groups: dict[str, Fit], at: Any) -> list[_Line]:
+    if at is not None or any(relations_of(fit.model) for fit in groups.values()):
+        raise ValueError("plots.probability draws a regression alone, and not among groups")
+    lines = []
+    for label, fit in groups.items():
+        if not isinstance(fit.data, Lifetimes):
+            raise TypeError(f"plots.probability needs Lifetimes, not {type(fit.data).__name__}")
+        label = f"{label}: {_tally(fit.data)}"
+        if error_of(fit):
+            lines.append(_Line(None, f"{label}, no estimate", fit.data, None))
+        else:
+            lines.append(_Line(fit.model, label, fit.data, None, fit))
+    if all(line.law is None for line in lines):
+        raise ValueError("no group has an estimate, so there is no line to draw")
+    return lines
+
+
+def _lines(fit: Fit | Mapping[Any, Fit], at: Any) -> list[_Line]:
+    if isinstance(fit, Mapping):
+        return _group_lines(groups_of(fit, "probability"), at)
+    data, asked = lifetimes_of(fit, "probability"), _levels.conditions_asked(fit, at)
+    if relations_of(fit.model):
+        return _regression_lines(fit, asked)
+    return [_Line(fit.model, f"{name_of(fit.model)} fit", data, f": {_tally(data)}", fit)]
+
+
 def probability(
-    fit: Fit,
+    fit: Fit | Mapping[Any, Fit],
     level: float | None = 0.95,
     method: str = "profile",
     ax: Axes | None = None,
     at: Any = None,
+    band: str = "pointwise",
     **options: Any,
 ) -> Axes:
     """The data and the fit on the family's own paper, with a band on the quantiles.
 
     A failure is drawn halfway up its step in the Kaplan-Meier or Turnbull estimate, and an
-    interval at its upper end. `level=None` leaves the band out; `options` go to `lh.interval`.
+    interval at its upper end. Ticks along the foot mark where units were censored. The `band` is
+    "pointwise" or "simultaneous", and `level=None` leaves it out. `options` go to `lh.interval`.
+
+    A dict of fits, by group, gives a line for each, on the paper of the first.
 
     A regression has a line for each condition that was tested, and one with a band for each in
     `at`. If there are no such levels, the units are all moved to the first in `at`: each to
     the time that has the same fitted probability there.
     """
-    data, asked = lifetimes_of(fit, "probability"), _levels.conditions_asked(fit, at)
-    name, related = name_of(fit.model), bool(relations_of(fit.model))
-    if related:
-        lines = _regression_lines(fit, asked)
-    else:
-        lines, asked = {(): _Line(fit.model, f"{name} fit", data, "")}, [()]
-    tested = {c: (line.data, line.law) for c, line in lines.items() if line.data is not None}
-    points = {c: _paper.points_of(*pair) for c, pair in tested.items()}
-    reached = np.clip([law.cdf(time_range(own)[1]) for own, law in tested.values()], 0.2, 0.99)
+    lines, fits = _lines(fit, at), list(groups_of(fit, "probability").values())
+    several = isinstance(fit, Mapping) or bool(relations_of(fit.model))
+    laws = {i: line.law for i, line in enumerate(lines) if line.law is not None}
+    samples = {i: line.data for i, line in enumerate(lines) if line.data is not None}
+    points = {i: _paper.points_of(data, laws.get(i)) for i, data in samples.items()}
+    lasts = {i: time_range(data)[1] for i, data in samples.items()}
+    reached = np.clip([laws[i].cdf(last) for i, last in lasts.items() if i in laws], 0.2, 0.99)
     scores = _paper.score_range(
         np.concatenate([reached, *(own.inner_fractions for own in points.values())])
     )
     grid = special.ndtr(np.linspace(scores[0], scores[1], 25))
-    quantiles = {c: line.law.quantile(grid) for c, line in lines.items()}
+    quantiles = {i: law.quantile(grid) for i, law in laws.items()}
 
-    ax, first = axes(ax, wide=related), next(iter(lines.values())).law
+    ax, first = axes(ax, wide=several), next(iter(laws.values()))
     _paper.rule_time_axis(ax, first, scores)
     _paper.rule_probability_axis(ax, paper_of(first).ruling, special.ndtr(scores))
-    far = _paper.limit_time_axis(
-        ax, np.concatenate([*quantiles.values(), *(own.times for own in points.values())])
-    )
-    colours = {}
-    for number, (condition, line) in enumerate(lines.items()):
+    times = [*quantiles.values(), *(own.times for own in points.values()), [*lasts.values()]]
+    far = _paper.limit_time_axis(ax, np.concatenate(times))
+    colours = []
+    for number, line in enumerate(lines):
         # Colours repeat after ten.
-        style = "-" if number < 10 else "-."
-        (drawn,) = ax.plot(quantiles[condition], grid, style, label=literal(line.label))
-        colours[condition] = drawn.get_color()
-        if own := points.get(condition):
-            label = None if line.source is None else own.name + line.source
-            _paper.draw_points(ax, own, drawn.get_color(), label, _MARKERS[number % len(_MARKERS)])
-    if level is not None and asked_model(fit).free:
-        for condition in asked:
-            where = dict(condition) or None
-            found = interval(fit, lambda m: m.quantile(grid), level, method, at=where, **options)
-            band = (np.clip(end, *far) for end in (found.lower, found.upper))
-            label = band_label(level, method)
-            ax.fill_betweenx(grid, *band, color=colours[condition], alpha=0.18, lw=0, label=label)
-    ax.set(xlabel="time", ylabel="fraction failed", title=f"{name} probability plot")
+        style, marker = "-" if number < 10 else "-.", _MARKERS[number % len(_MARKERS)]
+        curve = (quantiles[number], grid, style) if number in laws else ([], [], marker)
+        own = points.get(number)
+        remark = own.remark if own and line.source is None else ""
+        (drawn,) = ax.plot(*curve, label=literal(line.label + remark))
+        colours.append(drawn.get_color())
+        if own:
+            label = None if line.source is None else own.name + line.source + own.remark
+            _paper.draw_points(ax, own, drawn.get_color(), label, marker)
+    for line, colour in zip(lines, colours, strict=True):
+        if level is not None and line.fit is not None and asked_model(line.fit).free:
+            each, where = pointwise_level(line.fit, level, band, options), dict(line.at) or None
+            found = interval(
+                line.fit, lambda m: m.quantile(grid), each, method, at=where, **options
+            )
+            ends = (np.clip(end, *far) for end in (found.lower, found.upper))
+            label = band_label(level, method, band)
+            ax.fill_betweenx(grid, *ends, color=colour, alpha=0.18, lw=0, label=label)
+    for row, (number, data) in enumerate(samples.items()):
+        mark_censored(ax, data, colours[number], row)
+    names = " and ".join(dict.fromkeys(name_of(own.model) for own in fits))
+    title = literal(f"{names} probability plot")
+    ax.set(xlabel=time_label(*fits), ylabel="fraction failed", title=title)
     ax.grid(alpha=0.3, which="both")
-    if related:
+    if several:
         legend_beside(ax)
     else:
-        ax.legend(loc="upper left")
+        ax.legend(loc="best", fontsize="small")
     return ax

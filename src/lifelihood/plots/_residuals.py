@@ -11,6 +11,7 @@ from lifelihood.models import Weibull
 from lifelihood.models.interface import paper_of
 from lifelihood.models.regression import law_of_rows
 from lifelihood.plots import _paper
+from lifelihood.plots._observed import mark_censored
 from lifelihood.plots._shared import axes, legend_beside, lifetimes_of, literal
 from lifelihood.plots._units import draw_units
 
@@ -35,7 +36,8 @@ def _on_paper(ax: Axes, found: Lifetimes) -> None:
     _paper.rule_probability_axis(ax, paper_of(law).ruling, ends)
     _paper.limit_time_axis(ax, np.append(line, points.times))
     (drawn,) = ax.plot(line, ends, label="if the model holds")
-    _paper.draw_points(ax, points, drawn.get_color(), points.name)
+    _paper.draw_points(ax, points, drawn.get_color(), points.name + points.remark)
+    mark_censored(ax, found, drawn.get_color())
     ax.set(xlabel=_LABEL, ylabel="fraction failed")
 
 

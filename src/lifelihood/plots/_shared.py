@@ -1,15 +1,18 @@
 """What the plots have in common."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy import special
 
 from lifelihood.data import Lifetimes
-from lifelihood.estimation.nonparametric import Steps, nonparametric
+from lifelihood.data.naming import time_name
 from lifelihood.estimation.resampling import require_fit
-from lifelihood.estimation.result import Fit
-from lifelihood.models import Distribution
+from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.models.regression import pooled_family
+from lifelihood.runtime.checks import one_of, probability
 
 _MOST_POINTS = 2000
 # In inches, for a plot with its legend beside it.
@@ -38,13 +41,24 @@ def lifetimes_of(fit: Fit, use: str) -> Lifetimes:
     return fit.data
 
 
-def observed_steps(data: Lifetimes, law: Distribution) -> tuple[Steps, str]:
-    """The nonparametric estimate and its name. The law supplies any time before all entries."""
-    steps = nonparametric(data)
-    reached = law.sf(steps.since)
-    inexact = (data.count > 0) & (data.lower < data.upper) & (data.upper < np.inf)
-    name = "Turnbull" if inexact.any() else "Kaplan-Meier"
-    return steps._replace(before=reached * steps.before, after=reached * steps.after), name
+def groups_of(given: Fit | Mapping[Any, Fit], use: str) -> dict[str, Fit]:
+    """Single fits by label, which need have no estimate. One that was given alone has no label."""
+    groups = {str(k): x for k, x in given.items()} if isinstance(given, Mapping) else {"": given}
+    if not groups or len(groups) < len(given if isinstance(given, Mapping) else groups):
+        raise ValueError(f"plots.{use} takes one or more groups, each with its own label")
+    for fit in groups.values():
+        if not isinstance(fit, Fit):
+            raise TypeError(
+                f"plots.{use} takes the result of lh.fit(model, data), or a dict of them by "
+                f"group, not a {type(fit).__name__}"
+            )
+        if fit.batch_shape:
+            raise ValueError(f"plots.{use} takes one fit; from a batch, choose fit[i]")
+    return groups
+
+
+def time_label(*fits: Fit) -> str:
+    return literal(time_name(*(fit.data for fit in fits)))
 
 
 def time_range(data: Any) -> tuple[float, float]:
@@ -60,13 +74,30 @@ def thinned(size: int) -> np.ndarray:
     return np.union1d(half, size - 1 - half)
 
 
-def band_label(level: float, method: str) -> str:
-    return f"{100 * level:g}% pointwise, {method}"
+def band_label(level: float, method: str, band: str = "pointwise") -> str:
+    return f"{100 * level:g}% {band}, {method}"
+
+
+def pointwise_level(fit: Fit, level: float, band: str, options: Mapping[str, Any]) -> float:
+    """The level of the bounds at each point, such that the `band` has this one.
+
+    A simultaneous band holds every curve in the joint region of the parameters (Cheng and Iles,
+    1983). At one condition, a regression's curve has only its family's parameters.
+    """
+    if one_of(band, "band", ("pointwise", "simultaneous")) == "pointwise":
+        return level
+    asked = asked_model(fit)
+    freedom = min(len(asked.free), len(pooled_family(asked).free))
+    root = np.sqrt(special.chdtri(freedom, 1 - probability(level, "level")))
+    tails = 2 if options.get("side", "two-sided") == "two-sided" else 1
+    return float(1 - tails * special.ndtr(-root))
 
 
 def literal(text: object) -> str:
     """A user's text, in which `$` starts no mathematics and a leading `_` hides no legend entry."""
-    shown = str(text).replace("$", r"\$")
+    shown = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace(
+        "$", r"\$"
+    )
     return " " * shown.startswith("_") + shown
 
 

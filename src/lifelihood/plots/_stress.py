@@ -17,7 +17,14 @@ from lifelihood.models.regression import relations_of, terms_at
 from lifelihood.models.stresses import arrhenius
 from lifelihood.plots import _levels
 from lifelihood.plots._paper import label_log_axis, through
-from lifelihood.plots._shared import axes, band_label, legend_beside, lifetimes_of, literal
+from lifelihood.plots._shared import (
+    axes,
+    band_label,
+    legend_beside,
+    lifetimes_of,
+    literal,
+    time_label,
+)
 from lifelihood.plots._units import draw_units
 from lifelihood.runtime.checks import probability
 
@@ -149,7 +156,9 @@ def life_stress(
         if axis.get_scale() == "log":
             label_log_axis(axis)
     ax.set(
-        xlabel=literal(f"{stress}, on the {scale} scale"), ylabel="time", title=name_of(fit.model)
+        xlabel=literal(f"{stress}, on the {scale} scale"),
+        ylabel=time_label(fit),
+        title=name_of(fit.model),
     )
     ax.grid(alpha=0.3)
     legend_beside(ax)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from lifelihood.data import Lifetimes
+from lifelihood.plots._observed import OFF_SCALE
 
 # More counts than this would hide the marks.
 _MOST_COUNTS = 30
@@ -36,7 +37,7 @@ def draw_units(
         ax.plot(x[between], lower[between], "_", ms=5, color=colour)
         ax.vlines(x[between], lower[between], upper[between], color=colour, lw=1, alpha=0.6)
     if (off := upper <= floor).any():
-        label, foot = "failures off the scale, at its edge", ax.get_xaxis_transform()
+        label, foot = OFF_SCALE, ax.get_xaxis_transform()
         ax.plot(x[off], 0 * x[off], "X", color=colour, transform=foot, clip_on=False, label=label)
     heights = np.select([ended], [upper], lower)
     several = np.flatnonzero((counts != 1) & (heights > floor))

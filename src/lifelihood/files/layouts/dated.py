@@ -42,6 +42,7 @@ def _calendar(table: Table) -> _Clock:
     moments = {role: dates.read(column) for role, column in dated.items()}
     as_of = None if options.as_of is None else dates.given(options.as_of)
     since = quoted(columns["start"].name)
+    table.time_name = f"{options.time_unit or 'days'} since {columns['start'].name}"
     table.notes += [f"times are in {options.time_unit or 'days'} since {since}", *dates.notes]
     return _Clock(moments, as_of, seconds_in(options.time_unit), dates.remark_on_years)
 

@@ -152,7 +152,8 @@ def build(table: Table) -> Built:
     )
     if (unseen := shipped[watched < 1].sum()) > 0:
         table.notes.append(f"left out {unseen:,.0f} units shipped too late to have any age")
-    table.notes.append("times are in periods since shipment")
+    table.time_name = "periods since shipment"
+    table.notes.append(f"times are in {table.time_name}")
     failed, kept = np.nonzero(returns > 0), np.flatnonzero(watched > 0)
     data = Lifetimes.interval(
         np.concatenate([ages[failed] - 1, watched[kept]]),

@@ -42,6 +42,9 @@ class Table:
         self.roles, self.options, self.columns = roles, roles.options, roles.columns
         self.notes: list[str] = []
         self.doubts: list[str] = []
+        # A layout that works out the times itself says what they are.
+        self.time_name: str | None = None
+        self.duration_unit = "days"
         numeric = self._columns_of(_NUMBERS)
         if roles.layout == "nevada":
             numeric = [self.columns["count"], *roles.spare]
@@ -76,7 +79,8 @@ class Table:
                     plain,
                     "is a plain number among durations. Give its unit: if hours, time_unit='hours'",
                 )
-        self.notes.append(f"durations are in {unit or 'days'}")
+        self.duration_unit = unit or "days"
+        self.notes.append(f"durations are in {self.duration_unit}")
         return seconds_in(self.options.time_unit) / seconds_in(unit)
 
     def number(self, role: str, open_end: float | None = None) -> np.ndarray:

@@ -1,0 +1,130 @@
+"""Median-rank regression: a straight line through the failures on probability paper.
+
+It is here to match other software, and to be compared with `lh.fit`. It uses the order of the
+censoring times and not their values, and its line gives no valid bounds.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import betainc, betaln
+
+from lifelihood.classical import _shared
+from lifelihood.data import Lifetimes
+from lifelihood.data.base import bucket
+from lifelihood.data.interface import row_count, rows_of_kind, units_of_kind
+from lifelihood.data.lifetimes import EXACT, RIGHT
+from lifelihood.estimation.status import Reason, first_reason
+from lifelihood.models import Model, Weibull
+from lifelihood.models.interface import filled
+from lifelihood.models.location_scale import LocationScale, on_axis, parameters_at, standard_form
+from lifelihood.runtime.checks import one_of
+from lifelihood.runtime.precision import Array, is_traced
+
+__all__ = ["x_on_y", "y_on_x"]
+
+_MOST_FAILURES = 2**22
+# From this rank on, at either end, the first guess at a beta median is good to seven digits.
+_MIDDLING, _NEWTON_STEPS = 500.0, 3
+
+
+def _exact_median(rank: Array, size: Array) -> Array:
+    """The median of Beta(rank, size + 1 − rank), by Newton's method in the nearer tail."""
+    a = jnp.minimum(rank, size + 1 - rank)
+    guess, near_end = (a - 1 / 3) / (size + 1 / 3), a < _MIDDLING
+    a, b = jnp.where(near_end, a, 1.0), jnp.where(near_end, size + 1 - a, 1.0)
+
+    def step(_: int, p: Array) -> Array:
+        density = jnp.exp((a - 1) * jnp.log(p) + (b - 1) * jnp.log1p(-p) - betaln(a, b))
+        return p - (betainc(a, b, p) - 0.5) / density
+
+    found = jax.lax.fori_loop(0, _NEWTON_STEPS, step, jnp.where(near_end, guess, 0.5))
+    found = jnp.where(near_end, found, guess)
+    return jnp.where(2 * rank <= size + 1, found, 1 - found)
+
+
+_MEDIANS = {"exact": _exact_median, "benard": lambda rank, size: (rank - 0.3) / (size + 0.4)}
+
+
+def _ranked_failures(data: Lifetimes, slots: int) -> tuple[Array, Array, Array]:
+    """Each failure's time and Johnson's adjusted rank, in order; and which slots hold one."""
+    running = ~rows_of_kind(data, EXACT)
+    times, running, count = jax.lax.sort((data.lower, running, data.count), num_keys=2)
+    failures = jnp.cumsum(jnp.where(running, 0.0, count))
+    slot = jnp.arange(slots, dtype=float)
+    used = slot < failures[-1]
+    row = jnp.minimum(jnp.searchsorted(failures, slot, side="right"), len(times) - 1)
+    at_risk = data.size - slot - (jnp.cumsum(count) - failures)[row]
+    # Each failure takes 1/(at risk + 1) of the ranks that are left.
+    left = jnp.cumsum(jnp.where(used, -jnp.log1p(1 / at_risk), 0.0))
+    return times[row], jnp.where(used, (data.size + 1) * -jnp.expm1(left), 1.0), used
+
+
+@dataclasses.dataclass(frozen=True)
+class _Line:
+    """The kernel. `slots` is the most failures that it has room for."""
+
+    model: Any
+    of_time: bool
+    medians: str
+    slots: int
+
+    def __call__(self, data: Lifetimes) -> tuple[Model, Array]:
+        times, ranks, used = _ranked_failures(data, self.slots)
+        failed = _MEDIANS[self.medians](ranks, data.size)
+        x = on_axis(self.model, jnp.where(used, times, 1.0))
+        y = standard_form(self.model).standard.invert(jnp.log(failed), jnp.log1p(-failed))
+        centre_x, centre_y = _shared.mean(x, used), _shared.mean(y, used)
+        dx, dy = x - centre_x, y - centre_y
+        xx, xy, yy = (_shared.mean(product, used) for product in (dx * dx, dx * dy, dy * dy))
+        spread = xy / yy if self.of_time else xx / xy
+        reason = first_reason(
+            (units_of_kind(data, EXACT) > self.slots, Reason.UNSUITED),
+            (~used[0], Reason.NO_FAILURES),
+            (~jnp.any(used & (times > times[0])), Reason.NO_SPREAD),
+        )
+        values = parameters_at(self.model, centre_x - spread * centre_y, spread)
+        return filled(self.model, values), reason
+
+
+def _is_right_censored(data: Lifetimes) -> Array:
+    plain = rows_of_kind(data, EXACT) | rows_of_kind(data, RIGHT) | (data.count == 0)
+    return (plain & (data.count == jnp.floor(data.count))).all()
+
+
+def _regress(name: str, data: Lifetimes, model: Any, medians: str, throw: bool) -> Any:
+    model = Weibull() if model is None else model
+    if not (isinstance(model, LocationScale) and len(model.free) == 2):
+        raise ValueError(
+            f"{name} fits a straight line, so it takes a family with a free location and a free "
+            f"spread, such as lh.Weibull() or lh.Lognormal(), not {model!r}"
+        )
+    needs = "exact failures and right-censored units, in whole numbers and with no truncation"
+    scope = _shared.Scope(model, Lifetimes, needs, _is_right_censored)
+    _shared.require_type(name, scope, data)
+    slots = row_count(data)
+    if not is_traced(data):
+        most = np.max(np.nan_to_num(units_of_kind(data, EXACT)))
+        if most > _MOST_FAILURES:
+            raise ValueError(f"{name} takes up to {_MOST_FAILURES:,} failures; use lh.fit")
+        slots = bucket(int(most))
+    line = _Line(model, name == "x_on_y", one_of(medians, "medians", _MEDIANS), slots)
+    effort = -(-slots // row_count(data))
+    return _shared.apply(name, scope, line, data, throw=throw, effort=effort)
+
+
+def x_on_y(data: Lifetimes, model: Any = None, medians: str = "exact", throw: bool = True) -> Any:
+    """Least squares in the direction of time ("RRX"), for a Weibull unless `model` is given.
+
+    Every failure is a point, tied ones included, with its rank adjusted for censoring by Johnson's
+    method. `medians` is "exact", or "benard" for (rank − 0.3)/(n + 0.4).
+    """
+    return _regress("x_on_y", data, model, medians, throw)
+
+
+def y_on_x(data: Lifetimes, model: Any = None, medians: str = "exact", throw: bool = True) -> Any:
+    """Least squares in the direction of probability ("RRY"). The rest is as for `x_on_y`."""
+    return _regress("y_on_x", data, model, medians, throw)

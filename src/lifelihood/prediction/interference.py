@@ -1,0 +1,134 @@
+"""The chance that a stress exceeds a strength."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.estimation.ranges import Range
+from lifelihood.estimation.resampling import first_key, require_fit
+from lifelihood.estimation.result import Fit
+from lifelihood.intervals.bootstrap import require_enough
+from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
+from lifelihood.models import Distribution
+from lifelihood.models.interface import log_probabilities, parameter_shape, require_values, time_at
+from lifelihood.models.regression import Terms, relations_of, terms_at
+from lifelihood.numerics.quadrature import integrate_probability
+from lifelihood.numerics.random import fold_in
+from lifelihood.prediction.plausible import Draws, Uncertainty, too_few
+from lifelihood.runtime.batching import map_batch
+from lifelihood.runtime.precision import Array
+
+# The quadrature does not reach smaller chances than this, which are given as 0.
+_SMALLEST = 1e-200
+_QUARTILES = np.log([[0.25, 0.75], [0.75, 0.25]])
+_NODES = 2048
+
+
+def _exceeding(pair: tuple[Draws, Draws], stress_terms: Terms, strength_terms: Terms) -> Array:
+    """The integral over the narrower law, across which the other's probability is smooth."""
+    stress, strength = pair[0].law(stress_terms), pair[1].law(strength_terms)
+
+    def over(law: Distribution, other: Distribution, tail: int) -> Array:
+        def chance(logcdf: Array, logsf: Array) -> Array:
+            logs = log_probabilities(other, time_at(law, logcdf, logsf))
+            return jnp.maximum(jnp.exp(logs[tail]), _SMALLEST)
+
+        return integrate_probability(chance, 0)
+
+    def width(law: Distribution) -> Array:
+        return jnp.nan_to_num(jnp.ptp(time_at(law, *_QUARTILES)), nan=jnp.inf, posinf=jnp.inf)
+
+    found = jnp.where(
+        width(stress) <= width(strength), over(stress, strength, 0), over(strength, stress, 1)
+    )
+    return jnp.where(found < 2 * _SMALLEST, 0.0, jnp.minimum(found, 1.0))
+
+
+class _Side(NamedTuple):
+    """The stress or the strength. A known distribution has no `uncertainty`."""
+
+    model: Any
+    terms: Terms
+    uncertainty: Uncertainty | None
+
+
+def _side(name: str, given: Any, at: Any, replicates: int, seed: Any) -> _Side:
+    if isinstance(given, Distribution):
+        require_values(given, f"the {name}")
+        if parameter_shape(given):
+            raise ValueError(f"the {name} must be one distribution, not a batch")
+        return _Side(given, {}, None)
+    require_fit(given, "stress_strength", needs_free=False)
+    if given.batch_shape:
+        raise ValueError(f"the {name} must be one fit; from a batch, choose fit[i]")
+    if not hasattr(given.model, "positive_support"):
+        raise TypeError(f"the {name} must be a fit of single values, not of {given.model!r}")
+    terms: Terms = {}
+    if relations_of(given.model):
+        if at is None:
+            raise ValueError(f"the {name} is a regression, so give its condition with at=")
+        terms = terms_at(given.model, at)[1]
+        if any(map(np.ndim, terms.values())):
+            raise ValueError("at= takes one condition here")
+    return _Side(given.model, terms, Uncertainty(given, None, None, replicates, seed))
+
+
+def stress_strength(
+    stress: Fit | Distribution,
+    strength: Fit | Distribution,
+    level: float = 0.95,
+    side: str = "two-sided",
+    at: Any = None,
+    replicates: int = 2000,
+    seed: Any = 0,
+) -> Interval:
+    """The chance that a random stress exceeds a random strength, with bounds.
+
+    Each is a fit to a sample of its own, of any family, or a known distribution. The two are taken
+    to be independent. The bounds allow for the errors of both fits, in the way that a forecast's
+    do. `at` is the condition of either that is a regression.
+    """
+    below = chances_below(level, side)
+    tail = float(min(below[0], 1 - below[0]))
+    if stress is strength and isinstance(stress, Fit):
+        raise ValueError("the stress and the strength must be fitted to separate samples")
+    sides = {
+        name: _side(name, given, at, replicates, fold_in(first_key(seed), number))
+        for number, (name, given) in enumerate({"stress": stress, "strength": strength}.items())
+    }
+    if at is not None and not any(relations_of(own.model) for own in sides.values()):
+        raise ValueError("at= is for a regression, and neither fit has covariates")
+    require_enough(replicates, tail)
+    terms = [own.terms for own in sides.values()]
+
+    def chances(*draws: Draws) -> np.ndarray:
+        """A known law is paired with each draw of the other."""
+        size = min((len(own) for own in draws if len(own) != 1), default=1)
+        if not size:
+            return np.zeros(0)
+        pair = tuple(own.take(np.arange(size) % len(own)) for own in draws)
+        return map_batch(_exceeding, pair, *terms, width=_NODES, large=True)
+
+    plausible, notes = [], []
+    for name, own in sides.items():
+        if own.uncertainty is None:
+            plausible.append(Draws.only(own.model))
+        else:
+            draws, failed, _ = own.uncertainty.draw()
+            plausible.append(draws)
+            first, *rest = own.uncertainty.notes(failed, tail)
+            notes += [f"{name}, by the {own.uncertainty.method}: {first}", *rest]
+    estimate, found = (
+        chances(*(Draws.only(own.model) for own in sides.values())),
+        chances(*plausible),
+    )
+    found, known = found[~np.isnan(found)], all(len(draws) == 1 for draws in plausible)
+    lost = not known and too_few(len(found), tail)
+    value = np.full(len(below), np.nan) if lost else np.quantile(found, below, method="weibull")
+    state = np.full((len(below), 1), int(State.UNSIMULATED if lost else State.CLOSED))
+    answer = Bounds(estimate, Range(np.zeros(1), np.ones(1)), value[:, None], state)
+    label = ("P(stress > strength)",)
+    return interval_of(
+        answer, label, (), level, "simulated", side, notes=tuple(notes), replicates=replicates
+    )

@@ -1,0 +1,216 @@
+"""Laws that may be the truth, given a fit. Averaging over them allows for its error.
+
+After Tian, Meng, Nordman and Meeker (2022), "Predicting the number of future events". They come
+from simulating the test and fitting again, or in a large sample from the estimates' normal law.
+"""
+
+from typing import Any, NamedTuple, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data.interface import row_count, units_of_kind
+from lifelihood.data.lifetimes import EXACT
+from lifelihood.designs.base import Design
+from lifelihood.estimation.kernel import point_covariance
+from lifelihood.estimation.problems import Solution, pose
+from lifelihood.estimation.resampling import Rerun, each_sample, first_key, left_out, refit
+from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
+from lifelihood.estimation.status import Reason, has_estimate
+from lifelihood.intervals.fitted import Fitted
+from lifelihood.intervals.stopping import failures_of
+from lifelihood.models import Distribution, Model
+from lifelihood.models.interface import (
+    filled,
+    has_positive_support,
+    log_probabilities,
+    log_survival,
+    pivot_side,
+    time_at,
+)
+from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.regression import Terms, family_of, law_of_rows, law_with
+from lifelihood.runtime.checks import one_of, whole_number
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import Immutable, unchecked
+
+METHODS = ("bootstrap", "normal", "plug-in")
+# The normal law serves with so many failures for each parameter, if a simulation has so many rows.
+_AMPLE_FAILURES, _COSTLY_ROWS = 200, 1000
+# With fewer failures than this, the errors of the bounds are larger.
+_FEW_FAILURES = 5
+_NEARLY_ALL = 1 - 1e-9
+
+
+@final
+class _Reflected(Distribution):
+    """The law that stands to the `fitted` one as that stands to the `refitted` one.
+
+    Its cdf is F̂(Q*(F̂(t))). For a location-scale family, that is the pivotal draw with a spread of
+    σ̂²/σ* and a location of μ̂ + (μ̂ − μ*)·σ̂/σ*.
+    """
+
+    _leaf_fields = ("fitted", "refitted")
+    fitted: Distribution
+    refitted: Distribution
+
+    def _is_positive(self) -> bool:
+        return has_positive_support(self.fitted)
+
+    def _moved(self, t: Array) -> Array:
+        return time_at(self.refitted, *log_probabilities(self.fitted, t))
+
+    def _logsf(self, t: Array) -> Array:
+        return log_survival(self.fitted, self._moved(t))
+
+    def _logcdf(self, t: Array) -> Array:
+        return log_probabilities(self.fitted, self._moved(t))[0]
+
+    def _invert(self, logcdf: Array, logsf: Array) -> Array:
+        t = time_at(self.fitted, logcdf, logsf)
+        return time_at(self.fitted, *log_probabilities(self.refitted, t))
+
+
+@final
+class Draws(Immutable):
+    """Plausible models, along the first axis. They are reflected about `fitted`, if it is given."""
+
+    _leaf_fields = ("models", "fitted")
+    models: Any
+    fitted: Any
+
+    def __init__(self, models: Any, fitted: Any = None) -> None:
+        size = len(jax.tree.leaves(models)[0])
+        spread = jax.tree.map(lambda leaf: np.broadcast_to(leaf, size), fitted)
+        self.__dict__.update(models=models, fitted=spread)
+
+    @classmethod
+    def only(cls, model: Any) -> "Draws":
+        """One model, taken as the truth."""
+        return cls(jax.tree.map(lambda leaf: np.asarray(leaf)[None], model))
+
+    def __len__(self) -> int:
+        return len(jax.tree.leaves(self.models)[0])
+
+    def take(self, index: Array) -> "Draws":
+        return jax.tree.map(lambda leaf: leaf[index], self)
+
+    def law(self, terms: Terms) -> Distribution:
+        """The law of one draw, inside a trace, where a regression's terms have these values."""
+        own = law_with(self.models, terms)
+        if self.fitted is None:
+            return own
+        return unchecked(_Reflected, fitted=law_with(self.fitted, terms), refitted=own)
+
+
+def _is_pivotal(fit: Fit) -> bool:
+    """Whether one law of the family is carried into another by moving its times, or nearly so.
+
+    Moving times cannot change a share that never fails, a threshold or the weight of a component.
+    """
+    family = family_of(asked_model(fit))
+    if isinstance(family, LocationScale) or pivot_side(family):
+        return True
+    if len(family.params) > 2:
+        return False
+    return bool(np.all(np.isfinite(law_of_rows(fit.model, fit.data).quantile(_NEARLY_ALL))))
+
+
+def _point_covariance(fitted: Fitted) -> Array:
+    problem, (*_, point, reason) = pose(fitted.asked, fitted.data), fitted.outcome
+    return point_covariance(problem, Solution(point, problem.expand(point), reason))[0]
+
+
+def _estimates_at(fitted: Fitted, points: Array) -> Array:
+    problem = pose(fitted.asked, fitted.data)
+    return jax.vmap(lambda point: jnp.asarray(problem.estimates(tuple(point))))(points)
+
+
+def _normal_draws(fit: Fit, generator: np.random.Generator, size: int) -> Model:
+    """In the solver's coordinates, in which the likelihood is nearest to a normal one."""
+    fitted = Fitted.of(fit)
+    variances, axes = np.linalg.eigh(fitted.map(_point_covariance)[0])
+    steps = generator.normal(size=(size, len(axes))) * np.sqrt(np.maximum(variances, 0.0))
+    estimates = fitted.map(_estimates_at, fitted.outcome.point + steps @ axes.T)[0]
+    drawn = filled(asked_model(fit), estimates.T)
+    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, size), drawn)
+
+
+def _usual_method(fit: Fit, usable: np.ndarray) -> str:
+    asked, data, outcome = parts_of(fit)
+    ample = (failures_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
+    if not np.all(ample[usable]) or not hasattr(data, "count"):
+        return "bootstrap"
+    rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))  # type: ignore[arg-type]
+    return "normal" if rows > _COSTLY_ROWS else "bootstrap"
+
+
+class Drawn(NamedTuple):
+    """One sample's draws, how many more `failed` to have an estimate, and its random numbers."""
+
+    draws: Draws
+    failed: int
+    generator: np.random.Generator
+
+
+class Uncertainty:
+    """How the error of a fit, or of a batch of them, is allowed for."""
+
+    def __init__(
+        self, fit: Fit, method: str | None, design: Design | None, replicates: int, seed: Any
+    ) -> None:
+        self.fit, self.usable = fit, np.asarray(has_estimate(outcome_of(fit).reason))
+        self.replicates, self._key = whole_number(replicates, "replicates", 1), first_key(seed)
+        if method is not None:
+            one_of(method, "method", METHODS)
+        self._is_known = not asked_model(fit).free
+        self.method = "plug-in" if self._is_known else method or _usual_method(fit, self.usable)
+        self.design, self._reruns, self._notes = None, {}, ()
+        if self.method == "bootstrap":
+
+            def keep(index: tuple[int, ...], rerun: Rerun) -> int:
+                self._reruns[index] = rerun
+                return 0
+
+            data = parts_of(fit)[1]
+            _, record = each_sample(keep, data, self.usable, 0, design, replicates, seed)
+            self.design, self._notes = record["design"], record["notes"]
+            first = next(iter(self._reruns), None)
+            pivotal = first is not None and _is_pivotal(fit[first] if first else fit)
+            self.method = f"{'pivotal' if pivotal else 'direct'} bootstrap"
+
+    _reruns: dict[tuple[int, ...], Rerun]
+    _notes: tuple[str, ...]
+
+    def draw(self, index: tuple[int, ...] = ()) -> Drawn:
+        """For one sample that has an estimate."""
+        one = self.fit[index] if index else self.fit
+        generator = np.random.default_rng([*map(int, self._key), *index])
+        if self.method == "plug-in":
+            return Drawn(Draws.only(one.model), 0, generator)
+        if self.method == "normal":
+            return Drawn(Draws(_normal_draws(one, generator, self.replicates)), 0, generator)
+        refitted, usable = refit(one, self._reruns[index])
+        draws = Draws(refitted, one.model if self.method == "pivotal bootstrap" else None)
+        return Drawn(draws.take(usable), int(np.sum(~usable)), generator)
+
+    def notes(self, failed: Array, tail: float) -> list[str]:
+        """What was done, and how far to trust it. `tail` is the chance that one bound misses."""
+        if self._is_known:
+            return ["every parameter is fixed, so the model is taken as the truth"]
+        if self.method == "plug-in":
+            return ["these bounds take the fit as the truth, and miss far more often than stated"]
+        notes = [*self._notes] or [f"{self.replicates:,} draws from the estimates' normal law"]
+        notes += left_out(failed)
+        fewest = np.min(np.asarray(failures_of(parts_of(self.fit)[1]))[self.usable], initial=np.inf)
+        if np.max(np.nan_to_num(failed)) > tail * self.replicates:
+            notes.append("so many were left out that a bound may miss more often than stated")
+        elif fewest < _FEW_FAILURES:
+            notes.append("with so few failures, a bound may miss more often than stated")
+        return notes
+
+
+def too_few(draws: int, tail: float) -> bool:
+    """Whether not even one of so many draws is expected beyond a bound."""
+    return (draws + 1) * min(tail, 1 - tail) < 1 - 1e-9
