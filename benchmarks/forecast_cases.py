@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import lifelihood as lh
 
 UNITS, REPLICATES = 2000, 399
-HEADER = ("Fleet", "Failures so far", "Method", "`forecast`", "Plug-in", "Error", "No estimate")
+HEADER = ("Fleet", "Failures so far", "`forecast`", "Plug-in", "Error", "No estimate")
 
 
 class Case(NamedTuple):
@@ -74,7 +74,6 @@ def measure(name, samples):
     return (
         f"`{name}`",
         f"{UNITS * case.truth.cdf(case.ages).mean():.0f}",
-        ours.method.split()[0],
         *(f"{lower:.1f} / {upper:.1f}" for lower, upper in rates),
         f"{errors[0].max():.1f}",
         f"{100 - 100 * len(given) / samples:.1f}",

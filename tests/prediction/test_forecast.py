@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import lifelihood as lh
+from lifelihood.prediction.plausible import unbiasing_weights, weighted_quantile
 
 TRUTH = stats.weibull_min(1.5, scale=100)
 
@@ -85,7 +86,7 @@ def test_an_exponential_test_gives_the_exact_predictive_law():
     rates = -np.log1p(-np.array([found.lower, found.upper]) / 1e9) / 100
     chances = stats.gamma.cdf(rates * fit.params["scale"] * 4, 4)
     np.testing.assert_allclose(chances, [0.05, 0.95], atol=4 * np.sqrt(0.05 / 4000))
-    assert found.method == "pivotal bootstrap"
+    assert found.method == "bootstrap"
 
 
 def test_a_normal_sample_gives_the_noncentral_t_bounds():
@@ -95,6 +96,13 @@ def test_a_normal_sample_gives_the_noncentral_t_bounds():
     shifts = -np.sqrt(6) * stats.norm.ppf(np.array([found.lower, found.upper]) / 1e9)
     chances = stats.nct.cdf(np.sqrt(6) * (x.mean() - 8) / x.std(ddof=1), 5, shifts)
     np.testing.assert_allclose(chances, [0.05, 0.95], atol=4 * np.sqrt(0.05 / 4000))
+
+
+def test_weights_remove_a_median_bias():
+    scores = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    weights = unbiasing_weights(np.exp(0.4 + scores), 1.0)
+    found = weighted_quantile(np.exp(0.4 + scores), weights, [0.05, 0.5, 0.95])
+    np.testing.assert_allclose(np.log(found), stats.norm.ppf([0.05, 0.5, 0.95], -0.4), atol=0.01)
 
 
 def test_thousands_of_failures_need_no_refitting():

@@ -15,9 +15,15 @@ from lifelihood.estimation.resampling import NeedsConcreteData, require_fit
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.bootstrap import require_enough
 from lifelihood.intervals.result import chances_below
-from lifelihood.prediction.counts import MOST_COHORTS, expected_counts, simulated_counts
+from lifelihood.prediction.counts import MOST_COHORTS, Simulated, expected_counts, simulated_counts
 from lifelihood.prediction.fleet import Fleet, fleet_of
-from lifelihood.prediction.plausible import Drawn, Uncertainty, too_few
+from lifelihood.prediction.plausible import (
+    Drawn,
+    Uncertainty,
+    too_few,
+    unbiasing_weights,
+    weighted_quantile,
+)
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
@@ -110,16 +116,6 @@ def _age_limit(warranty: Any) -> float:
     return np.inf if warranty is None else float(warranty)
 
 
-def _bounds(counts: np.ndarray, below: np.ndarray, side: str, units: float) -> np.ndarray:
-    """The tightest counts that leave no more than the tail's chance beyond them."""
-    lower, upper = np.zeros(counts.shape[1]), np.full(counts.shape[1], units)
-    if side != "upper":
-        lower = -np.quantile(-counts, 1 - below[0], axis=0, method="inverted_cdf") + 0.0
-    if side != "lower":
-        upper = np.quantile(counts, below[-1], axis=0, method="inverted_cdf")
-    return np.stack([lower, upper])
-
-
 class _Question(NamedTuple):
     """`horizons` are distinct and in order."""
 
@@ -131,6 +127,13 @@ class _Question(NamedTuple):
     @property
     def tail(self) -> float:
         return float(1 - self.below[0] if self.side == "upper" else self.below[0])
+
+    def _bounds(self, counts: np.ndarray, weights: np.ndarray, units: float) -> tuple[float, float]:
+        """The tightest counts that leave no more than the tail's chance beyond them."""
+        weights, counts = np.broadcast_to(weights, counts.shape).ravel(), counts.ravel()
+        lower = 0.0 - weighted_quantile(-counts, weights, 1 - self.below[0])
+        upper = weighted_quantile(counts, weights, self.below[-1])
+        return 0.0 if self.side == "upper" else lower, units if self.side == "lower" else upper
 
     def answer(self, model: Any, fleet: Fleet, drawn: Drawn) -> tuple[np.ndarray, float]:
         """The `Counts` in total and by period, shaped (2, 3, horizons); and the draws left out."""
@@ -144,13 +147,18 @@ class _Question(NamedTuple):
             # What the thinning changed of each period's mean is put back.
             rough = expected_counts(model, fleet, *span)[0]
             factors = np.divide(mean, rough, out=np.ones(len(mean)), where=rough > 0)
-        counts, used = simulated_counts(drawn, fleet, *span, factors)
-        failed = drawn.failed + len(drawn.draws) - used
-        if failed and too_few(used, self.tail):
+        by_period = simulated_counts(drawn, fleet, *span, factors)
+        in_total = Simulated(*(np.cumsum(each, axis=-1) for each in by_period))
+        used = len(by_period.means)
+        if (failed := drawn.failed + len(drawn.draws) - used) and too_few(used, self.tail):
             found[:, 1:] = np.nan
-        else:
-            for own, each in zip(found, (np.cumsum(counts, axis=1), counts), strict=True):
-                own[1:] = _bounds(each, self.below, self.side, fleet.count.sum())
+            return found, failed
+        for own, (counts, means) in zip(found, (in_total, by_period), strict=True):
+            for k, estimate in enumerate(own[0]):
+                weights = np.ones(1)
+                if not drawn.draws.are_pivotal:
+                    weights = unbiasing_weights(means[:, k], estimate)
+                own[1:, k] = self._bounds(counts[..., k], weights, fleet.count.sum())
         return found, failed
 
 

@@ -15,7 +15,13 @@ from lifelihood.models.interface import log_probabilities, parameter_shape, requ
 from lifelihood.models.regression import Terms, relations_of, terms_at
 from lifelihood.numerics.quadrature import integrate_probability
 from lifelihood.numerics.random import fold_in
-from lifelihood.prediction.plausible import Draws, Uncertainty, too_few
+from lifelihood.prediction.plausible import (
+    Draws,
+    Uncertainty,
+    too_few,
+    unbiasing_weights,
+    weighted_quantile,
+)
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
 
@@ -118,14 +124,15 @@ def stress_strength(
             draws, failed, _ = own.uncertainty.draw()
             plausible.append(draws)
             first, *rest = own.uncertainty.notes(failed, tail)
-            notes += [f"{name}, by the {own.uncertainty.method}: {first}", *rest]
-    estimate, found = (
-        chances(*(Draws.only(own.model) for own in sides.values())),
-        chances(*plausible),
-    )
+            notes += [f"{name}: {first}", *rest]
+    # The pivotal form serves only if it suits both.
+    pivotal = all(draws.are_pivotal or len(draws) == 1 for draws in plausible)
+    found = chances(*(draws if pivotal else Draws(draws.models) for draws in plausible))
+    estimate = chances(*(Draws.only(own.model) for own in sides.values()))
     found, known = found[~np.isnan(found)], all(len(draws) == 1 for draws in plausible)
-    lost = not known and too_few(len(found), tail)
-    value = np.full(len(below), np.nan) if lost else np.quantile(found, below, method="weibull")
+    lost = too_few(len(found), tail) and not (known and len(found))
+    weights = np.ones(len(found)) if pivotal else unbiasing_weights(found, estimate[0])
+    value = np.full(len(below), np.nan) if lost else weighted_quantile(found, weights, below)
     state = np.full((len(below), 1), int(State.UNSIMULATED if lost else State.CLOSED))
     answer = Bounds(estimate, Range(np.zeros(1), np.ones(1)), value[:, None], state)
     label = ("P(stress > strength)",)

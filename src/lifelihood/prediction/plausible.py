@@ -1,7 +1,9 @@
 """Laws that may be the truth, given a fit. Averaging over them allows for its error.
 
-After Tian, Meng, Nordman and Meeker (2022), "Predicting the number of future events". They come
-from simulating the test and fitting again, or in a large sample from the estimates' normal law.
+They come from simulating the test and fitting again, or in a large sample from the normal law of
+the estimates. Tian, Meng, Nordman and Meeker (2022), "Predicting the number of future events", use
+the refits as they are, or in a pivotal form. That form suits a test that stopped at a failure, but
+errs to one side if it stopped at a time. There the refits are weighted to remove their median bias.
 """
 
 from typing import Any, NamedTuple, final
@@ -9,7 +11,9 @@ from typing import Any, NamedTuple, final
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import special
 
+from lifelihood.data import Lifetimes
 from lifelihood.data.interface import row_count, units_of_kind
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.designs.base import Design
@@ -19,7 +23,7 @@ from lifelihood.estimation.resampling import Rerun, each_sample, first_key, left
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted
-from lifelihood.intervals.stopping import failures_of
+from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import (
     filled,
@@ -41,6 +45,8 @@ _AMPLE_FAILURES, _COSTLY_ROWS = 200, 1000
 # With fewer failures than this, the errors of the bounds are larger.
 _FEW_FAILURES = 5
 _NEARLY_ALL = 1 - 1e-9
+# A median bias, in standard deviations, beyond which the weights would rest on too few draws.
+_MOST_BIAS = 0.75
 
 
 @final
@@ -96,6 +102,10 @@ class Draws(Immutable):
     def take(self, index: Array) -> "Draws":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
+    @property
+    def are_pivotal(self) -> bool:
+        return self.fitted is not None
+
     def law(self, terms: Terms) -> Distribution:
         """The law of one draw, inside a trace, where a regression's terms have these values."""
         own = law_with(self.models, terms)
@@ -104,11 +114,16 @@ class Draws(Immutable):
         return unchecked(_Reflected, fitted=law_with(self.fitted, terms), refitted=own)
 
 
-def _is_pivotal(fit: Fit) -> bool:
-    """Whether one law of the family is carried into another by moving its times, or nearly so.
+def _is_pivotal(fit: Fit, design: Design | None) -> bool:
+    """Whether units left only at failures, and moving times carries the family into itself.
 
-    Moving times cannot change a share that never fails, a threshold or the weight of a component.
+    That is nearly so with two parameters, unless one is a share that never fails.
     """
+    data = fit.data
+    with np.errstate(invalid="ignore"):
+        suits = isinstance(data, Lifetimes) and leaves_at_failures(data)
+    if not (suits and stops_at_failures(design)):
+        return False
     family = family_of(asked_model(fit))
     if isinstance(family, LocationScale) or pivot_side(family):
         return True
@@ -140,9 +155,9 @@ def _normal_draws(fit: Fit, generator: np.random.Generator, size: int) -> Model:
 def _usual_method(fit: Fit, usable: np.ndarray) -> str:
     asked, data, outcome = parts_of(fit)
     ample = (failures_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
-    if not np.all(ample[usable]) or not hasattr(data, "count"):
+    if not np.all(ample[usable]) or not isinstance(data, Lifetimes):
         return "bootstrap"
-    rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))  # type: ignore[arg-type]
+    rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))
     return "normal" if rows > _COSTLY_ROWS else "bootstrap"
 
 
@@ -166,7 +181,9 @@ class Uncertainty:
             one_of(method, "method", METHODS)
         self._is_known = not asked_model(fit).free
         self.method = "plug-in" if self._is_known else method or _usual_method(fit, self.usable)
-        self.design, self._reruns, self._notes = None, {}, ()
+        self.design, self._given_design = None, design
+        self._reruns: dict[tuple[int, ...], Rerun] = {}
+        self._notes: tuple[str, ...] = ()
         if self.method == "bootstrap":
 
             def keep(index: tuple[int, ...], rerun: Rerun) -> int:
@@ -176,12 +193,6 @@ class Uncertainty:
             data = parts_of(fit)[1]
             _, record = each_sample(keep, data, self.usable, 0, design, replicates, seed)
             self.design, self._notes = record["design"], record["notes"]
-            first = next(iter(self._reruns), None)
-            pivotal = first is not None and _is_pivotal(fit[first] if first else fit)
-            self.method = f"{'pivotal' if pivotal else 'direct'} bootstrap"
-
-    _reruns: dict[tuple[int, ...], Rerun]
-    _notes: tuple[str, ...]
 
     def draw(self, index: tuple[int, ...] = ()) -> Drawn:
         """For one sample that has an estimate."""
@@ -192,7 +203,7 @@ class Uncertainty:
         if self.method == "normal":
             return Drawn(Draws(_normal_draws(one, generator, self.replicates)), 0, generator)
         refitted, usable = refit(one, self._reruns[index])
-        draws = Draws(refitted, one.model if self.method == "pivotal bootstrap" else None)
+        draws = Draws(refitted, one.model if _is_pivotal(one, self._given_design) else None)
         return Drawn(draws.take(usable), int(np.sum(~usable)), generator)
 
     def notes(self, failed: Array, tail: float) -> list[str]:
@@ -209,6 +220,26 @@ class Uncertainty:
         elif fewest < _FEW_FAILURES:
             notes.append("with so few failures, a bound may miss more often than stated")
         return notes
+
+
+def unbiasing_weights(values: np.ndarray, estimate: float) -> np.ndarray:
+    """Weights that make the refits' values of a quantity into its confidence distribution.
+
+    They give Efron's (1982) bias-corrected percentiles. If the estimate is at the normal score z₀
+    among the refits, a refit at the score z is moved to z − 2z₀, by a weight of exp(2·z₀·z).
+    """
+    ordered = np.sort(values)
+
+    def score(x: Array) -> Array:
+        place = sum(np.searchsorted(ordered, x, side) for side in ("left", "right"))
+        return special.ndtri((place + 1) / (2 * len(values) + 2))
+
+    return np.exp(2 * np.clip(score(estimate), -_MOST_BIAS, _MOST_BIAS) * score(values))
+
+
+def weighted_quantile(values: np.ndarray, weights: np.ndarray, chance: Array) -> Array:
+    """The least of the values at which their weight reaches this share."""
+    return np.quantile(values, chance, weights=weights, method="inverted_cdf")
 
 
 def too_few(draws: int, tail: float) -> bool:
