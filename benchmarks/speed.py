@@ -11,6 +11,7 @@ from importlib.metadata import version
 import jax
 import paper_cases
 import regression_cases
+import report_cases
 import weibull_cases
 
 CASES = [
@@ -30,6 +31,7 @@ CASES = [
     weibull_cases.compilations,
     weibull_cases.large,
     *regression_cases.CASES,
+    report_cases.report,
 ]
 
 

@@ -23,7 +23,7 @@ LAYERS = [
     "prediction bayes",
     "studies",
     "plots files datasets",
-    "papers",
+    "papers reports",
     "cli",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}

@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from lifelihood.prediction.interference import stress_strength
     from lifelihood.prediction.lives import prediction_interval
     from lifelihood.prediction.replacing import replacement_age
+    from lifelihood.reports.page import report
     from lifelihood.runtime.cache import keep_compilations
     from lifelihood.studies import power, sample_size, study
     from lifelihood.studies.demonstration import demonstration_plan
@@ -119,6 +120,7 @@ __all__ = [
     "prediction_interval",
     "read",
     "replacement_age",
+    "report",
     "reproduce",
     "sample_size",
     "score",
@@ -173,6 +175,7 @@ _HOMES = {
     "models": " ".join([*FAMILIES, "Family Parameter Regression parallel series"]),
     "runtime.cache": "keep_compilations",
     "papers": "reproduce",
+    "reports.page": "report",
     "studies": "power sample_size study",
 }
 # Threads that import a package and its modules at once can each wait for the other.

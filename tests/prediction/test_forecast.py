@@ -125,7 +125,7 @@ def test_each_unit_of_a_regression_keeps_its_condition():
 
     own = law(np.array([10, 40, 60, 80]))
     expected = (1 - own.sf(8000) / own.sf(5000)) @ [30, 90, 11, 1] + 500 * law(50).cdf(2000)
-    found = lh.forecast(fit, 3000, shipments={1000: 500}, at={"DegreesC": 50}, replicates=399)
+    found = lh.forecast(fit, 3000, shipments={1000: 500}, at={"DegreesC": 50}, method="normal")
     plain = lh.forecast(fit, 3000, shipments={1000: 500}, at={"DegreesC": 50}, method="plug-in")
     assert found.estimate == pytest.approx(expected)
     assert found.lower < plain.lower < expected < plain.upper < found.upper

@@ -18,6 +18,7 @@ def _fail(message: str) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 for an answer, 1 if the data have no estimate, and 2 for bad input."""
     args = parser().parse_args(argv)
+    args.words = sys.argv[1:] if argv is None else list(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

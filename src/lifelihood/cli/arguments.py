@@ -141,6 +141,71 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     _add_file(fit, grouped=True)
 
 
+def _units_at(text: str) -> tuple[float, float]:
+    time, _, units = text.partition("=")
+    try:
+        return float(time), float(units)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write it like 3=1200, not {text!r}") from None
+
+
+def _repeatable(command: Any, flag: str, kind: Any, metavar: str, text: str) -> None:
+    text += "; may be repeated"
+    command.add_argument(flag, type=kind, action="append", default=[], metavar=metavar, help=text)
+
+
+def _add_model(command: argparse.ArgumentParser, default: str | None) -> None:
+    text = f"as for fit; by default {default or 'the best of the usual families'}"
+    command.add_argument("--model", type=_model, default=default, metavar="NAME", help=text)
+    _repeatable(command, "--fix", _fixed, "NAME=VALUE", "hold a parameter")
+    command.add_argument("--level", type=float, default=0.95, help="by default 0.95")
+
+
+def _add_coming(command: argparse.ArgumentParser, required: bool) -> None:
+    command.add_argument("--seed", type=int, default=0, metavar="N", help="by default 0")
+    group = command.add_argument_group("the forecast", "Times are in the unit of the file's.")
+    add, text = group.add_argument, "how far to look ahead; may be repeated"
+    add("--horizon", type=float, action="append", required=required, metavar="TIME", help=text)
+    add("--every", type=float, metavar="TIME", help="count in periods of this length too")
+    add("--warranty", type=float, metavar="AGE", help="count no failure after this age")
+    _repeatable(group, "--ship", _units_at, "TIME=UNITS", "new units, at a time from now")
+
+
+def _add_forecast(forecast: argparse.ArgumentParser) -> None:
+    add = forecast.add_argument
+    _add_model(forecast, "weibull")
+    _add_coming(forecast, required=True)
+    _repeatable(forecast, "--fleet", _units_at, "AGE=UNITS", "units in place of the file's")
+    _repeatable(forecast, "--at", str, "COLUMN=VALUE", "the condition of --ship and --fleet")
+    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+    add("--replicates", type=int, default=2000, metavar="N", help="by default 2000")
+    add("--plot", metavar="FILE", help="write a plot of the forecast: png, pdf or svg")
+    _add_file(forecast, grouped=True)
+
+
+def _add_plan(plan: argparse.ArgumentParser) -> None:
+    add = plan.add_argument
+    add("--reliability", type=float, required=True, metavar="R", help="what is to be shown")
+    add("--time", type=float, required=True, help="the age at which it is to hold")
+    _add_model(plan, "weibull")
+    add("--duration", type=float, metavar="TIME", help="the test's length; by default --time")
+    add("--units", type=int, metavar="N", help="the units to hand, to find the duration")
+    add("--failures", type=int, default=0, metavar="N", help="how many may fail; by default 0")
+    text = "give the chance of passing if the reliability truly holds until this age"
+    _repeatable(plan, "--true-life", float, "TIME", text)
+    add("--json", action="store_true", help="print JSON")
+
+
+def _add_report(report: argparse.ArgumentParser) -> None:
+    report.add_argument("--out", required=True, metavar="FILE", help="the page to write")
+    report.add_argument("--title", metavar="TEXT", help="the page's heading")
+    _add_model(report, None)
+    _repeatable(report, "--b-life", _percent, "PERCENT", "by default 1, 10 and 50")
+    _repeatable(report, "--at", str, "COLUMN=VALUE", "with --formula, the condition of the lives")
+    _add_coming(report, required=False)
+    _add_file(report, grouped=True)
+
+
 def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="lifelihood", description=lifelihood.__doc__, allow_abbrev=False)
     top.add_argument("--version", action="version", version=lifelihood.__version__)
@@ -161,6 +226,9 @@ def parser() -> argparse.ArgumentParser:
         help="may be repeated; by default, all",
     )
     _add_file(compare, grouped=False)
+    _add_forecast(command("forecast", "FILE --horizon TIME [options]", "count failures to come"))
+    _add_plan(command("plan", "--reliability R --time TIME [options]", "plan a demonstration test"))
+    _add_report(command("report", "FILE --out FILE [options]", "write an analysis as a page"))
     reproduce = command("reproduce", "[PAPER] [options]", "recompute the five papers' tables")
     names = ", ".join(PAPERS).replace("_", "-")
     reproduce.add_argument("paper", nargs="?", help=f"{names}; by default, all")

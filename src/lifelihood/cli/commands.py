@@ -5,11 +5,12 @@ from argparse import Namespace
 
 import lifelihood as lh
 from lifelihood.cli import output, regression
+from lifelihood.cli.decisions import forecast, plan, report
 from lifelihood.cli.fitting import fit
 from lifelihood.cli.reading import about_reading, read
 from lifelihood.papers import PAPERS
 
-__all__ = ["compare", "fit", "reproduce"]
+__all__ = ["compare", "fit", "forecast", "plan", "report", "reproduce"]
 
 
 def compare(args: Namespace) -> int:

@@ -16,10 +16,9 @@ from lifelihood.estimation.targets import Target, labelled
 from lifelihood.files.reading import Reading
 from lifelihood.likelihood.pairing import bound
 from lifelihood.models import Family, Model
+from lifelihood.models.counterparts import parts_played
 from lifelihood.models.interface import (
-    declared_parameters,
     in_comparison_order,
-    is_log_time,
     name_of,
 )
 from lifelihood.models.regression import relations_of, terms_at
@@ -51,27 +50,17 @@ def model_of(
         return bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
 
 
-def _parts(family: Model) -> dict[str, str]:
-    """Which parameter sets the "life" and which its "spread", if one alone stretches time."""
-    declared = declared_parameters(family)
-    life = [
-        k for k, parameter in declared.items() if parameter.time_power or is_log_time(family, k)
-    ]
-    if not (isinstance(family, Family) and family.positive_support and len(life) == 1):
-        return {}
-    others = [name for name in declared if name not in life]
-    return {"life": life[0]} | ({"spread": others[0]} if len(others) == 1 else {})
-
-
 def candidates(
     families: list[Model] | None, formulas: Formulas, reading: Reading
 ) -> dict[str, Model]:
     """Regressions to compare. A formula for one family's parameter serves its like in another."""
     usual = [family() for family in in_comparison_order(vars(models).values())]
-    part_of = {name: part for family in usual for part, name in _parts(family).items()}
+    part_of = {name: part for family in usual for part, name in parts_played(family).items()}
     found = {}
-    for family in families or filter(_parts, usual):
-        own = [(_parts(family).get(part_of.get(name, ""), name), text) for name, text in formulas]
+    for family in families or filter(parts_played, usual):
+        own = [
+            (parts_played(family).get(part_of.get(name, ""), name), text) for name, text in formulas
+        ]
         lacking = [name for name, _ in own if name not in family.params and name in part_of]
         if lacking and not families:
             output.warn([f"{name_of(family)} is left out, since it has nothing like {lacking[0]}"])

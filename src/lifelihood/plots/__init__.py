@@ -3,7 +3,9 @@
 from lifelihood.plots._contours import contours
 from lifelihood.plots._curves import hazard, survival
 from lifelihood.plots._forecasts import forecast
+from lifelihood.plots._levels import conditions_asked as conditions_asked
 from lifelihood.plots._levels import has_levels as has_levels
+from lifelihood.plots._levels import levels_of as levels_of
 from lifelihood.plots._likelihoods import lognormal3_profile, posterior, profile
 from lifelihood.plots._pairs import pairs
 from lifelihood.plots._probability import probability

@@ -28,13 +28,17 @@ from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
 
-_MOST_HORIZONS = 1000
+MOST_HORIZONS = 1000
 # A forecast is called an extrapolation if it reaches ages this many times the oldest in the data.
 _FAR_BEYOND = 2.0
 _NO_BOUND = (
     "nan: too few simulations had an estimate to give a bound at this level. Lower the level, "
     "raise replicates, or fix a parameter"
 )
+
+
+class NothingRunning(ValueError):
+    """There is no unit to forecast for."""
 
 
 class Counts(NamedTuple):
@@ -101,8 +105,8 @@ class Forecast(Tabular):
 
 def _horizons(horizon: Any) -> np.ndarray:
     given = as_float64(horizon, "horizon")
-    if np.ndim(given) > 1 or not 0 < np.size(given) <= _MOST_HORIZONS:
-        raise ValueError(f"horizon takes one time, or a list of 1 to {_MOST_HORIZONS:,} of them")
+    if np.ndim(given) > 1 or not 0 < np.size(given) <= MOST_HORIZONS:
+        raise ValueError(f"horizon takes one time, or a list of 1 to {MOST_HORIZONS:,} of them")
     if not np.all(given >= 0):
         raise ValueError(
             f"a horizon is a time from now, so it cannot be negative or NaN: {np.min(given):g}"
@@ -231,7 +235,7 @@ def forecast(
     shape, units_of = fit.batch_shape, lambda data: fleet_of(asked, data, shipments, at)
     shared = None if fleet is None and shape else units_of(fit.data if fleet is None else fleet)
     if shared is not None and not len(shared.count):
-        raise ValueError(
+        raise NothingRunning(
             f"no unit is still running in {'the data' if fleet is None else 'the fleet'}, so "
             "there is nothing to forecast. Give the ages of others with fleet=, or shipments="
         )

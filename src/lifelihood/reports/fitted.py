@@ -1,0 +1,227 @@
+"""What a report says of a sample that has an estimate."""
+
+import functools
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from lifelihood import plots
+from lifelihood.data.interface import row_count
+from lifelihood.data.naming import time_name
+from lifelihood.estimation.conditions import Label, described
+from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.estimation.targets import function_of, labelled
+from lifelihood.hypotheses.goodness import goodness_of_fit
+from lifelihood.intervals.choosing import best_interval
+from lifelihood.intervals.result import Interval
+from lifelihood.intervals.stopping import failures_of
+from lifelihood.models.interface import name_of
+from lifelihood.models.regression import relations_of
+from lifelihood.prediction.forecast import NothingRunning, forecast
+from lifelihood.reports.blocks import (
+    Block,
+    Notes,
+    Part,
+    Section,
+    Table,
+    Text,
+    bound,
+    number,
+    sentence,
+)
+from lifelihood.reports.pictures import picture
+from lifelihood.reports.request import Request
+
+_METHODS = {
+    "exact": "exact",
+    "rstar": "by r*, the likelihood ratio corrected for a small sample",
+    "bootstrap": "by the likelihood ratio, calibrated by a bootstrap of the test",
+    "profile": "by the profile likelihood, since no more accurate method applies",
+}
+# The test of fit simulates the first number of samples, or the second if a sample has many rows.
+_REPLICATES, _FEWER_REPLICATES = 999, 199
+_MANY_ROWS, _TOO_MANY_ROWS = 2000, 100_000
+_SIGNIFICANT, _FEW_FAILURES = 0.05, 10
+
+
+def conditions_for(fit: Fit, at: Any) -> list[dict[str, Any]]:
+    """Where a regression's lives are given: where they were asked for, or else at each level."""
+    if not relations_of(fit.model):
+        return []
+    found = plots.conditions_asked(fit, at) if at is not None else plots.levels_of(fit) or ()
+    return [dict(condition) for condition in found]
+
+
+def _life_targets(fit: Fit, request: Request) -> dict[str, Any]:
+    if not relations_of(fit.model):
+        return labelled(list(request.b_lives))
+    if not (conditions := conditions_for(fit, request.at)):
+        return {}
+    table = {name: [own[name] for own in conditions] for name in conditions[0]}
+    return labelled(list(request.b_lives), table or None, fit.model) if table else {}
+
+
+def _ends(found: Interval | None, label: str) -> list[str]:
+    if found is None or label not in found.labels:
+        return ["", ""]
+    one = found[label]
+    return [bound(one.lower, one.lower_open), bound(one.upper, one.upper_open)]
+
+
+def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
+    rows = [
+        [
+            name,
+            number(value),
+            number(fit.se[name]) if name in fit.se else "fixed",
+            *_ends(found, name),
+        ]
+        for name, value in fit.model.params.items()
+    ]
+    formulas = "; ".join(
+        f"{r.parameter} ~ {r.formula or 'a matrix'}" for r in relations_of(fit.model)
+    )
+    blocks: list[Block] = [Text(f"The relation is {formulas}.")] if formulas else []
+    blocks.append(Table(["Parameter", "Estimate", "Std. error", "Lower", "Upper"], rows))
+    notes = [f"The {request.percent} bounds are {_METHODS[found.method]}."] if found else []
+    blocks.append(Notes(notes + [sentence(fit.message)] * bool(fit.message)))
+    # A bootstrap of the whole band would take far longer than all the rest.
+    method = "profile" if found is None or found.method == "bootstrap" else found.method
+    shared = {"level": request.level, "method": method, "at": request.at}
+    if not formulas or request.at is not None or plots.has_levels(fit):
+        caption = "The failures on probability paper. They follow the line if the model holds."
+        blocks.append(picture(functools.partial(plots.probability, fit, **shared), caption))
+    if formulas:
+        try:
+            draw = functools.partial(plots.life_stress, fit, **shared)
+            blocks.append(picture(draw, "Life against stress."))
+        except ValueError:
+            # There is no single stress to draw along.
+            caption = "The residuals. They follow the line if the model holds."
+            blocks.append(picture(functools.partial(plots.residuals, fit), caption))
+    return Section(f"The {name_of(fit.model)} fit", blocks)
+
+
+def _lives_section(
+    fit: Fit, lives: dict[str, Any], found: Interval | None, request: Request
+) -> tuple[Section, list[str]]:
+    """With the main finding at each condition asked for."""
+    if not lives:
+        text = "The lives depend on the condition, and none was given. Ask again with one."
+        return Section("B-lives", [Text(text)]), []
+    name = time_name(fit.data)
+    unit = "" if name == "time" else f" ({name})"
+    estimates = {
+        k: found[k].estimate if found else function_of(f)(fit.model) for k, f in lives.items()
+    }
+    rows = [[label, number(value), *_ends(found, label)] for label, value in estimates.items()]
+    how = f"The {request.percent} bounds are {_METHODS[found.method]}." if found else ""
+    text = f"Bx is the age{unit} by which x% of the units have failed. {how}"
+    notes = [*map(sentence, found.notes if found else ())]
+    if np.isinf([*estimates.values()]).any():
+        notes.append("∞: under the fitted model, so many never fail.")
+    if any("(open)" in cell for row in rows for cell in row):
+        notes.append("An open bound is one that the data do not set.")
+    blocks = [Text(text), Table(["Life", "Estimate", "Lower", "Upper"], rows), Notes(notes)]
+    main, findings = "B10" if "B10" in request.b_lives else request.b_lives[0], []
+    for label, value, lower, upper in rows if request.at or not relations_of(fit.model) else ():
+        if getattr(label, "target", label) == main:
+            where = f" at {described(label.condition)}" if isinstance(label, Label) else ""
+            within = f", with {request.percent} bounds of {lower} and {upper}" * bool(found)
+            findings.append(f"{main[1:]}% fail{where} by an age of {value}{unit}{within}.")
+    return Section("B-lives", blocks), findings  # type: ignore[arg-type]
+
+
+def _goodness_section(fit: Fit, request: Request) -> tuple[Section, list[str]]:
+    """With its doubts."""
+    title, rows = "Goodness of fit", row_count(fit.data)
+    if rows > _TOO_MANY_ROWS:
+        text = f"It was not tested, since simulating {rows:,} rows would take long. See the plot."
+        return Section(title, [Text(text)]), []
+    replicates = _REPLICATES if rows <= _MANY_ROWS else _FEWER_REPLICATES
+    try:
+        test = goodness_of_fit(fit, replicates=replicates, seed=request.seed)
+    except ValueError as error:
+        return Section(title, [Text(sentence(f"It could not be tested: {error}"))]), []
+    text = (
+        f"The Anderson-Darling statistic is {number(test.statistic)}, with p = {test.pvalue:.2g}."
+    )
+    doubts = []
+    if np.isnan(test.pvalue):
+        text = "It could not be tested."
+    elif test.pvalue < _SIGNIFICANT:
+        text += " That is evidence against the model."
+        doubts.append(
+            f"The {name_of(fit.model)} model does not fit well (p = {test.pvalue:.2g}), so its "
+            "figures may mislead. See the probability plot."
+        )
+    else:
+        text += " That is no evidence against the model"
+        text += ", but so few failures could hardly give any" * bool(
+            failures_of(fit.data) < _FEW_FAILURES
+        )
+        text += "."
+    return Section(title, [Text(text), Notes([*map(sentence, test.notes)])]), doubts
+
+
+def _forecast(fit: Fit, request: Request) -> Any:
+    """The forecast, or for a group with no unit running the reason that there is none."""
+    assert request.forecast is not None
+    at = request.at if request.forecast.get("shipments") is not None else None
+    try:
+        return forecast(fit, level=request.level, at=at, seed=request.seed, **request.forecast)
+    except NothingRunning:
+        if len(request.samples) == 1:
+            raise
+        return None
+
+
+def _forecast_section(found: Any, request: Request) -> tuple[Section, list[str]]:
+    """With its main finding."""
+    if found is None:
+        return Section("Forecast", [Text("No unit of this group is still running.")]), []
+    table = found.to_frame().sort_values("horizon")
+    rows = [
+        [number(x) if i % 3 == 1 or not i else bound(x) for i, x in enumerate(row)]
+        for row in table.itertuples(index=False)
+    ]
+    header = ["Horizon", "Expected", "Lower", "Upper", "In period", "Lower", "Upper"]
+    width = len(header) if len(rows) > 1 else 4
+    warranty = request.forecast and request.forecast.get("warranty")
+    covered = f" before an age of {number(warranty)}" if warranty else ""
+    text = (
+        f"Failures{covered} among {found.units:,.0f} units, from now until each horizon. The "
+        f"{request.percent} prediction bounds allow for chance and for the error of the fit."
+    )
+    blocks: list[Block] = [Text(text), Table(header[:width], [row[:width] for row in rows])]
+    if len(rows) > 1 and np.isfinite(table.horizon).all():
+        draw = functools.partial(plots.forecast, found)
+        blocks.append(picture(draw, "The failures from now on, in all."))
+    blocks.append(Notes([*map(sentence, found.notes)]))
+    horizon, expected, lower, upper = rows[-1][:4]
+    name = found.time_name.removesuffix(" since shipment")
+    when = f" within a further {horizon}" + f" ({name})" * (name != "time")
+    finding = (
+        f"Of {found.units:,.0f} units, {expected} are expected to fail{covered}"
+        f"{when * (horizon != '∞')}, with {request.percent} bounds of {lower} and {upper}."
+    )
+    return Section("Forecast", blocks), [finding]
+
+
+def fitted_part(fit: Fit, request: Request, pool: Executor) -> Part:
+    """Most of the wait is for the compiler, so the simulations go to other threads."""
+    lives, free = _life_targets(fit, request), asked_model(fit).free
+    coming = pool.submit(_forecast, fit, request) if request.forecast else None
+    goodness = pool.submit(_goodness_section, fit, request)
+    targets = {name: name for name in free} | lives
+    found = best_interval(fit, targets, request.level, request.seed) if free else None
+    of_lives, findings = _lives_section(fit, lives, found, request)
+    of_fit = _fit_section(fit, found, request)
+    of_goodness, doubts = goodness.result()
+    sections = [of_fit, of_goodness, of_lives]
+    if coming is not None:
+        section, more = _forecast_section(coming.result(), request)
+        sections.append(section)
+        findings += more
+    return Part("", findings, doubts, sections)

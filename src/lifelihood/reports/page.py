@@ -1,0 +1,209 @@
+"""`report`: an analysis as one page of HTML, which needs no script and no network."""
+
+import functools
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from lifelihood import __version__, plots
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import summary_of
+from lifelihood.data.naming import time_name
+from lifelihood.estimation.result import Fit, asked_model, error_of
+from lifelihood.estimation.status import Status
+from lifelihood.intervals.stopping import failures_of
+from lifelihood.likelihood.pairing import first_fault
+from lifelihood.models.regression import relations_of
+from lifelihood.reports.blocks import Block, Notes, Part, Section, Table, Text, number, sentence
+from lifelihood.reports.fitted import conditions_for, fitted_part
+from lifelihood.reports.pictures import picture
+from lifelihood.reports.ranking import Ranking, ranking_section, rankings_of
+from lifelihood.reports.request import Request, Source
+from lifelihood.reports.unfitted import unfitted_part
+from lifelihood.runtime.atomic import replacing, require_writable
+from lifelihood.runtime.checks import probability
+from lifelihood.runtime.precision import is_traced
+from lifelihood.runtime.progress import progress
+
+# Each group has its own plots and tests. One plot has colours for the second number of groups.
+_MOST_GROUPS, _MOST_OVERLAID = 50, 10
+
+
+def _require_samples(samples: Mapping[str, Any]) -> None:
+    if not 0 < len(samples) <= _MOST_GROUPS:
+        raise ValueError(
+            f"a report takes 1 to {_MOST_GROUPS} groups, not {len(samples):,}. For a table of "
+            "many, use lh.fit_groups, or the command fit"
+        )
+    for data in samples.values():
+        if not isinstance(data, Lifetimes):
+            raise TypeError(
+                "a report is of single lifetimes: a fit to them, the Lifetimes, or a dict of "
+                f"either by group. It does not take {type(data).__name__}"
+            )
+        if is_traced(data) or data.batch_shape:
+            raise ValueError("a report takes single samples; from a batch, choose fit[i]")
+
+
+def _part(label: str, ranking: Ranking, request: Request, pool: Executor) -> Part:
+    fit = ranking.fits[ranking.chosen]
+    if fit.status == Status.INVALID_DATA:
+        raise first_fault(asked_model(fit), fit.data) or ValueError(fit.message)
+    part = unfitted_part(fit, request) if error_of(fit) else fitted_part(fit, request, pool)
+    asked = conditions_for(fit, request.at) if request.at is not None else []
+    section, doubts = ranking_section(ranking, request, asked[0] if len(asked) == 1 else None)
+    sections = [section, *part.sections]
+    return Part(label, part.findings, doubts + part.doubts, sections)
+
+
+def _about_data(request: Request) -> Section:
+    samples = request.samples
+    if len(samples) == 1:
+        blocks: list[Block] = [Text(sentence(summary_of(*samples.values())))]
+    else:
+        rows = [
+            [label, *(f"{n:,.12g}" for n in (d.size, failures_of(d), d.size - failures_of(d)))]
+            for label, d in samples.items()
+        ]
+        blocks = [Table(["Group", "Units", "Failed", "Still running"], rows)]
+    notes = [*map(sentence, request.source.notes)]
+    if not notes and (name := time_name(*samples.values())) != "time":
+        notes.append(f"The times are {name}.")
+    return Section("What was read", [*blocks, Notes(notes)])
+
+
+def _comparison(fits: dict[str, Fit], request: Request) -> list[Section]:
+    """The groups side by side."""
+    models = {repr(asked_model(fit)) for fit in fits.values()}
+    free = asked_model(first := next(iter(fits.values()))).free
+    if len(fits) == 1 or len(models) > 1 or all(map(error_of, fits.values())):
+        return []
+    rows = [
+        [label, *(number(fit.params.get(k, np.nan)) for k in free)] for label, fit in fits.items()
+    ]
+    blocks: list[Block] = [Table(["Group", *free], rows)]
+    if len(fits) <= _MOST_OVERLAID and not relations_of(first.model):
+        draw = functools.partial(plots.probability, fits, None)
+        blocks.append(picture(draw, "Each group's failures and fit."))
+        if len(free) == 2:
+            caption = f"Joint {request.percent} regions. Groups whose regions do not meet differ."
+            blocks.append(picture(functools.partial(plots.contours, fits, request.level), caption))
+    return [Section("The groups compared", blocks)]
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    text = resources.files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
+    options: Any = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
+    return jinja2.Environment(autoescape=True, **options).from_string(text)
+
+
+def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[Part], bool]:
+    """Returns what was said of each sample, and whether any has an estimate."""
+    require_writable(path)
+    _require_samples(request.samples)
+    probability(request.level, "level")
+    with (
+        progress("samples", len(request.samples)) as count,
+        warnings.catch_warnings(),
+        ThreadPoolExecutor(2) as pool,
+    ):
+        # The same words are among the interval's notes, which the page shows.
+        warnings.filterwarnings("ignore", "the Monte Carlo error is large")
+        rankings, parts = rankings_of(request), []
+        fits = {label: own.fits[own.chosen] for label, own in rankings.items()}
+        if request.at is not None and not all(relations_of(fit.model) for fit in fits.values()):
+            raise ValueError("at= is for a regression, and this model has no covariates")
+        for label, ranking in rankings.items():
+            parts.append(_part(label, ranking, request, pool))
+            count(1)
+        opening = [_about_data(request), *_comparison(fits, request)]
+    html = _template().render(
+        source=request.source,
+        reading_doubts=[*map(sentence, request.source.doubts)],
+        opening=opening,
+        parts=parts,
+        version=__version__,
+        jax_version=metadata.version("jax"),
+    )
+    with replacing(path) as stream:
+        stream.write(html.encode("utf-8", "replace"))
+    return parts, not all(map(error_of, fits.values()))
+
+
+def _b_lives(percents: Any) -> list[str]:
+    listed = np.ravel(percents).tolist()
+    if not listed or not all(isinstance(x, (int, float)) and 0 < x < 100 for x in listed):
+        raise ValueError(f"b_lives takes percentages between 0 and 100, not {percents!r}")
+    return [f"B{np.format_float_positional(x, trim='-')}" for x in dict.fromkeys(listed)]
+
+
+def _call(fits: dict[str, Fit], path: str | os.PathLike[str], options: dict[str, Any]) -> str:
+    """The call that makes the page again, given the user's `data`."""
+
+    def refit(label: str) -> str:
+        model = repr(asked_model(fits[label])).replace("Regression(", "Regression(lh.", 1)
+        return f"lh.fit(lh.{model}, data{f'[{label!r}]' * bool(label)})"
+
+    groups = "{" + ", ".join(f"{label!r}: {refit(label)}" for label in fits) + "}"
+    arguments = [refit("") if "" in fits else groups if fits else "data", repr(Path(path).name)]
+    arguments += [
+        f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
+        for name, value in options.items()
+        if value is not None
+    ]
+    return f"lh.report({', '.join(arguments)})"
+
+
+def report(
+    fit: Fit | Lifetimes | Mapping[Any, Fit | Lifetimes],
+    path: str | os.PathLike[str],
+    *,
+    level: float = 0.95,
+    b_lives: Sequence[float] = (1, 10, 50),
+    at: Any = None,
+    horizon: Any = None,
+    shipments: Any = None,
+    warranty: float | None = None,
+    title: str = "Life data analysis",
+    seed: Any = 0,
+) -> Path:
+    """Write one self-contained page of HTML to `path`, and return that.
+
+    It has the families ranked, the fit with its probability plot and goodness of fit, and the
+    `b_lives` with the most accurate bounds that apply. Given data in place of a fit, it chooses
+    the family. Given a dict of either, it compares the groups. With no estimate, it says why and
+    gives what can be bounded.
+
+    For a regression, `at` is the condition of the lives, or a table of them. A `horizon` adds a
+    forecast, which takes `shipments` and `warranty` as `lh.forecast` does.
+    """
+    given = {str(k): x for k, x in fit.items()} if isinstance(fit, Mapping) else {"": fit}
+    fits = {label: own for label, own in given.items() if isinstance(own, Fit)}
+    if 0 < len(fits) < len(given) or (isinstance(fit, Mapping) and len(given) < len(fit)):
+        raise ValueError("the groups must be all fits or all data, each with its own label")
+    if any(own.batch_shape for own in fits.values()):
+        raise ValueError("a report takes single samples; from a batch, choose fit[i]")
+    if horizon is None and (shipments is not None or warranty is not None):
+        raise ValueError("shipments and warranty are for a forecast, so give a horizon too")
+    coming = {"horizon": horizon, "shipments": shipments, "warranty": warranty}
+    options = {"level": level, "b_lives": b_lives, "at": at, **coming, "title": title, "seed": seed}
+    request = Request(
+        samples={label: getattr(own, "data", own) for label, own in given.items()},
+        source=Source(title=title, command=_call(fits, path, options)),
+        models={label: asked_model(own) for label, own in fits.items()} or None,
+        level=level,
+        b_lives=_b_lives(b_lives),
+        at=at,
+        forecast=None if horizon is None else coming,
+        seed=seed,
+    )
+    write_report(request, path)
+    return Path(path)

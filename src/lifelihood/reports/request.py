@@ -1,0 +1,42 @@
+"""What a report is asked for."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lifelihood.data import Lifetimes
+from lifelihood.models import Model
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where the data came from, what their reader said, and what makes the report again."""
+
+    title: str
+    command: str
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    checksum: str | None = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request:
+    """`samples` are by label, which is empty if there are no groups.
+
+    `models` has the user's choice for each sample, if there is one. If not, `like` may be a
+    regression whose formulas each family is to take. `forecast` holds `lh.forecast`'s arguments.
+    """
+
+    samples: Mapping[str, Lifetimes]
+    source: Source
+    models: Mapping[str, Model] | None = None
+    like: Model | None = None
+    level: float = 0.95
+    b_lives: Sequence[str] = ("B1", "B10", "B50")
+    at: Any = None
+    forecast: Mapping[str, Any] | None = None
+    seed: Any = 0
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.level:g}%"
