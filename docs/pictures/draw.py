@@ -39,7 +39,7 @@ def save(draw):
     figure, stream = Figure(figsize=(10, 3.7), layout="constrained"), io.BytesIO()
     draw(*figure.subplots(1, 2))
     figure.savefig(stream, format="png", dpi=100)
-    picture = Image.open(stream).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE)
+    picture = Image.open(stream).convert("RGB").quantize(192, Image.Quantize.MAXCOVERAGE)
     picture.save(FOLDER / f"{draw.__name__}.png", optimize=True)
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from lifelihood.data.base import Data
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.variables import HIDDEN, Variable
+from lifelihood.runtime.pytree import replaced
 
 _NAME = HIDDEN + "time "
 
 
 def with_time_name(data: Lifetimes, name: str) -> Lifetimes:
     mark = Variable(np.broadcast_to(0.0, np.shape(data.lower)), _NAME + name, None)
-    return data._with(_covariates=(*data._covariates, mark))
+    return replaced(data, _covariates=(*data._covariates, mark))
 
 
 def time_name(*samples: Data) -> str:

@@ -209,8 +209,8 @@ class _Source:
             time, later = steps.upper[ended[0]], steps.failing[ended[0] + 1 :].sum()
             again = rows.entry[rows.entry >= steps.lower[ended[0]]].min(initial=np.inf)
             notes.append(
-                f"the estimate falls to 0 at {time:g}, with the failure of the only "
-                f"{plural(round(steps.at_risk[ended[0]], 2), 'unit')} then at risk, so it "
+                f"the estimate falls to 0 at {time:g}, where all those at risk "
+                f"({plural(round(steps.at_risk[ended[0]], 2), 'unit')}) failed, so it "
                 f"does not show {plural(round(later, 2), 'later failure')}. For the units that "
                 f"reach a later age, give that as since=, such as {again:g}"
             )

@@ -41,7 +41,7 @@ def forecast(result: Forecast, by_period: bool = False, ax: Axes | None = None) 
         ylabel="failures in each period" if by_period else "failures in all",
         title=f"Forecast for {plural(result.units, 'unit')}",
         xlim=(0, None),
-        ylim=(0, 1.2 * max(np.nanmax([estimate, upper]), 1.0)),
+        ylim=(0, 1.3 * max(np.nanmax([estimate, upper]), 1.0)),
     )
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter("{x:,.0f}")

@@ -54,7 +54,7 @@ def rule_time_axis(ax: Axes, model: Any, scores: np.ndarray) -> None:
 
 def label_log_axis(axis: Axis) -> None:
     decades = np.ptp(np.log10(axis.get_view_interval()))
-    if 0.7 < decades < 3:
+    if 0.7 < decades < 2.4:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     elif decades <= 0.7:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))

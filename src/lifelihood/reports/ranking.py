@@ -169,7 +169,7 @@ def ranking_section(
         blocks.append(Table(header[:width], [row[:width] for row in rows], marked))
         notes.insert(
             0,
-            "The model has k parameters. Lower ΔAICc and ΔBIC are better, and a gap under 2 says little.",
+            "Each has k parameters. Lower ΔAICc and ΔBIC are better; a gap under 2 says little.",
         )
     section = Section("Families ranked", [*blocks, Notes(notes)])
     return section, _doubts(ranking, lives, request) if fitted else []
