@@ -30,6 +30,7 @@ CASES = {
     for name, cohorts in {"cohort": 1, "staggered": 10}.items()
     for expected in (6, 15)
 }
+CASES["forecast-staggered-2"] = (_weibull, 10, 2)
 
 
 def _draw(case, samples):

@@ -65,8 +65,8 @@ def test_the_bounds_are_the_extremes_over_the_region(times, note):
     fit = lh.fit(lh.Weibull(), lh.Lifetimes.complete(times))
     found, ages = lh.replacement_age(fit, 1, 10, 0.9), ages_on_the_edge(fit, 0.9)
     assert [found.lower, found.upper] == pytest.approx([min(ages), max(ages)], rel=2e-3)
-    assert found.notes[-1].endswith(note) and found.upper_open == (max(ages) == np.inf)
-    one_sided = lh.replacement_age(fit, 1, 10, 0.95, "lower")
+    assert any(x.endswith(note) for x in found.notes) and found.upper_open == (max(ages) == np.inf)
+    one_sided = lh.replacement_age(fit, 1, 10, 0.95, side="lower")
     assert (one_sided.lower, one_sided.upper) == pytest.approx((found.lower, np.inf))
 
 

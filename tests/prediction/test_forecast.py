@@ -115,6 +115,16 @@ def test_thousands_of_failures_need_no_refitting():
     assert_bounds(found.lower, found.upper, law.cdf, 0.025, 2000)
 
 
+def test_a_million_survivors_of_many_ages_are_simulated_as_a_few_cohorts():
+    ages = np.linspace(0.5, 1.5, 5000)
+    data = lh.Lifetimes.right_censored([0.2, *ages], [1] + [0] * 5000, [100] + [200] * 5000)
+    found = lh.forecast(lh.fit(lh.Exponential(), data), 1, replicates=999)
+    cohorts = found.design.cohorts
+    assert len(cohorts.stop) < 400 and cohorts.count @ cohorts.stop == pytest.approx(1e6, 1e-3)
+    # The estimate rests on as many failures as it forecasts, which doubles the variance.
+    assert_bounds(found.lower, found.upper, stats.nbinom(100.5, 0.5).cdf, 0.025, 999)
+
+
 def test_each_unit_of_a_regression_keeps_its_condition():
     data = lh.datasets.device_a()
     fit = lh.fit(lh.Regression(lh.Lognormal(), mu="arrhenius(DegreesC)"), data)

@@ -16,6 +16,7 @@ from scipy import special
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import row_count, units_of_kind
 from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import point_covariance
 from lifelihood.estimation.problems import Solution, pose
@@ -40,10 +41,12 @@ from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, unchecked
 
 METHODS = ("bootstrap", "normal", "plug-in")
+DOUBT = "a bound may miss more often than stated"
 # The normal law serves with so many failures for each parameter, if a simulation has so many rows.
 _AMPLE_FAILURES, _COSTLY_ROWS = 200, 1000
 # With fewer failures than this, the errors of the bounds are larger.
 _FEW_FAILURES = 5
+_POOLS = 200
 _NEARLY_ALL = 1 - 1e-9
 # A median bias, in standard deviations, beyond which the weights would rest on too few draws.
 _MOST_BIAS = 0.75
@@ -152,6 +155,28 @@ def _normal_draws(fit: Fit, generator: np.random.Generator, size: int) -> Model:
     return jax.tree.map(lambda leaf: np.broadcast_to(leaf, size), drawn)
 
 
+def _with_pooled_survivors(data: Any) -> Any:
+    """One sample, with thousands of distinct censoring times pooled into a few hundred.
+
+    Only the design is inferred from it. A simulation then costs little more than its failures.
+    """
+    if not isinstance(data, Lifetimes) or data.batch_shape or terms_of(data):
+        return data
+    rows = (data.upper == np.inf) & (data.lower > -np.inf) & (data.count > 0)
+    ages, which = np.unique(data.lower[rows], return_inverse=True)
+    if len(ages) <= _COSTLY_ROWS or data.entry is not None:
+        return data
+    # Stretches hold about equally many units, but none is long, since the oldest units tell most.
+    units = np.bincount(which, data.count[rows])
+    place = np.cumsum(units) / units.sum() + (ages - ages[0]) / np.ptp(ages)
+    stretch = np.unique(np.floor(place * _POOLS / 2), return_inverse=True)[1]
+    count = np.bincount(stretch, units)
+    pooled = (np.bincount(stretch, units * ages) / count, np.full(len(count), np.inf), count)
+    kept = (data.lower[~rows], data.upper[~rows], data.count[~rows])
+    cause = None if data.cause is None else np.append(data.cause[~rows], [None] * len(count))
+    return Lifetimes.interval(*map(np.append, kept, pooled), cause=cause)
+
+
 def _usual_method(fit: Fit, usable: np.ndarray) -> str:
     asked, data, outcome = parts_of(fit)
     ample = (failures_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
@@ -191,6 +216,7 @@ class Uncertainty:
                 return 0
 
             data = parts_of(fit)[1]
+            data = _with_pooled_survivors(data) if design is None else data
             _, record = each_sample(keep, data, self.usable, 0, design, replicates, seed)
             self.design, self._notes = record["design"], record["notes"]
 
@@ -216,9 +242,9 @@ class Uncertainty:
         notes += left_out(failed)
         fewest = np.min(np.asarray(failures_of(parts_of(self.fit)[1]))[self.usable], initial=np.inf)
         if np.max(np.nan_to_num(failed)) > tail * self.replicates:
-            notes.append("so many were left out that a bound may miss more often than stated")
+            notes.append(f"so many were left out that {DOUBT}")
         elif fewest < _FEW_FAILURES:
-            notes.append("with so few failures, a bound may miss more often than stated")
+            notes.append(f"with so few failures, {DOUBT}")
         return notes
 
 

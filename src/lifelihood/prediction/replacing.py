@@ -122,14 +122,16 @@ def replacement_age(
     planned: float,
     unplanned: float,
     level: float = 0.95,
+    method: str = "profile",
     side: str = "two-sided",
     at: Any = None,
+    **options: Any,
 ) -> Any:
-    """The age of preventive replacement that costs least in the long run, with profile bounds.
+    """The age of preventive replacement that costs least in the long run, with bounds.
 
     `planned` is the cost of replacing a working unit, and `unplanned` the whole cost of a failure.
-    If replacing never pays the age is inf, and a note says so. For a regression, `at` is the
-    condition.
+    If replacing never pays the age is inf, and a note says so. The other arguments are those of
+    `lh.interval`.
 
     Given a distribution in place of a fit, it returns the age alone. So it can be the target of a
     study or a posterior: `lambda m: lh.replacement_age(m, 1, 10)`.
@@ -139,35 +141,18 @@ def replacement_age(
         require_values(fit, "replacement_age")
         return _policy(fit, ratio).age
     require_fit(fit, "replacement_age")
+    if method == "wald":
+        raise ValueError("a standard error cannot bound an age that may be infinite; use profile")
     if not hasattr(fit.model, "positive_support"):
         raise TypeError(f"replacement_age is for single lifetimes, not for a fit of {fit.model!r}")
     if at is None and relations_of(fit.model):
         raise ValueError("under a regression the age depends on the condition; give it with at=")
 
-    # The bounds are sought on 1/age, which stays finite where replacing never pays.
-    def frequency(law: Distribution) -> Array:
-        age = _best_policy(law, ratio).age
-        return jnp.where(age == jnp.inf, 0.0, 1 / age)
+    def age(law: Distribution) -> Array:
+        return _best_policy(law, ratio).age
 
-    frequency.__name__ = "replacement age"
-    opposite = {"lower": "upper", "upper": "lower"}.get(side, side)
-    found = interval(fit, frequency, level, side=opposite, at=at)
-    with np.errstate(divide="ignore"):
-        estimate, lower, upper = (1 / np.abs(x) for x in (found.estimate, found.upper, found.lower))
-    lower, upper = (0 * lower if side == "upper" else lower), upper + (side == "lower" and np.inf)
-    lower = np.where(np.isnan(lower) & (side == "upper") & ~np.isnan(estimate), 0.0, lower)[()]
-    found = replaced(
-        found,
-        estimate=estimate,
-        lower=lower,
-        upper=upper,
-        lower_open=lower == 0,
-        upper_open=upper == np.inf,
-        side=side,
-    )
+    age.__name__ = "replacement age"
+    found = interval(fit, age, level, method, side, at=at, **options)
     law = fit.model if at is None else fit.model.at(at)
-    saving = np.nan if np.ndim(estimate) else _policy(law, ratio).saving
-    notes = _verdict(found, saving, ratio)
-    if np.any((np.isnan(lower) | np.isnan(upper)) & ~np.isnan(estimate)):
-        notes.append("nan: the search for that bound did not settle. Try a lower level")
-    return replaced(found, notes=tuple(notes))
+    saving = np.nan if np.ndim(found.estimate) else _policy(law, ratio).saving
+    return replaced(found, notes=(*_verdict(found, saving, ratio), *found.notes))

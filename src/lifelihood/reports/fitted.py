@@ -19,6 +19,7 @@ from lifelihood.intervals.stopping import failures_of
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.forecast import NothingRunning, forecast
+from lifelihood.prediction.plausible import DOUBT
 from lifelihood.reports.blocks import (
     Block,
     Notes,
@@ -221,7 +222,9 @@ def fitted_part(fit: Fit, request: Request, pool: Executor) -> Part:
     of_goodness, doubts = goodness.result()
     sections = [of_fit, of_goodness, of_lives]
     if coming is not None:
-        section, more = _forecast_section(coming.result(), request)
+        section, more = _forecast_section(counts := coming.result(), request)
+        notes = counts.notes if counts else ()
+        doubts += [f"In the forecast, {DOUBT}. See its notes." for x in notes if DOUBT in x]
         sections.append(section)
         findings += more
     return Part("", findings, doubts, sections)
