@@ -81,7 +81,8 @@ def _best_policy(law: Distribution, ratio: Array) -> _Policy:
     age = jnp.where(corner, time_at(law, logcdf[0], logsf[0]), increasing_root(slope, (), True))
     at = jax.lax.stop_gradient(age)
     cost = (1 - (1 - ratio) * jnp.exp(log_survival(held, at))) / _served(held, at)
-    saving = 1 - cost * held.mean()
+    # With an infinite mean life, running to failure costs nothing in the long run.
+    saving = jnp.where((mean := held.mean()) == jnp.inf, -jnp.inf, 1 - cost * mean)
     never = (saving < _LEAST_SAVING) | (ratio >= 1)
     age = jnp.where(jnp.isnan(saving), jnp.nan, age)
     return _Policy(jnp.where(never, jnp.inf, age), jnp.where(never, 0.0, saving))

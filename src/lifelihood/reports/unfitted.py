@@ -52,6 +52,7 @@ def _reliability(data: Lifetimes, request: Request) -> tuple[list[Block], str]:
     age, _, lower, upper = rows[(len(rows) - 1) // 2]
     within = f"at least {lower}" if side == "lower" else f"between {lower} and {upper}"
     finding = f"With {request.percent} confidence, the reliability at {age} is {within}."
+    finding += "".join(f" {sentence(note)}" for note in found.notes if note.startswith("it is of"))
     table = Table(["Age", "Reliability", "Lower", "Upper"], rows)
     return [Text(text), table, Notes(notes)], finding
 
