@@ -95,7 +95,9 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
         blocks.append(picture(functools.partial(plots.probability, fit, **shared), caption))
     if formulas:
         try:
-            draw = functools.partial(plots.life_stress, fit, **shared)
+            # With a condition, the probability plot has the band, and a second compiles afresh.
+            band = {} if request.at is None else {"level": None}
+            draw = functools.partial(plots.life_stress, fit, **shared | band)
             blocks.append(picture(draw, "Life against stress."))
         except ValueError:
             # There is no single stress to draw along.
