@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import lifelihood as lh
-from lifelihood.prediction.plausible import unbiasing_weights, weighted_quantile
+from lifelihood.prediction.percentiles import unbiasing_weights, weighted_quantile
 
 TRUTH = stats.weibull_min(1.5, scale=100)
 

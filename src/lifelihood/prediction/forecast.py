@@ -17,13 +17,8 @@ from lifelihood.intervals.bootstrap import require_enough
 from lifelihood.intervals.result import chances_below
 from lifelihood.prediction.counts import MOST_COHORTS, Simulated, expected_counts, simulated_counts
 from lifelihood.prediction.fleet import Fleet, fleet_of
-from lifelihood.prediction.plausible import (
-    Drawn,
-    Uncertainty,
-    too_few,
-    unbiasing_weights,
-    weighted_quantile,
-)
+from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
+from lifelihood.prediction.plausible import Drawn, Uncertainty
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular

@@ -15,13 +15,8 @@ from lifelihood.models.interface import log_probabilities, parameter_shape, requ
 from lifelihood.models.regression import Terms, relations_of, terms_at
 from lifelihood.numerics.quadrature import integrate_probability
 from lifelihood.numerics.random import fold_in
-from lifelihood.prediction.plausible import (
-    Draws,
-    Uncertainty,
-    too_few,
-    unbiasing_weights,
-    weighted_quantile,
-)
+from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
+from lifelihood.prediction.plausible import Draws, Uncertainty
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
 

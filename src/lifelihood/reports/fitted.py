@@ -96,7 +96,7 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
     if formulas:
         try:
             # With a condition, the probability plot has the band, and a second compiles afresh.
-            band = {} if request.at is None else {"level": None}
+            band: dict[str, Any] = {} if request.at is None else {"level": None}
             draw = functools.partial(plots.life_stress, fit, **shared | band)
             blocks.append(picture(draw, "Life against stress."))
         except ValueError:
