@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 import lifelihood as lh
 
@@ -55,13 +55,75 @@ SCIPY = {
     lh.Laplace: lambda loc, scale: stats.laplace(loc, scale),
     lh.InverseRayleigh: lambda theta: stats.invweibull(2, scale=theta**-0.5),
     lh.Lognormal3: _scipy_lognormal3,
+    lh.Weibull3: lambda threshold, scale, shape: stats.weibull_min(shape, threshold, scale),
+    lh.Gamma: lambda scale, shape: stats.gamma(shape, scale=scale),
+    lh.GeneralizedGamma: lambda mu, sigma, q: stats.gengamma(
+        q**-2, q / sigma, scale=np.exp(mu) * abs(q) ** (2 * sigma / q)
+    ),
     Gompertz: lambda rate, growth: stats.gompertz(rate / growth, scale=1 / growth),
     Frechet: lambda scale, shape: stats.invweibull(shape, scale=scale),
 }
 
 
+class Combined:
+    """A law of laws, from its parts' SciPy distributions by the textbook formulas."""
+
+    def __init__(self, model):
+        self.competes = isinstance(model, lh.Competing)
+        if self.competes:
+            parts, self.weights = model.modes.values(), None
+        elif isinstance(model, lh.Mixture):
+            parts, self.weights = model.components, model.weights
+        else:
+            parts, self.weights = [model.susceptible], [model.fraction]
+        self.laws = [scipy_law(part) for part in parts]
+
+    def cdf(self, t):
+        if self.competes:
+            return -np.expm1(sum(law.logsf(t) for law in self.laws))
+        return sum(w * law.cdf(t) for w, law in zip(self.weights, self.laws, strict=True))
+
+    def sf(self, t):
+        if self.competes:
+            return np.prod([law.sf(t) for law in self.laws], axis=0)
+        lasting = sum(w * law.sf(t) for w, law in zip(self.weights, self.laws, strict=True))
+        return lasting + (1 - sum(self.weights))
+
+    def pdf(self, t, mode=None):
+        if not self.competes:
+            return sum(w * law.pdf(t) for w, law in zip(self.weights, self.laws, strict=True))
+        if mode is None:
+            return sum(self.pdf(t, mode) for mode in range(len(self.laws)))
+        return np.prod(
+            [(law.pdf if i == mode else law.sf)(t) for i, law in enumerate(self.laws)], 0
+        )
+
+    def logpdf(self, t):
+        return np.log(self.pdf(t))
+
+    def logcdf(self, t):
+        return np.log(self.cdf(t))
+
+    def logsf(self, t):
+        return np.log(self.sf(t))
+
+    def ppf(self, p):
+        """By halving, for positive lives."""
+        low, high = np.full(np.shape(p), -200.0), np.full(np.shape(p), 40.0)
+        for _ in range(70):
+            below = self.cdf(np.exp(middle := (low + high) / 2)) < p
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.where(high < 40, np.exp(high), np.inf)
+
+    def mean(self):
+        return integrate.quad(self.sf, 0, self.ppf(1 - 1e-15), epsrel=1e-11, limit=200)[0]
+
+    def support(self):
+        return 0.0, np.inf
+
+
 def scipy_law(model):
-    return SCIPY[type(model)](**model.params)
+    return SCIPY[type(model)](**model.params) if type(model) in SCIPY else Combined(model)
 
 
 def scipy_loglik(model, data):
@@ -74,6 +136,11 @@ def scipy_loglik(model, data):
         from_below = law.logcdf(upper) + np.log(-np.expm1(law.logcdf(lower) - law.logcdf(upper)))
         between = np.where(law.logsf(lower) < -1, from_above, from_below)
         terms = np.where(data.lower == upper, law.logpdf(upper), between) - law.logsf(entry)
+        if data.cutoff is not None:
+            window = law.logcdf(data.cutoff) + np.log(
+                -np.expm1(law.logcdf(entry) - law.logcdf(data.cutoff))
+            )
+            terms += np.where(data.cutoff < np.inf, law.logsf(entry) - window, 0.0)
         return np.sum(terms[data.count > 0] * data.count[data.count > 0])
 
 
@@ -94,6 +161,10 @@ def _laplace(z):
     return (tail, 1 - tail) if z < 0 else (1 - tail, tail)
 
 
+def _gamma(shape, x):
+    return mp.gammainc(shape, 0, x, regularized=True), mp.gammainc(shape, x, regularized=True)
+
+
 # Each gives (cdf, sf) in mpmath, both to full relative precision.
 MPMATH = {
     lh.Exponential: lambda t, scale: _from_hazard(t / scale),
@@ -107,6 +178,13 @@ MPMATH = {
     lh.Lognormal3: lambda t, loc, scale, shape: _normal(
         mp.log1p(shape * (t - loc) / scale) / shape
     ),
+    lh.Weibull3: lambda t, threshold, scale, shape: _from_hazard(
+        ((t - threshold) / scale) ** shape
+    ),
+    lh.Gamma: lambda t, scale, shape: _gamma(shape, t / scale),
+    lh.GeneralizedGamma: lambda t, mu, sigma, q: _gamma(
+        q**-2, q**-2 * mp.exp(q * (mp.log(t) - mu) / sigma)
+    )[:: 1 if q > 0 else -1],
     Gompertz: lambda t, rate, growth: _from_hazard(rate / growth * mp.expm1(growth * t)),
     Frechet: lambda t, scale, shape: _from_hazard((t / scale) ** -shape)[::-1],
 }
@@ -121,6 +199,9 @@ TRUTHS = [
     lh.Laplace(loc=1.0, scale=2.0),
     lh.InverseRayleigh(theta=0.3),
     lh.Lognormal3(loc=10.0, scale=2.0, shape=0.5),
+    lh.Weibull3(threshold=20.0, scale=50.0, shape=2.5),
+    lh.Gamma(scale=12.0, shape=2.5),
+    lh.GeneralizedGamma(mu=3.0, sigma=0.6, q=0.4),
     Gompertz(rate=0.004, growth=0.08),
     Frechet(scale=30.0, shape=3.0),
 ]

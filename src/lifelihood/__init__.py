@@ -38,22 +38,29 @@ if TYPE_CHECKING:
     from lifelihood.intervals.nonparametric import nonparametric
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
+        Competing,
         Exponential,
         Family,
+        Gamma,
+        GeneralizedGamma,
         InverseRayleigh,
         Laplace,
+        LimitedFailure,
         Logistic,
         Loglogistic,
         Lognormal,
         Lognormal3,
         MarshallOlkin,
+        Mixture,
         Normal,
         Parameter,
         Regression,
         Weibull,
+        Weibull3,
         parallel,
         series,
     )
+    from lifelihood.numerics.incomplete_gamma import log_gammainc, log_gammaincc
     from lifelihood.papers import reproduce
     from lifelihood.prediction.forecast import forecast
     from lifelihood.prediction.interference import stress_strength
@@ -65,22 +72,27 @@ if TYPE_CHECKING:
     from lifelihood.studies.demonstration import demonstration_plan
 
 __all__ = [
+    "Competing",
     "Complete",
     "DataError",
     "Exponential",
     "Family",
     "Fit",
     "FitError",
+    "Gamma",
+    "GeneralizedGamma",
     "Hybrid",
     "Inspections",
     "InverseRayleigh",
     "Laplace",
     "Lifetimes",
+    "LimitedFailure",
     "Logistic",
     "Loglogistic",
     "Lognormal",
     "Lognormal3",
     "MarshallOlkin",
+    "Mixture",
     "Normal",
     "PairedTypeI",
     "Pairs",
@@ -95,6 +107,7 @@ __all__ = [
     "TypeI",
     "TypeII",
     "Weibull",
+    "Weibull3",
     "acceleration_factor",
     "bias_corrected",
     "classical",
@@ -110,6 +123,8 @@ __all__ = [
     "information",
     "interval",
     "keep_compilations",
+    "log_gammainc",
+    "log_gammaincc",
     "loglik",
     "lr_test",
     "nonparametric",
@@ -142,6 +157,9 @@ FAMILIES = (
     "Laplace",
     "InverseRayleigh",
     "Lognormal3",
+    "Weibull3",
+    "Gamma",
+    "GeneralizedGamma",
     "MarshallOlkin",
 )
 
@@ -172,7 +190,10 @@ _HOMES = {
     "prediction.replacing": "replacement_age",
     "studies.demonstration": "demonstration_plan",
     "likelihood": "information loglik score",
-    "models": " ".join([*FAMILIES, "Family Parameter Regression parallel series"]),
+    "models": " ".join(
+        [*FAMILIES, "Competing Family LimitedFailure Mixture Parameter Regression parallel series"]
+    ),
+    "numerics.incomplete_gamma": "log_gammainc log_gammaincc",
     "runtime.cache": "keep_compilations",
     "papers": "reproduce",
     "reports.page": "report",

@@ -87,19 +87,41 @@ def test_truncation_under_a_qualified_name():
 
 
 @pytest.mark.parametrize(
-    ("text", "options"),
+    ("text", "options", "entry", "cutoff"),
     [
-        ("Hours,Truncation Hours,Truncation Type|5,2,Left|5,5,Right", {}),
-        ("Hours,Trunc Hours,Trunc Type|5,5,R", {"entry": "Trunc Hours", "ignore": "Trunc Type"}),
-        ("Hours,Right Truncation Hours|5,5", {}),
-        ("Hours,Truncation (right)|5,5", {}),
-        ("Hours,RightTruncation|5,5", {"entry": 2}),
+        ("Hours,Truncation Hours,Truncation Type|5,2,Left|5,5,Right", {}, [2, -INF], [INF, 5]),
+        ("Hours,Right Truncation Hours|5,5|6,", {}, None, [5, INF]),
+        ("Hours,Truncation (right),Entry|5,7,1|6,8,2", {}, [1, 2], [7, 8]),
+        ("Hours,Cutoff|5,7|6,8", {}, None, [7, 8]),
+        ("Hours,Window|5,7|6,7", {"cutoff": "window"}, None, [7, 7]),
+        ("Start,End,Seen by|2024-01-01,2024-01-06,2024-01-09", {"cutoff": "Seen by"}, None, [8]),
+        ("Hours,Status,Cutoff|5,F,7|7,S,7", {}, None, None),
     ],
 )
-def test_right_truncation_is_never_an_entry(text, options):
+def test_right_truncation(text, options, entry, cutoff):
+    data = read(text, **options)
+    limits = [None if column is None else column.tolist() for column in (data.entry, data.cutoff)]
+    assert limits == [entry, cutoff]
+
+
+def test_one_cutoff_for_all_may_be_the_end_of_a_test():
+    with pytest.warns(UserWarning, match="taken as right truncation"):
+        assert read("Hours,Cutoff|5,7|6,7").cutoff.tolist() == [7, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Hours,Trunc Hours,Trunc Type|5,5,R", {"entry": "Trunc Hours", "ignore": "Trunc Type"}),
+        ("Hours,RightTruncation|5,5", {"entry": 2}),
+        ("Hours,Right truncated|5,1|6,0", {}),
+        ("Hours,Status,Right Truncation Hours|5,F,7|7,S,7", {}),
+    ],
+)
+def test_right_truncation_is_never_an_entry_or_passed_over(text, options):
     with pytest.raises(lh.DataError, match="right truncation") as caught:
         read(text, **options)
-    assert "=" not in str(caught.value)
+    assert "entry=" not in str(caught.value) and "ignore=" not in str(caught.value)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,11 @@ mp.mp.dps = 120
 P = np.array([1e-200, 1e-30, 1e-6, 0.05, 0.3, 0.6, 0.95, 1 - 1e-6])
 
 
+def probabilities(truth):
+    """Next to a Weibull's threshold, no float is near enough for the smallest probabilities."""
+    return np.maximum(P, 1e-16) if isinstance(truth, lh.Weibull3) else P
+
+
 def exact(truth, t, values=None):
     values = map(mp.mpf, truth.params.values()) if values is None else values
     return MPMATH[type(truth)](mp.mpf(t), *values)
@@ -38,7 +43,7 @@ def exact_logs(truth, t, values=None):
 
 def far_times(truth):
     """Times from probability 1e-200 on the left to a survival below 1e-100 on the right."""
-    lowest = truth.quantile(P)[0]
+    lowest = truth.quantile(probabilities(truth))[0]
     highest = truth.quantile(P)[-1]
     median = truth.quantile(P)[4]
     while exact(truth, highest)[1] > 1e-100:
@@ -65,8 +70,8 @@ def test_density_integrates_to_cdf(truth):
 
 
 def test_quantile_inverts_cdf(truth):
-    t = truth.quantile(P)
-    assert_allclose([float(exact(truth, x)[0]) for x in t], P, rtol=1e-7)
+    t = truth.quantile(p := probabilities(truth))
+    assert_allclose([float(exact(truth, x)[0]) for x in t], p, rtol=1e-7)
     assert_allclose(float(exact(truth, t[-1])[1]), 1 - P[-1], rtol=1e-10)
 
 
@@ -154,6 +159,6 @@ def test_batch_equals_its_fits_one_by_one(truth):
     for i in range(4):
         alone = lh.fit(type(truth)(), batch[i])
         assert together.status[i] == alone.status
-        assert together.loglik[i] == pytest.approx(alone.loglik, abs=1e-9)
-        assert together[i].params == pytest.approx(alone.params, rel=1e-8)
+        assert together.loglik[i] == pytest.approx(alone.loglik, abs=1e-9, nan_ok=True)
+        assert together[i].params == pytest.approx(alone.params, rel=1e-8, nan_ok=True)
         assert_allclose(together.cov[i], alone.cov, rtol=1e-5, atol=1e-12)

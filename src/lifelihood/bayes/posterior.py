@@ -21,6 +21,7 @@ from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Model
 from lifelihood.models.interface import filled, name_of
+from lifelihood.models.mixture import holds_mixture, in_order
 from lifelihood.numerics.random import key_words
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, float64
@@ -56,6 +57,18 @@ def _over_draws(evaluate: Any, asked: Model, draws: Array) -> tuple[Array, Any]:
         return evaluate(filled(asked, values))
 
     return jax.vmap(at)(draws), range_of(evaluate, asked, draws[0], draws.std(axis=0))
+
+
+@float64
+@jax.jit
+def _in_order(asked: Model, chains: Array) -> Array:
+    """Like components have like default priors, so a chain may swap them. This swaps them back."""
+
+    def ordered(values: Array) -> Array:
+        model = in_order(asked, filled(asked, values))
+        return jax.numpy.stack([getattr(model, name) for name in asked.free])
+
+    return jax.vmap(jax.vmap(ordered))(chains)
 
 
 @final
@@ -217,6 +230,8 @@ def posterior(
         raise ValueError(
             f"found no values that both priors and data allow. Check the priors' ranges{cause}"
         )
+    if holds_mixture(model) and not priors:
+        run = run._replace(values=_in_order(model, run.values))
     rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(run.values))
     disputes = tuple(conflicts(mle, run.values, run.logliks, run.surprises))
     found = Posterior(mle, chosen, rhat, ess, run.values, run.diverged, disputes)

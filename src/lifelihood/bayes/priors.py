@@ -23,6 +23,7 @@ from lifelihood.estimation.diagnosis import dependence
 from lifelihood.estimation.problems.general import time_scale
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Family, Model
+from lifelihood.models.base import Proportion
 from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
@@ -36,6 +37,8 @@ from lifelihood.runtime.pytree import replaced
 
 # Standard deviations: of a log-time, of a time in the data's units, and of pure numbers.
 _LOG_TIME, _TIME, _LOG_NUMBER, _NUMBER = 3.0, 10.0, 1.5, 5.0
+# The standard deviation of a uniform fraction's logit.
+_LOGIT = math.pi / math.sqrt(3.0)
 # If the middle failure's share lies in this range, a scale or a location is among the data too.
 _CENTRAL = (0.25, 0.75)
 
@@ -47,7 +50,9 @@ class OnPredictor(NamedTuple):
 
     @property
     def centre_and_spread(self) -> tuple[Array, Array]:
-        """On the log scale, for a positive quantity."""
+        """On the log scale for a positive quantity, and the logit scale for a fraction."""
+        if isinstance(self.usual, dist.Beta):
+            return 0.0, _LOGIT
         return self.usual.loc, self.usual.scale
 
 
@@ -90,6 +95,8 @@ def _default(model: Model, name: str, origin: float, unit: float) -> dist.Distri
     power = declared.time_power
     if is_log_time(model, name):
         return dist.Normal(math.log(unit), _LOG_TIME)
+    if isinstance(declared, Proportion):
+        return dist.Beta(1.0, 1.0)
     if allows_zero(model):
         # A rate may be 0, so its prior must not vanish there.
         return dist.HalfNormal(5.0 * unit**power)

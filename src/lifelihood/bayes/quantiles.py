@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 
 from lifelihood.models import Distribution, Model
+from lifelihood.models.composite import parts_in
 from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
@@ -43,7 +44,7 @@ class NormalOnQuantile(dist.Normal, OnQuantile):
 
 def placing_parameter(model: Model) -> str | None:
     """The one parameter that stretches positive lives, or shifts others, if it is free."""
-    if not isinstance(model, Distribution) or allows_zero(model):
+    if not isinstance(model, Distribution) or allows_zero(model) or parts_in(model):
         return None
     declared = declared_parameters(model)
     if has_positive_support(model):

@@ -23,6 +23,7 @@ from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.problems.covariates import Block, block_of
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
+from lifelihood.models.base import from_line, to_line
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.models.regression import coefficients_of, pooled_family
 from lifelihood.numerics.linalg import factorise_large
@@ -62,10 +63,9 @@ class _Coordinates:
     def __init__(self, model: Regression, data: Lifetimes, priors: Mapping[str, Prior]) -> None:
         self.family, self.names = pooled_family(model), list(priors)
         self.rows, self.weights = Rows.of(data, model.positive_support), data.count / data.size
-        positive = np.array([declared_parameters(model)[name].positive for name in priors])
-        self.logged = np.flatnonzero(positive)
+        self.declared = [declared_parameters(model)[name] for name in priors]
         self.own = {i: p for i, p in enumerate(priors.values()) if not isinstance(p, OnPredictor)}
-        self.maps = {i: onto_support(prior, positive[i]) for i, prior in self.own.items()}
+        self.maps = {i: onto_support(prior, self.declared[i]) for i, prior in self.own.items()}
         held, terms = replaced(model, **{self.names[i]: 0.0 for i in self.own}), terms_of(data)
         self.parts = {}
         for name in self.family.free:
@@ -88,7 +88,7 @@ class _Coordinates:
         return prior is not None and isinstance(prior.usual, OnQuantile)
 
     def _natural(self, name: str, predictor: Array) -> Array:
-        return jnp.exp(predictor) if declared_parameters(self.family)[name].positive else predictor
+        return from_line(declared_parameters(self.family)[name], predictor)
 
     def _frame(self, name: str, shift: Array, others: Mapping[str, Array]) -> Block:
         """The block in which the default prior is standard normal."""
@@ -119,12 +119,15 @@ class _Coordinates:
         return point
 
     def _linear(self, values: Array) -> Array:
-        return values.at[self.logged].set(jnp.log(values[self.logged]))
+        for i, declared in enumerate(self.declared):
+            if declared.positive:
+                values = values.at[i].set(to_line(declared, values[i]))
+        return values
 
     def unfold(self, point: Array) -> tuple[Array, list[Array]]:
         """The free parameters, and each row's predictors."""
         values = self.with_priors(point)
-        linear, predictors = self._linear(values.at[self._usual].set(1.0)), dict[str, Array]()
+        linear, predictors = self._linear(values.at[self._usual].set(0.5)), dict[str, Array]()
         for name in self.order:
             part = self.parts[name]
             shift = part.columns @ linear[part.own]

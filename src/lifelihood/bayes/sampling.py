@@ -42,8 +42,7 @@ def _by_priors(model: Model, data: Any, priors: list, mle: Outcome, key: Array) 
     """Each prior's own map onto its support, centred at the MLE, or else at a good prior draw."""
     declared, exchange = declared_parameters(model), Exchange.of(model, priors)
     maps = [
-        onto_support(prior, declared[name].positive)
-        for name, prior in zip(model.free, priors, strict=True)
+        onto_support(prior, declared[name]) for name, prior in zip(model.free, priors, strict=True)
     ]
 
     def natural(free: Array) -> tuple[Array, Array, Array]:

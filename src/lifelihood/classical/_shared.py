@@ -10,7 +10,7 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.base import any_fault
-from lifelihood.data.interface import bucketed, row_count, rows_of_kind
+from lifelihood.data.interface import bucketed, is_truncated, row_count, rows_of_kind
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.estimation.status import Reason, first_reason, has_estimate, no_estimate
 from lifelihood.likelihood import pairing
@@ -32,7 +32,7 @@ class Scope:
 
 
 def is_complete(data: Lifetimes) -> Array:
-    return (rows_of_kind(data, EXACT) | (data.count == 0)).all() & (data.entry is None)
+    return (rows_of_kind(data, EXACT) | (data.count == 0)).all() & (not is_truncated(data))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +73,7 @@ def apply(
 ) -> Any:
     """`kernel(sample, *shared)`, which returns a value and a `Reason`, on one sample or many."""
     require_type(name, scope, data)
-    if getattr(data, "entry", None) is not None:
+    if isinstance(data, Lifetimes) and is_truncated(data):
         raise refusal(name, scope, data)
     padded = data if is_traced(data) else bucketed(data)
     found, reason = map_samples(

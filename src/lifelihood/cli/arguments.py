@@ -6,11 +6,10 @@ import re
 from typing import Any, NoReturn
 
 import lifelihood
+from lifelihood.cli import models
 from lifelihood.files.options import Options
 from lifelihood.papers import PAPERS
 
-# A family's name here is its class's, in lower case and with hyphens between the words.
-MODELS = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): name for name in lifelihood.FAMILIES}
 _FLAGS = {field.name: "--" + field.name.replace("_", "-") for field in dataclasses.fields(Options)}
 
 
@@ -30,14 +29,6 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}\nSee {self.prog} --help\n")
 
 
-def _model(text: str) -> str:
-    """The class's name, from any way of spelling it."""
-    for name in MODELS.values():
-        if re.sub(r"[-_ ]", "", text).lower() == name.lower():
-            return name
-    raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(MODELS)}")
-
-
 def _fixed(text: str) -> tuple[str, float]:
     name, _, value = text.rpartition("=")
     try:
@@ -48,7 +39,7 @@ def _fixed(text: str) -> tuple[str, float]:
 
 def _formula(text: str) -> tuple[str, str]:
     parameter, _, terms = (part.strip() for part in text.partition("~"))
-    if not (parameter.isidentifier() and terms):
+    if not (parameter.rpartition(".")[2].isidentifier() and terms):
         raise argparse.ArgumentTypeError(f'write it like "scale ~ log(Volts)", not {text!r}')
     return parameter, terms
 
@@ -87,7 +78,7 @@ def _add_file(command: argparse.ArgumentParser, grouped: bool) -> None:
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument
-    add("--model", type=_model, required=True, metavar="NAME", help=", ".join(MODELS))
+    add("--model", type=models.spelled, required=True, metavar="NAME", help=models.HELP)
     add(
         "--fix",
         type=_fixed,
@@ -118,6 +109,21 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         default=[],
         metavar="TIME",
         help="the share that survives this time; may be repeated",
+    )
+    add(
+        "--share",
+        type=float,
+        action="append",
+        default=[],
+        metavar="TIME",
+        help="with competing modes, each one's share of the failures by this time; may be repeated",
+    )
+    add(
+        "--without",
+        action="append",
+        default=[],
+        metavar="MODE",
+        help="take the B-lives and reliabilities with this mode designed out too; may be repeated",
     )
     add(
         "--target",
@@ -220,7 +226,7 @@ def parser() -> argparse.ArgumentParser:
     compare = command("compare", "FILE [options]", "rank families by AICc and BIC")
     compare.add_argument(
         "--model",
-        type=_model,
+        type=models.spelled,
         action="append",
         metavar="NAME",
         help="may be repeated; by default, all",

@@ -7,6 +7,7 @@ import lifelihood as lh
 from lifelihood.cli import output, regression
 from lifelihood.cli.decisions import forecast, plan, report
 from lifelihood.cli.fitting import fit
+from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, read
 from lifelihood.papers import PAPERS
 
@@ -15,7 +16,7 @@ __all__ = ["compare", "fit", "forecast", "plan", "report", "reproduce"]
 
 def compare(args: Namespace) -> int:
     reading, summary = read(args)
-    models = args.model and [getattr(lh, name)() for name in args.model]
+    models = args.model and [built(spelling, reading.data) for spelling in args.model]
     if args.formula:
         models = regression.candidates(models, args.formula, reading)
     table = lh.compare(reading.data, models)
@@ -25,7 +26,7 @@ def compare(args: Namespace) -> int:
         output.print_table(table.drop(columns=["message", "fitted"]).round(3))
         print()
         for row in table.itertuples():
-            print(row.fitted or f"{row.model}: {row.message}")
+            print(": ".join(filter(None, [row.fitted or row.model, row.message])))
     return 0 if table.loglik.notna().any() else 1
 
 

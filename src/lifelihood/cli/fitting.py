@@ -7,14 +7,17 @@ from typing import Any
 import lifelihood as lh
 from lifelihood.cli import output, regression
 from lifelihood.cli.arguments import with_interval_flag
+from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
 from lifelihood.estimation.result import error_of
+from lifelihood.estimation.targets import labelled
 from lifelihood.files.reading import Reading
 from lifelihood.files.writing import write_csv
 from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models import Model
 from lifelihood.models.interface import default_targets, suits
+from lifelihood.models.regression import family_of
 
 _BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
 _ERRORS = ("lower_mcse", "upper_mcse")
@@ -24,7 +27,7 @@ def _model(args: Namespace, reading: Reading) -> Model:
     data = reading.data
     if len(dict(args.fix)) < len(args.fix):
         raise ValueError("--fix names the same parameter twice")
-    model = getattr(lh, args.model)(**{k: v for k, v in args.fix if ":" not in k})
+    model = built(args.model, data).replace(**{k: v for k, v in args.fix if ":" not in k})
     if not suits(model, type(data)):
         if isinstance(data, lh.Pairs) or suits(model, lh.Pairs):
             raise ValueError("--model marshall-olkin, and no other, takes pairs: give --x and --y")
@@ -39,15 +42,36 @@ def _model(args: Namespace, reading: Reading) -> Model:
     return model
 
 
+def _of_modes(args: Namespace, family: Any, asked: dict[str, Any]) -> dict[str, Any]:
+    """The targets of `--share`, and those that were `asked` again for `--without`."""
+    if not isinstance(family, lh.Competing):
+        raise ValueError("--share and --without are for --model competing")
+    found: dict[str, Any] = {
+        f"share of {mode} by {time:.12g}": lambda m, mode=mode, t=time: m.share(mode, t)
+        for time in args.share
+        for mode in family.modes
+    }
+    if args.without:
+        family.without(*args.without)
+        for label, target in labelled(asked or "B10").items():
+            name = f"{label} without {' and '.join(args.without)}"
+            found[name] = lambda m, target=target: target(m.without(*args.without))
+    return found
+
+
 def _targets(
     args: Namespace, model: Any, at: regression.Conditions | None
 ) -> dict[str, Any] | None:
     asked: dict[str, Any] = {name: name for name in (*args.target, *args.b_life)}
     asked |= {f"R({time:.12g})": lambda m, t=time: m.sf(t) for time in args.reliability}
+    if args.share or args.without:
+        asked |= _of_modes(args, family_of(model), asked)
     if args.formula:
         asked = regression.targets_at(asked, model, at)
     if args.interval == "none" or not model.free:
-        if asked and (args.target or args.b_life or args.reliability or not args.plot):
+        if asked and (
+            args.target or args.b_life or args.reliability or args.share or not args.plot
+        ):
             raise ValueError(f"{', '.join(asked)} needs an --interval, and a free parameter")
         return None
     return {name: name for name in default_targets(model)} | asked

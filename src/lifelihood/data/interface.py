@@ -6,12 +6,14 @@ These are functions, and not methods, so that they stay out of the names that us
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
+import jax
+
 from lifelihood.data.base import Data, DataError, Fault
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.pairs import Pairs
 from lifelihood.data.terms import only_terms
 from lifelihood.data.variables import HIDDEN, Variable
-from lifelihood.runtime.precision import Array
+from lifelihood.runtime.precision import Array, array_module
 from lifelihood.runtime.pytree import replaced
 
 _Data = TypeVar("_Data", bound=Data)
@@ -48,10 +50,20 @@ def earliest_error(data: Data, faults: Sequence[Fault]) -> DataError | None:
 
 
 def lifetimes_of_kinds(
-    kinds: set[str], lower: Array, upper: Array, count: Array = None, entry: Array = None
+    kinds: set[str],
+    lower: Array,
+    upper: Array,
+    count: Array = None,
+    entry: Array = None,
+    cutoff: Array = None,
 ) -> Lifetimes:
     """Lifetimes from float64 columns that are known to hold only these kinds of row."""
-    return Lifetimes._of(kinds, lower, upper, count, entry)
+    return Lifetimes._of(kinds, lower, upper, count, entry, cutoff)
+
+
+def is_truncated(data: Lifetimes) -> bool:
+    """Whether it has entry times or cutoffs. It is known under `jit` too."""
+    return data._truncated
 
 
 def kinds_of(data: Lifetimes) -> frozenset[str]:
@@ -64,12 +76,13 @@ def with_kinds(data: Lifetimes, kinds: frozenset[str]) -> Lifetimes:
     return replaced(data, _kinds=kinds)
 
 
-def narrowed(data: Lifetimes, keep_terms: bool = False) -> Lifetimes:
+def narrowed(data: Lifetimes, keep_terms: bool = False, keep_cause: bool = False) -> Lifetimes:
     """Concrete data, compiled only for the kinds of row that occur, and with no covariates.
 
-    A regression asks to keep its design matrices.
+    A regression asks to keep its design matrices, and a model of failure modes the causes.
     """
-    return (only_terms(data) if keep_terms else plain(data))._narrowed()
+    found = (only_terms(data) if keep_terms else plain(data))._narrowed()
+    return with_cause(found, data._cause) if keep_cause else found
 
 
 def plain(data: _Data) -> _Data:
@@ -80,6 +93,17 @@ def plain(data: _Data) -> _Data:
 def cause_of(data: Lifetimes) -> Variable | None:
     """The causes as codes: places in `levels`, or negative for none. None if none were given."""
     return data._cause
+
+
+def with_cause(data: Lifetimes, cause: Variable | None) -> Lifetimes:
+    """The same data with these causes, unchecked."""
+    return replaced(data, _cause=cause)
+
+
+def repeated_rows(data: Lifetimes, counts: Array) -> Lifetimes:
+    """One sample's rows, all over again for each row of `counts`."""
+    copies = jax.tree.map(lambda leaf: array_module(leaf).tile(leaf, len(counts)), data)
+    return replaced(copies, _count=counts.ravel(), _trimmed=None)
 
 
 def covariates_of(data: Lifetimes) -> dict[str, Variable]:

@@ -24,6 +24,10 @@ from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_
 from lifelihood.runtime.pytree import replaced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
+_OUTLIVED = (
+    "a unit outlived its cutoff, the time by which it had to fail to be in the data. If survivors "
+    "were recorded too, the data are censored and not truncated, so leave cutoff out"
+)
 
 
 @final
@@ -34,11 +38,14 @@ class Lifetimes(Data):
     left-censored. Build one with `complete`, `right_censored`, `interval`, `type2` or
     `progressive`. The last axis runs over rows, and any axes before it are a batch.
 
+    A row with a finite `cutoff` is right-truncated: it is in the data only because it failed by
+    then. So its upper bound is at most the cutoff, and a later one is lowered to that.
+
     `cause` is a label for each failure, and None for a unit still running or an unknown cause.
     `covariates` is a DataFrame or a dict of columns. Models that do not use them ignore them.
     """
 
-    _leaf_fields = ("lower", "upper", "_count", "entry", "_cause", "_covariates")
+    _leaf_fields = ("lower", "upper", "_count", "entry", "cutoff", "_cause", "_covariates")
     # `_kinds`: the kinds of row that may be present; the likelihood does not compute the others.
     # `_trimmed`: what `type2` was given as (left, right), which then stays known under `jit`.
     _static_fields = ("_kinds", "_trimmed")
@@ -46,6 +53,7 @@ class Lifetimes(Data):
     lower: Array
     upper: Array
     entry: Array | None
+    cutoff: Array | None
     _count: Array | None
     _cause: Variable | None
     _covariates: tuple[Variable, ...]
@@ -60,8 +68,18 @@ class Lifetimes(Data):
 
     @classmethod
     def _of(
-        cls, kinds: set[str], lower: Array, upper: Array, count: Array = None, entry: Array = None
+        cls,
+        kinds: set[str],
+        lower: Array,
+        upper: Array,
+        count: Array = None,
+        entry: Array = None,
+        cutoff: Array = None,
     ) -> Self:
+        if cutoff is not None and RIGHT in kinds:
+            lowered = (lower < cutoff) & (cutoff < upper)
+            upper = array_module((upper, cutoff)).where(lowered, cutoff, upper)
+            kinds = kinds | {LEFT, INTERVAL}
         for column in (lower, upper, count):
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
@@ -70,6 +88,7 @@ class Lifetimes(Data):
             upper=upper,
             _count=count,
             entry=entry,
+            cutoff=cutoff,
             _cause=None,
             _covariates=(),
             _kinds=frozenset(kinds),
@@ -123,10 +142,12 @@ class Lifetimes(Data):
         )
 
     @classmethod
-    def complete(cls, times: Array, *, cause: Array = None, covariates: Array = None) -> Self:
+    def complete(
+        cls, times: Array, *, cutoff: Array = None, cause: Array = None, covariates: Array = None
+    ) -> Self:
         """Every unit was seen to fail."""
-        times = columns(times=times)["times"]
-        return cls._of({EXACT}, times, times)._completed(cause, covariates)
+        times, cutoff = columns(times=times, cutoff=cutoff).values()
+        return cls._of({EXACT}, times, times, cutoff=cutoff)._completed(cause, covariates)
 
     @classmethod
     def right_censored(
@@ -135,20 +156,21 @@ class Lifetimes(Data):
         event: Array,
         count: Array = None,
         entry: Array = None,
-        *,
+        cutoff: Array = None,
         cause: Array = None,
         covariates: Array = None,
     ) -> Self:
         """`event` is 1 for a failure and 0 for a unit still running at its time."""
         if event is None:
             raise DataError("event is None; use Lifetimes.complete if every unit failed")
-        times, event, count, entry = columns(
-            times=times, event=event, count=count, entry=entry
+        times, event, count, entry, cutoff = columns(
+            times=times, event=event, count=count, entry=entry, cutoff=cutoff
         ).values()
         if event.dtype != bool:
             refuse(not_a_flag(event), "an event flag is not 1 (failed) or 0 (censored)", event)
         upper = _upper_bounds(times, event)
-        return cls._of({EXACT, RIGHT}, times, upper, count, entry)._completed(cause, covariates)
+        data = cls._of({EXACT, RIGHT}, times, upper, count, entry, cutoff)
+        return data._completed(cause, covariates)
 
     @classmethod
     def interval(
@@ -157,14 +179,14 @@ class Lifetimes(Data):
         upper: Array,
         count: Array = None,
         entry: Array = None,
-        *,
+        cutoff: Array = None,
         cause: Array = None,
         covariates: Array = None,
     ) -> Self:
         """Any mix of rows. Equal bounds are a failure; −inf or inf is an open end."""
         if upper is None:
             raise DataError("upper is None; use inf for a unit that has not failed")
-        given = columns(lower=lower, upper=upper, count=count, entry=entry)
+        given = columns(lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff)
         return cls._of({EXACT, RIGHT, LEFT, INTERVAL}, *given.values())._completed(
             cause, covariates
         )
@@ -235,6 +257,10 @@ class Lifetimes(Data):
     def size(self) -> Array:
         return self.count.sum(axis=-1)
 
+    @property
+    def _truncated(self) -> bool:
+        return self.entry is not None or self.cutoff is not None
+
     def _rows_of(self, kind: str) -> Array:
         """Which rows are of this kind. A row open at both ends counts as right-censored."""
         if kind == EXACT:
@@ -272,7 +298,7 @@ class Lifetimes(Data):
             | (self._rows_of(RIGHT) & (self.lower == last))
             | (self._rows_of(LEFT) & (self.upper == first))
         )
-        return (fits | (self.count == 0)).all() & (self.entry is None)
+        return (fits | (self.count == 0)).all() & (not self._truncated)
 
     def _faults(self) -> list[Fault]:
         lower, upper, count, entry = self.lower, self.upper, self._count, self.entry
@@ -293,6 +319,13 @@ class Lifetimes(Data):
                 Fault(entry != entry, "an entry time is NaN"),
                 Fault(late | ((entry == upper) & (lower < upper)), "entry is after exit"),
             ]
+        if (cutoff := self.cutoff) is not None:
+            faults += [
+                Fault(cutoff != cutoff, "a cutoff is NaN; give inf for a row that has none"),
+                Fault((upper > cutoff) & (self.count > 0), _OUTLIVED),
+            ]
+            if entry is not None:
+                faults.append(Fault(entry >= cutoff, "entry is not before the cutoff"))
         return faults
 
     def _padded(self, width: int) -> Self:
@@ -306,16 +339,19 @@ class Lifetimes(Data):
     @classmethod
     def _alike(cls, samples: list[Self]) -> list[Self]:
         shared: dict[str, Any] = {"_kinds": frozenset().union(*(s._kinds for s in samples))}
-        from_birth = {}
-        if any(sample.entry is not None for sample in samples):
-            from_birth["entry"] = np.full(samples[0]._width, -np.inf)
+        untruncated = {
+            name: np.full(samples[0]._width, end)
+            for name, end in (("entry", -np.inf), ("cutoff", np.inf))
+            if any(getattr(sample, name) is not None for sample in samples)
+        }
         described = variables.alike([(s._cause, s._covariates) for s in samples], samples[0]._width)
-        return [
-            replaced(
-                s, **shared, **(from_birth if s.entry is None else {}), _cause=c, _covariates=x
+        found = []
+        for sample, (cause, covariates) in zip(samples, described, strict=True):
+            lacking = {k: end for k, end in untruncated.items() if getattr(sample, k) is None}
+            found.append(
+                replaced(sample, **shared, **lacking, _cause=cause, _covariates=covariates)
             )
-            for s, (c, x) in zip(samples, described, strict=True)
-        ]
+        return found
 
     def _summary(self) -> str:
         # Left- and interval-censored units failed too, so "0 failures" would mislead.
@@ -324,7 +360,9 @@ class Lifetimes(Data):
         parts += [
             f"{n:,.12g} {k}-censored" for k in (RIGHT, LEFT, INTERVAL) if (n := self._units(k))
         ]
-        truncated = "" if self.entry is None else ", with entry times"
+        limits = {"entry times": self.entry, "cutoffs": self.cutoff}
+        given = " and ".join(name for name, column in limits.items() if column is not None)
+        truncated = f", with {given}" if given else ""
         return f"{plural(self.size, 'unit')}: {', '.join(parts)}{truncated}"
 
 

@@ -42,6 +42,14 @@ class Variable:
         labels.flags.writeable = False
         return labels
 
+    def rows_labelled(self, text: str) -> Array:
+        """Which rows have this label. It works under `jit` too."""
+        found = self.values < -np.inf
+        for place, level in enumerate(self.levels or ()):
+            if label_text(level) == text:
+                found |= self.values == place
+        return found
+
     def recoded(self, levels: Levels, missing: float) -> "Variable":
         """The same labels as places in other levels. One that is not among them goes missing."""
         place = {level: float(i) for i, level in enumerate(levels)}
@@ -52,6 +60,12 @@ class Variable:
 
 # A sample's cause and covariates.
 Description = tuple[Variable | None, tuple[Variable, ...]]
+
+
+def label_text(label: object) -> str:
+    """A label as it stands in a parameter's name. 1, 1.0 and "1" are the same failure mode."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(label).removesuffix(".0") if is_whole else str(label)
 
 
 def _places(codes: Array) -> Array:

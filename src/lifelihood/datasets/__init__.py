@@ -8,13 +8,26 @@ import numpy as np
 from lifelihood.data import Lifetimes, Pairs
 from lifelihood.data.naming import with_time_name
 
-__all__ = ["bearings", "cracks", "device_a", "diabetic_pairs", "fans", "komori_hirose"]
+__all__ = [
+    "alloy_t7987",
+    "bearings",
+    "cracks",
+    "device_a",
+    "diabetic_pairs",
+    "fans",
+    "komori_hirose",
+    "shock_absorbers",
+]
+
+
+def _cells(name: str) -> dict[str, np.ndarray]:
+    text = resources.files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
+    header, *rows = csv.reader(text.splitlines())
+    return dict(zip(header, np.array(rows).T, strict=True))
 
 
 def _columns(name: str) -> dict[str, np.ndarray]:
-    text = resources.files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
-    header, *rows = csv.reader(text.splitlines())
-    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+    return {title: cells.astype(float) for title, cells in _cells(name).items()}
 
 
 def komori_hirose(number: int) -> Lifetimes:
@@ -54,6 +67,25 @@ def cracks() -> Lifetimes:
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
     """
     return with_time_name(Lifetimes.interval(**_columns("cracks")), "days")
+
+
+def alloy_t7987() -> Lifetimes:
+    """Thousands of cycles to fatigue failure of 72 specimens of an alloy, of which 5 ran out.
+
+    From Meeker and Escobar (1998), Statistical Methods for Reliability Data.
+    """
+    return Lifetimes.interval(**_columns("alloy_t7987"))
+
+
+def shock_absorbers() -> Lifetimes:
+    """Kilometres run by 38 shock absorbers, of which 11 failed, each by `Mode1` or `Mode2`.
+
+    From O'Connor (1985), Practical Reliability Engineering, as printed in Meeker and Escobar
+    (1998), Statistical Methods for Reliability Data.
+    """
+    table = _cells("shock_absorbers")
+    bounds = (table[end].astype(float) for end in ("lower", "upper"))
+    return Lifetimes.interval(*bounds, cause=table["cause"])
 
 
 def device_a() -> Lifetimes:

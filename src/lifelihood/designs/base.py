@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes
+from lifelihood.designs.causes import with_causes
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
-from lifelihood.models.interface import require_values
-from lifelihood.models.regression import relations_of
+from lifelihood.models.interface import modes_of, require_values
+from lifelihood.models.regression import family_of, relations_of
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.checks import whole_number
@@ -42,6 +43,11 @@ class Design(Immutable, abc.ABC):
     @abc.abstractmethod
     def _draw(self, truth: Any, key: Array) -> Data:
         """One sample, inside a trace."""
+
+    @property
+    def _unknown_causes(self) -> Array:
+        """The share of failures whose mode is not found."""
+        return 0.0
 
     def _for_repeats(self, truths: Model) -> "Design":
         """A sampler of the same test, sized for these truths, at a cost in rows and failures.
@@ -113,7 +119,11 @@ def require_design(design: Any) -> None:
 
 
 def draw_replicate(index: Array, truth: Any, design: Design, key: Array) -> Data:
-    return design._draw(truth, fold_in(key, index))
+    own = fold_in(key, index)
+    data = design._draw(truth, own)
+    if not (isinstance(data, Lifetimes) and modes_of(family_of(truth))):
+        return data
+    return with_causes(data, truth, own, design._unknown_causes)
 
 
 def _draw_repeat(job: tuple[Array, Any, Array], design: Design) -> Data:

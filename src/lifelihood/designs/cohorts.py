@@ -17,6 +17,13 @@ def lives_at(truth: Distribution, cumulative_hazards: Array) -> Array:
     return time_at(truth, simd.log1mexp(-cumulative_hazards), -cumulative_hazards)
 
 
+def chance_of_failing(truth: Distribution, start: Array | None, end: Array) -> Array:
+    """By `end`, for a unit that was running at `start`."""
+    before = 0.0 if start is None else log_survival(truth, start)
+    change = jnp.minimum(log_survival(truth, end) - before, 0.0)
+    return jnp.where(before == -jnp.inf, 1.0, -jnp.expm1(change))
+
+
 def distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each distinct row of these columns first occurs, and which of those each row is."""
     _, first, which = np.unique(
@@ -30,6 +37,7 @@ class Cohorts(NamedTuple):
 
     A life below `floor` is left-censored there. With a `gap` above 0, the units are inspected at
     that spacing, on a grid through `anchor`. `source` is the row of the data that they stand for.
+    Units with a finite `cutoff` all fail by then, which is also their stop.
     A column that no cohort needs is None.
     """
 
@@ -40,6 +48,7 @@ class Cohorts(NamedTuple):
     anchor: Array | None = None
     gap: Array | None = None
     source: Array | None = None
+    cutoff: Array | None = None
 
     def take(self, index: Array) -> Self:
         return jax.tree.map(lambda column: column[index], self)
@@ -52,6 +61,13 @@ class Cohorts(NamedTuple):
     def entry_hazard(self, truth: Distribution) -> Array:
         return 0.0 if self.entry is None else -log_survival(truth, self.entry)
 
+    def hazards_given_cutoff(self, truth: Distribution, hazards: Array) -> Array:
+        """Standard exponential draws, squeezed below the hazard from entry to any cutoff."""
+        if self.cutoff is None:
+            return hazards
+        chance = chance_of_failing(truth, self.entry, self.cutoff)
+        return jnp.where(self.cutoff < jnp.inf, -jnp.log1p(jnp.expm1(-hazards) * chance), hazards)
+
     def kinds(self, looks: Array | None) -> set[str]:
         """The kinds of row that `recorded` may give."""
         if looks is not None:
@@ -61,7 +77,7 @@ class Cohorts(NamedTuple):
 
     def recorded(self, lives: Array, looks: Array | None) -> tuple[Array, Array]:
         """The bounds that are known of one life in each cohort. `looks` are common inspections."""
-        lower = upper = lives
+        lower = upper = lives = lives if self.cutoff is None else jnp.minimum(lives, self.cutoff)
         if looks is not None:
             edges = jnp.concatenate([jnp.array([-jnp.inf]), looks, jnp.array([jnp.inf])])
             cell = jnp.searchsorted(looks, lives)

@@ -10,9 +10,8 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.data.interface import lifetimes_of_kinds
 from lifelihood.data.lifetimes import INTERVAL, LEFT, RIGHT
 from lifelihood.designs.base import FEW_UNITS, Design
-from lifelihood.designs.cohorts import Cohorts, distinct_rows, lives_at
+from lifelihood.designs.cohorts import Cohorts, chance_of_failing, distinct_rows, lives_at
 from lifelihood.models import Distribution, Model
-from lifelihood.models.interface import log_survival
 from lifelihood.numerics.random import fold_in, uniforms_at
 from lifelihood.numerics.variates import binomial
 from lifelihood.runtime.precision import Array, float64
@@ -33,17 +32,18 @@ def _power_of_two(least: float) -> int:
     return 2 ** int(np.ceil(np.log2(max(least, 1))))
 
 
-def _failing(truth: Distribution, start: Array | None, end: Array) -> Array:
-    """The chance of failing by `end`, for a unit that was running at `start`."""
-    before = 0.0 if start is None else log_survival(truth, start)
-    change = jnp.minimum(log_survival(truth, end) - before, 0.0)
-    return jnp.where(before == -jnp.inf, 1.0, -jnp.expm1(change))
+def _given_cutoff(chance: Array, cutoff: Array | None, certain: Array = 1.0) -> Array:
+    return chance if cutoff is None else jnp.where(cutoff < jnp.inf, certain, chance)
 
 
 @float64
 @jax.jit
 def _expected_failures(truths: Distribution, cohorts: Cohorts) -> Array:
-    return jax.vmap(lambda law: cohorts.count @ _failing(law, cohorts.entry, cohorts.stop))(truths)
+    def expected(law: Distribution) -> Array:
+        chance = chance_of_failing(law, cohorts.entry, cohorts.stop)
+        return cohorts.count @ _given_cutoff(chance, cohorts.cutoff)
+
+    return jax.vmap(expected)(truths)
 
 
 @final
@@ -66,8 +66,8 @@ class _Failures(Design):
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         cohorts, size = self.cohorts, len(self.cohorts.count)
-        chance = _failing(truth, cohorts.entry, cohorts.stop)
-        failures = binomial(fold_in(key, 0), cohorts.count, chance)
+        chance = chance_of_failing(truth, cohorts.entry, cohorts.stop)
+        failures = binomial(fold_in(key, 0), cohorts.count, _given_cutoff(chance, cohorts.cutoff))
         ends, slot = jnp.cumsum(failures), jnp.arange(self.rows - size, dtype=float)
         owner = jnp.minimum(jnp.searchsorted(ends, slot, side="right"), size - 1)
         # Each cohort has its own stream, so its lives stay put when another's count changes.
@@ -86,6 +86,7 @@ class _Failures(Design):
             column(upper, jnp.full(size, jnp.inf), jnp.inf),
             count,
             None if cohorts.entry is None else column(own.entry, cohorts.entry, -jnp.inf),
+            None if cohorts.cutoff is None else column(own.cutoff, cohorts.cutoff, jnp.inf),
         )
 
     def _widened(self, drawn: Data) -> Design | None:
@@ -113,11 +114,12 @@ class _Counts(Design):
     """
 
     _arguments = ()
-    _leaf_fields = ("count", "edges", "places", "table")
+    _leaf_fields = ("count", "edges", "cutoff", "places", "table")
     count: Array
     edges: Array
+    cutoff: Array | None
     places: Array
-    table: tuple[Array, Array, Array | None]
+    table: tuple[Array, Array, Array | None, Array | None]
 
     @property
     def _width(self) -> int:
@@ -128,25 +130,38 @@ class _Counts(Design):
             failed = binomial(fold_in(key, look[0]), running, look[1])
             return running - failed, failed
 
-        chances = _failing(truth, self.edges[:-1], self.edges[1:])
+        starts, ends = self.edges[:-1], self.edges[1:]
+        chances = chance_of_failing(truth, starts, ends)
+        if self.cutoff is not None:
+            in_time = chances / chance_of_failing(truth, starts, self.cutoff)
+            in_time = jnp.where((ends < self.cutoff) & (in_time < 1), in_time, 1.0)
+            chances = _given_cutoff(chances, self.cutoff, jnp.where(ends > starts, in_time, 0.0))
         survivors, failed = jax.lax.scan(inspect, self.count, (jnp.arange(len(chances)), chances))
-        lower, upper, entry = self.table
+        lower, upper, *limits = self.table
         count = jnp.zeros(len(lower)).at[self.places].add(jnp.vstack([failed, survivors]))
-        return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, lower, upper, count, entry)
+        return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, lower, upper, count, *limits)
 
 
 def by_counts(cohorts: Cohorts, looks: np.ndarray) -> Design:
     """A sampler of inspection counts. `looks` has a row for each cohort, or one for all."""
     entry = np.full(len(cohorts.count), -np.inf) if cohorts.entry is None else cohorts.entry
     edges = np.vstack([entry, np.clip(looks.T, entry, cohorts.stop)])
+    cutoff = np.full(len(entry), np.inf) if cohorts.cutoff is None else cohorts.cutoff
+    if cohorts.cutoff is not None:
+        edges = np.vstack([edges, cohorts.stop])
     lower, upper = edges, np.vstack([edges[1:], np.full(len(entry), np.inf)])
     # Looks outside a cohort's watch bound no time and count no unit. They join its survivors' row.
     empty = lower == upper
-    bounds = (np.where(empty, cohorts.stop, lower), np.where(empty, np.inf, upper), entry)
+    bounds = (np.where(empty, cohorts.stop, lower), np.where(empty, np.inf, upper), entry, cutoff)
     columns = [column.ravel() for column in np.broadcast_arrays(*bounds)]
     first, places = distinct_rows(*columns)
-    lower, upper, entry = (column[first] for column in columns)
-    table = (lower, upper, None if cohorts.entry is None else entry)
+    lower, upper, entry, cutoff = (column[first] for column in columns)
+    limits = (None if cohorts.entry is None else entry, None if cohorts.cutoff is None else cutoff)
     return unchecked(
-        _Counts, count=cohorts.count, edges=edges, places=places.reshape(edges.shape), table=table
+        _Counts,
+        count=cohorts.count,
+        edges=edges,
+        cutoff=cohorts.cutoff,
+        places=places.reshape(edges.shape),
+        table=(lower, upper, *limits),
     )

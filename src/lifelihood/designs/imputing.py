@@ -31,13 +31,22 @@ class Seen(NamedTuple):
     units: np.ndarray
     entry: np.ndarray | None
     source: np.ndarray
+    cutoff: np.ndarray | None = None
 
     @classmethod
     def of(cls, data: Lifetimes) -> Self:
-        every = cls(data.lower, data.upper, data.count, data.entry, np.arange(len(data.lower)))
+        source = np.arange(len(data.lower))
+        every = cls(data.lower, data.upper, data.count, data.entry, source, data.cutoff)
         seen = jax.tree.map(lambda column: column[data.count > 0], every)
         from_birth = seen.entry is None or np.all(seen.entry == -np.inf)
-        return seen._replace(entry=None) if from_birth else seen
+        uncut = seen.cutoff is None or np.all(seen.cutoff == np.inf)
+        return seen._replace(
+            entry=None if from_birth else seen.entry, cutoff=None if uncut else seen.cutoff
+        )
+
+    @property
+    def truncated(self) -> bool:
+        return self.entry is not None or self.cutoff is not None
 
     @property
     def failed(self) -> np.ndarray:
@@ -168,13 +177,22 @@ def _on_grids(cohorts: Cohorts, seen: Seen, middle: np.ndarray, left: np.ndarray
     return cohorts._replace(stop=stop, floor=floor, anchor=anchor, gap=gap)
 
 
-def own_times(rows: Seen, looks: np.ndarray | None) -> OwnTimes:
-    """The design in which each row keeps what it shows. `looks` are any common inspections."""
+def _until_cutoffs(cohorts: Cohorts) -> Cohorts:
+    if cohorts.cutoff is None:
+        return cohorts
+    return cohorts._replace(stop=np.where(cohorts.cutoff < np.inf, cohorts.cutoff, cohorts.stop))
+
+
+def own_times(rows: Seen, looks: np.ndarray | None, latest: float = np.inf) -> OwnTimes:
+    """The design in which each row keeps what it shows.
+
+    `looks` are any common inspections, and no unit is watched beyond `latest`.
+    """
     seen = rows.split()
     failed, first = seen.failed, seen.at_first_look
     known = np.where(failed, seen.upper, seen.lower)
-    cohorts = Cohorts(seen.units, known, seen.entry, source=seen.source)
-    if failed.any() and np.all(first[failed]):
+    cohorts = Cohorts(seen.units, known, seen.entry, source=seen.source, cutoff=seen.cutoff)
+    if failed.any() and np.all(first[failed]) and seen.cutoff is None:
         cohorts, looks = cohorts._replace(floor=known), None
         assumed = ["each unit is inspected once, at its own time"]
     else:
@@ -182,10 +200,10 @@ def own_times(rows: Seen, looks: np.ndarray | None) -> OwnTimes:
         left = first & ((seen.lower == -np.inf) | (seen.start <= 0))
         since = np.maximum(seen.lower, seen.start)
         middle = np.where(failed & ~left & (since < known), (since + known) / 2, known)
-        stop = np.maximum(stops_of(middle, failed, seen.units, seen.entry), known)
+        stop = np.clip(stops_of(middle, failed, seen.units, seen.entry), known, latest)
         looks = looks if failed.any() else None
         cohorts = cohorts._replace(stop=stop if looks is None else np.minimum(stop, looks[-1]))
-        assumed = imputed_stops(cohorts.stop)
+        assumed = imputed_stops(cohorts.stop) if not failed.all() else []
         if looks is not None:
             assumed.insert(0, f"all units share {len(looks):,} inspections")
         elif left.any():
@@ -199,7 +217,9 @@ def own_times(rows: Seen, looks: np.ndarray | None) -> OwnTimes:
                 "each unit is inspected at the spacing of its own interval, or watched throughout "
                 "if its failure is exact, and a unit that shows neither follows a failed one",
             )
-    if seen.entry is not None:
-        assumed.insert(0, "each unit keeps its entry time")
+    limits = {"entry time": seen.entry, "cutoff": seen.cutoff}
+    if kept := [name for name, column in limits.items() if column is not None]:
+        assumed.insert(0, f"each unit keeps its {' and '.join(kept)}")
+    cohorts = _until_cutoffs(cohorts)
     cohorts = cohorts if np.all(seen.units == 1) else cohorts.merged()
     return OwnTimes(cohorts, looks, seen.units[failed].sum(), assumed)

@@ -20,6 +20,7 @@ from lifelihood.data.interface import (
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.data.terms import groups_of
 from lifelihood.designs.base import Design, require_design
+from lifelihood.designs.diagnosed import PartlyDiagnosed
 from lifelihood.designs.own_times import OwnTimes
 from lifelihood.designs.paired import PairedTypeI
 from lifelihood.designs.replacement import ReplacementTest
@@ -136,12 +137,15 @@ def _matches(design: Any, data: Data) -> bool:
         return groups is None or all(
             _matches(own, rows_where(data, groups == g)) for g, own in enumerate(design.designs)
         )
-    return bool(data.entry is None or np.all(data.entry <= 0)) and _lifetimes_match(design, data)
+    from_birth = data.entry is None or np.all(data.entry <= 0)
+    uncut = data.cutoff is None or np.all(data.cutoff == np.inf)
+    return bool(from_birth and uncut) and _lifetimes_match(design, data)
 
 
 def require_match(design: Design, data: Data) -> None:
     """Raise unless the design could have given these data; of a batch, its first sample."""
     require_design(design)
+    design = design.test if isinstance(design, PartlyDiagnosed) else design
     if not isinstance(data, design._data_type):
         raise ValueError(
             f"{design!r} gives {design._data_type.__name__}, and the data are {data!r}"

@@ -71,9 +71,9 @@ class OwnTimes(Design):
             owner = jnp.searchsorted(jnp.cumsum(units.count), jnp.arange(self.n) + 0.5)
             units = units.take(owner)
         law = jax.tree.map(lambda value: value[units.source] if np.ndim(value) else value, truth)
-        lives = lives_at(law, exponentials(key, self.n) + units.entry_hazard(law))
-        bounds = units.recorded(lives, self.looks)
-        return lifetimes_of_kinds(units.kinds(self.looks), *bounds, entry=units.entry)
+        hazards = units.hazards_given_cutoff(law, exponentials(key, self.n))
+        bounds = units.recorded(lives_at(law, hazards + units.entry_hazard(law)), self.looks)
+        return lifetimes_of_kinds(units.kinds(self.looks), *bounds, None, units.entry, units.cutoff)
 
     def _for_repeats(self, truths: Model) -> Design:
         # Under one law for all, cohorts from different rows of the data can be drawn as one.

@@ -30,7 +30,8 @@ def _joined(parts: Sequence[Lifetimes]) -> Lifetimes:
         return jnp.concatenate([jnp.full(n, absent) if x is None else x for x, n in rows])
 
     kinds = set().union(*map(kinds_of, parts))
-    return lifetimes_of_kinds(kinds, *map(column, ("lower", "upper", "count", "entry")))
+    columns = [*map(column, ("lower", "upper", "count", "entry")), column("cutoff", np.inf)]
+    return lifetimes_of_kinds(kinds, *columns)
 
 
 @final

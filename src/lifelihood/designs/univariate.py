@@ -12,7 +12,12 @@ from lifelihood.designs.base import FEW_UNITS, Design, imputed_stops, stopping_t
 from lifelihood.designs.cohorts import Cohorts, lives_at
 from lifelihood.designs.grouped import by_counts, by_failures, is_grouped
 from lifelihood.models import Distribution, Model
-from lifelihood.models.interface import has_positive_support, require_values, time_at
+from lifelihood.models.interface import (
+    has_positive_support,
+    may_never_fail,
+    require_values,
+    time_at,
+)
 from lifelihood.numerics import simd
 from lifelihood.numerics.random import exponentials, fold_in, uniforms
 from lifelihood.numerics.variates import gamma
@@ -41,6 +46,13 @@ class _OfUnits(Design):
     def _width(self) -> int:
         return self.n
 
+    def _require_an_end(self, truth: Distribution) -> None:
+        if may_never_fail(truth) and not is_traced(truth) and truth.sf(np.inf) > 0:
+            raise ValueError(
+                f"{self!r} would never end, since some units never fail under {truth!r}. Stop it "
+                "at a time, as lh.TypeI does"
+            )
+
     def _require_after_birth(self, truth: Distribution, times: Array) -> None:
         if has_positive_support(truth) and not is_traced(times) and np.any(times <= 0):
             raise ValueError(f"{self!r} needs positive times, since lives under {truth!r} are")
@@ -54,6 +66,10 @@ class Complete(_OfUnits):
 
     def __init__(self, n: int) -> None:
         self.__dict__.update(n=whole_number(n, "n", 1))
+
+    def _require_truth(self, truth: Any) -> None:
+        super()._require_truth(truth)
+        self._require_an_end(truth)
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         return Lifetimes.complete(draw_lives(truth, key, self.n))
@@ -73,6 +89,8 @@ class TypeI(_OfUnits):
     def _require_truth(self, truth: Any) -> None:
         super()._require_truth(truth)
         self._require_after_birth(truth, self.time)
+        if not is_traced(self) and np.any(self.time == np.inf):
+            self._require_an_end(truth)
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         return censored_at(draw_lives(truth, key, self.n), self.time)

@@ -3,14 +3,13 @@
 from typing import Any
 
 from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import bucketed, kinds_of, narrowed, with_kinds
+from lifelihood.data.interface import bucketed, kinds_of, with_kinds
 from lifelihood.data.lifetimes import EXACT, RIGHT
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for
 from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
-from lifelihood.models.regression import relations_of
 from lifelihood.runtime.fusing import fusible
 from lifelihood.runtime.precision import is_traced
 
@@ -20,7 +19,7 @@ def for_compiling(model: Model, data: Any) -> Any:
     if is_traced(data):
         return data
     if isinstance(data, Lifetimes):
-        data = narrowed(data, bool(relations_of(model)))
+        data = pairing.essential(model, data)
         # Complete samples share the censored code, except where completeness gives a closed form.
         if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
             data = with_kinds(data, kinds_of(data) | {EXACT, RIGHT})

@@ -12,6 +12,7 @@ from lifelihood.estimation.problems import Problem, Ranked
 from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.ranges import Range
 from lifelihood.models import Distribution, Model
+from lifelihood.models.base import Proportion
 from lifelihood.models.interface import (
     declared_parameters,
     derived_names,
@@ -224,11 +225,14 @@ class Evaluator(Immutable):
             return None
         forms, arguments, _ = self.entries
         declared = declared_parameters(family) | declared_parameters(asked)
-        positive = np.array([declared[name].positive for name in attribute_names(asked)])
-        is_chance = np.isin(forms, (Form.SURVIVAL, Form.FAILURE))
+        is_attribute = forms == Form.ATTRIBUTE
+        places = np.where(is_attribute, arguments, 0).astype(int)
+        own = [declared[attribute_names(asked)[place]] for place in places]
+        is_share = is_attribute & [isinstance(parameter, Proportion) for parameter in own]
+        is_chance = np.isin(forms, (Form.SURVIVAL, Form.FAILURE)) | is_share
         floored = np.where(
-            forms == Form.ATTRIBUTE,
-            positive[np.where(forms == Form.ATTRIBUTE, arguments, 0).astype(int)],
+            is_attribute,
+            [parameter.positive for parameter in own],
             is_chance | (isinstance(family, Distribution) and has_positive_support(family)),
         )
         return Range(np.where(floored, 0.0, -np.inf), np.where(is_chance, 1.0, np.inf))

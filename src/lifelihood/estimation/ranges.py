@@ -9,10 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.models import Model
+from lifelihood.models.base import Proportion, from_line, to_line
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.runtime.precision import Array
 
 _MOST_DIRECTIONS = 81
+# A fraction above this is probed from here, since 1 has no logit.
+_NEARLY_ALL = 0.99
 
 
 class Range(NamedTuple):
@@ -59,6 +62,11 @@ def range_of(evaluate: Callable[[Any], Array], asked: Model, estimates: Array, s
     probes = jnp.where(
         positive, base * np.exp(radii * directions), base + se * directions * lengths
     )
+    for place, name in enumerate(asked.free):
+        if isinstance(declared := declared_parameters(asked)[name], Proportion):
+            logit = to_line(declared, jnp.minimum(estimates[place], _NEARLY_ALL))
+            moved = from_line(declared, logit + radii[..., 0] * directions[:, place])
+            probes = probes.at[..., place].set(moved)
 
     def at(values: Array) -> Array:
         return evaluate(filled(asked, values))

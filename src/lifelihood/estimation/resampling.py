@@ -79,6 +79,7 @@ def each_sample(
     design: Design | None,
     replicates: int,
     seed: Any,
+    model: Model,
 ) -> tuple[Any, dict[str, Any]]:
     """`function(index, rerun)` for each usable sample, stacked, and a record of the simulation.
 
@@ -90,7 +91,7 @@ def each_sample(
     key = _repeats_key(seed)
     indices = list(np.ndindex(np.shape(usable)))
     # All the designs first, so that a refusal comes before any work.
-    designs = [design_for(data[i] if i else data, design) for i in indices if usable[i]]
+    designs = [design_for(data[i] if i else data, design, model) for i in indices if usable[i]]
     found, waiting = [], iter(designs)
     with progress("samples", len(indices)) if np.ndim(usable) else progress("simulations") as count:
         for number, index in enumerate(indices):

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.interface import summary_of
-from lifelihood.estimation.diagnosis import diagnosis
+from lifelihood.estimation.diagnosis import explanation
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.status import (
     STATUS_OF_REASON,
@@ -21,13 +21,9 @@ from lifelihood.estimation.status import (
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
 from lifelihood.models.interface import name_of
-from lifelihood.models.regression import relations_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular
-
-# The reasons for which a regression's columns may show a plainer cause.
-_UNEXPLAINED = (Reason.RUNAWAY, Reason.UNIDENTIFIED, Reason.NOT_CONVERGED, Reason.OUT_OF_RANGE)
 
 
 @final
@@ -104,9 +100,7 @@ class Fit(Immutable, Tabular):
         if reason == Reason.INVALID_DATA:
             data = jax.tree.map(np.asarray, self.data)
             return str(pairing.first_fault(self._asked, data) or explain(reason))
-        if reason in _UNEXPLAINED and relations_of(self._asked):
-            return diagnosis(self._asked, jax.tree.map(np.asarray, self.data)) or explain(reason)
-        return explain(reason)
+        return "" if reason == Reason.OK else explanation(self._asked, self.data, reason)
 
     def to_frame(self) -> Any:
         """A DataFrame of the estimates and standard errors; of a batch, a row for each fit."""

@@ -30,6 +30,14 @@ class Probe(NamedTuple):
     point: Array
 
 
+class Summit(NamedTuple):
+    """The highest local maximum, with a `height` of −inf if none; and the first node's slope."""
+
+    height: Array
+    point: Array
+    first_slope: Array
+
+
 class _Tangent(NamedTuple):
     x: Array
     slope: Array
@@ -52,6 +60,7 @@ class _Scan(NamedTuple):
     next_node: Array
     height: Array
     point: Array
+    first_slope: Array
 
 
 def _crosses(left: _Tangent, right: _Tangent) -> Array:
@@ -102,13 +111,16 @@ def _advanced(scan: _Scan, new: _Tangent) -> _Scan:
     left = scan.node
     nearer = select(jnp.abs(left.slope) < jnp.abs(new.slope), left, new)
     probes = jnp.where(_crosses(left, new) | _may_hide(left, new), 0, -1)
-    return scan._replace(node=new, left=left, right=new, last=nearer, probes=probes)
+    first = jnp.where(jnp.isnan(left.x), new.slope, scan.first_slope)
+    return scan._replace(
+        node=new, left=left, right=new, last=nearer, probes=probes, first_slope=first
+    )
 
 
 def highest_maximum(
     probe: Callable[[Array, Array], Probe], grid: Array, active: Array, size: int
-) -> tuple[Array, Array]:
-    """The height of the highest local maximum, or −inf if none, and its `point` of this `size`.
+) -> Summit:
+    """The highest local maximum, with its `point` of this `size`.
 
     The finite nodes of `grid` are visited from left to right, in whatever order they are given.
     A maximum and a minimum that lie in one cell leave no change of sign on the grid, so cells where
@@ -146,6 +158,7 @@ def highest_maximum(
         lowest_of(grid),
         lowest,
         jnp.zeros(size),
+        unknown.slope,
     )
     last = jax.lax.while_loop(unfinished, step, first)
-    return last.height, last.point
+    return Summit(last.height, last.point, last.first_slope)

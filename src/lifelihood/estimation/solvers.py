@@ -158,7 +158,11 @@ def maximise(
     if len(start) == held:
         at = expand(start)
         return Peak(start, at, jnp.isfinite(at.value), jnp.array(False), jnp.zeros(()))
-    point, state = Newton(expand, maxiter, held).run(start, active)
+    return peak_of(*Newton(expand, maxiter, held).run(start, active))
+
+
+def peak_of(point: Array, state: Ascent) -> Peak:
+    """Where a search ended. If it converged, its last step is taken with no further evaluation."""
     step, (value, gradient, hessian) = jnp.where(state.converged, state.step, 0.0), state.at
     at = Quadratic(
         value + 0.5 * sum_of(step * gradient), gradient + sum_of(hessian * step[:, None]), hessian

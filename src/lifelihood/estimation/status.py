@@ -88,8 +88,8 @@ _EXPLAINED: dict[int, tuple[Status, str]] = {
     ),
     Reason.NO_LOCAL_MAXIMUM: (
         _NONE,
-        "the likelihood has no local maximum with |shape| <= 6; it only rises as the threshold "
-        "nears an extreme observation. Fix the shape, or fit Lognormal or Normal",
+        "the likelihood is unbounded, and has no local maximum to serve as the estimate. Fix a "
+        "parameter, or try a simpler model",
     ),
     Reason.TOO_FEW_REPLACED: (
         _NONE,

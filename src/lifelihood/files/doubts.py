@@ -20,13 +20,14 @@ from lifelihood.files.names import (
     hints,
     is_unit,
     measures_life,
+    says_right_truncation,
     stem,
     unit_in,
     words_of,
 )
 from lifelihood.files.numbers import glimpsed, is_numeric
 from lifelihood.files.partners import could_be_time
-from lifelihood.files.roles import GIVEN, Roles
+from lifelihood.files.roles import GIVEN, IN_DOUBT, Roles
 from lifelihood.files.sheet import UNCALCULATED, Column, quoted
 from lifelihood.files.statuses import (
     code_of,
@@ -52,24 +53,27 @@ def _ask(column: Column, why: str, *choices: tuple[str, str]) -> NoReturn:
 
 
 def _refuse_right_truncation(roles: Roles) -> None:
-    entry = roles.columns.get("entry")
+    """Where a table shows it, but not the times."""
+    entry, read = roles.columns.get("entry"), roles.columns.get("truncation")
+    problem = (
+        "marks right truncation: units that are in the data only because they failed by some time. "
+        "Name the column of those times with cutoff=COLUMN"
+    )
+    if "cutoff" in roles.columns and roles.reasons["cutoff"] != IN_DOUBT:
+        return
     for column in roles.sheet.columns if entry else roles.spare:
-        problem = (
-            "marks right truncation: units that are in the data only because they failed by some "
-            "time. That cannot be fitted yet, and leaving it out would bias the fit"
-        )
-        if hints(column.name, "truncation") and not is_numeric(column):
+        if hints(column.name, "truncation") and not is_numeric(column) and column is not read:
             for cell in column.distinct[0]:
                 if _RIGHT.fullmatch(code_of(cell)):
                     column.refuse_distinct(cell, problem)
         in_play = column is entry or column in roles.spare
         says_none = set(map(code_of, column.glimpse)) <= {"", "0", "no", "false", "inf", "na", "*"}
-        if in_play and hints(" ".join(words_of(column.name)), "cutoff") and not says_none:
+        if in_play and says_right_truncation(column.name) and not says_none:
             raise DataError(f"column {quoted(column.name)} {problem}")
 
 
 def _refuse_mixed_units(roles: Roles) -> None:
-    ages: tuple[str, ...] = ("time", "lower", "upper", "last_inspected", "entry")
+    ages: tuple[str, ...] = ("time", "lower", "upper", "last_inspected", "entry", "cutoff")
     ages = ("failures", "suspensions") if roles.layout == "lists" else ages
     used = {r: c for r, c in roles.columns.items() if r in ages and set(c.glimpse) - {"", "0"}}
     units = {role: unit for role, column in used.items() if (unit := unit_in(column.title))}

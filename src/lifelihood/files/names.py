@@ -39,6 +39,7 @@ _NAMES = {
         "number_in_group"
     ),
     "entry": "entry enter entry_time entry_age entry_date age_at_entry truncation left_truncation",
+    "cutoff": "cutoff cut_off",
     "start": (
         "start started begin installed start_date date_start start_time install_date "
         "installation_date date_installed in_service in_service_date"
@@ -185,6 +186,10 @@ def is_known(name: str) -> bool:
 
 def hints(name: str, *roles: str) -> bool:
     return any(re.search(_HINTS[role], plain(name)) for role in roles)
+
+
+def says_right_truncation(name: str) -> bool:
+    return hints(" ".join(words_of(name)), "cutoff")
 
 
 def unit_in(name: str) -> str | None:

@@ -21,6 +21,7 @@ class Options:
     last_inspected: Any = _option("beside one time: when a failed unit was last seen working")
     count: Any = _option("how many units the row stands for")
     entry: Any = _option("the age, or date, at which watching began")
+    cutoff: Any = _option("the age, or date, by which a unit had to fail to be in the data")
     start: Any = _option("the date on which the life began")
     end: Any = _option("the date on which it ended; empty if it has not")
     x: Any = _option("a pair's first time")

@@ -6,7 +6,15 @@ from typing import NamedTuple, NoReturn
 from lifelihood.data import DataError
 from lifelihood.files import evidence, partners, statuses
 from lifelihood.files.dates import holds_dates
-from lifelihood.files.names import NAMES, has_core, hints, measures_life, stem, unit_in
+from lifelihood.files.names import (
+    NAMES,
+    has_core,
+    hints,
+    measures_life,
+    says_right_truncation,
+    stem,
+    unit_in,
+)
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.options import Options
 from lifelihood.files.periods import is_period
@@ -29,7 +37,7 @@ class Layout(NamedTuple):
     sides: tuple[str, ...] = ()
 
 
-_OF_A_UNIT = "event censored count entry cause"
+_OF_A_UNIT = "event censored count entry cutoff cause"
 LAYOUTS = {
     "lists": Layout("failures suspensions", "time count cause"),
     "times": Layout("time", f"{_OF_A_UNIT} last_inspected", ("",)),
@@ -41,6 +49,8 @@ LAYOUTS = {
 }
 _SENSES = {"event": True, "censored": False, "status": None}
 GIVEN, BY_NAME, BY_CELLS, BY_PLACE = "as given", "by its name", "by its cells", "by its place"
+# A cutoff may also be the end of a test, or no time at all. The rows must bear it out.
+IN_DOUBT = "by a name that has other meanings"
 
 
 class Roles:
@@ -160,15 +170,28 @@ class Roles:
 
     def _find_by_name(self, roles: list[str]) -> None:
         for role in roles:
-            if role in NAMES and role not in {"time", *_SENSES}:
+            if role in NAMES and role not in {"time", "cutoff", *_SENSES}:
                 called = self._called(role)
                 self._take(role, [c for c in called if role != "entry" or not has_status_words(c)])
+        if "cutoff" in roles:
+            self._find_cutoff()
         if "entry" in roles:
             # Without a word of time, "Truncated" may be a flag.
             ages = [c for c in self._numeric() if measures_life(c.title)]
             self._take("entry", [c for c in ages if has_core(c.name, "entry")])
             marks = [c for c in self.spare if hints(c.name, "truncation") and has_status_words(c)]
             self._take("truncation", marks if "entry" in self.columns else [])
+
+    def _find_cutoff(self) -> None:
+        """Without a word of time, "Right truncated" may be a flag."""
+        named = [
+            c for c in self.spare if says_right_truncation(c.name) and not looks_like_status(c)
+        ]
+        self._take("cutoff", [c for c in named if is_numeric(c) or holds_dates(c)])
+        if self.layout != "dates":
+            self._take(
+                "cutoff", [c for c in self._called("cutoff") if c in self._numeric()], IN_DOUBT
+            )
 
     def _find_shipments(self) -> None:
         """The size and the period of each shipment. Failing their names, they come first."""

@@ -13,6 +13,7 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.interface import row_count
 from lifelihood.designs.base import Design
+from lifelihood.estimation.diagnosis import explanation
 from lifelihood.estimation.fit import effort, for_compiling
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.resampling import (
@@ -93,7 +94,8 @@ def observe(test: Statistic, data: Data) -> Evidence:
         fault = (
             pairing.first_fault(test.model, data) if found.reason == Reason.INVALID_DATA else None
         )
-        raise no_estimate("A model of this test", int(found.reason), str(fault) if fault else None)
+        cause = str(fault) if fault else explanation(test.model, data, int(found.reason))
+        raise no_estimate("A model of this test", int(found.reason), cause)
     return found
 
 
@@ -125,7 +127,8 @@ def _simulated(
         return (1 + as_extreme) / (1 + len(usable)), float(len(draws) - len(usable))
 
     usable, blank = has_estimate(found.reason), (np.nan, np.nan)
-    (pvalue, failed), record = each_sample(one, data, usable, blank, design, replicates, seed)
+    simulation = (design, replicates, seed, test_of((0,) * len(data.batch_shape)).model)
+    (pvalue, failed), record = each_sample(one, data, usable, blank, *simulation)
     record["notes"] += tuple(left_out(failed))
     return Significance(name, found.statistic, pvalue, failed=failed, **record)
 

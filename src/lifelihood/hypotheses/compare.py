@@ -1,7 +1,7 @@
 """Families ranked by information criteria."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ import pandas as pd
 
 from lifelihood import models as families
 from lifelihood.data import Data, Lifetimes
+from lifelihood.data.interface import cause_of
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
 from lifelihood.likelihood.pairing import bound, require_suited
 from lifelihood.models import Model
-from lifelihood.models.interface import in_comparison_order
-from lifelihood.models.regression import pooled_family, relations_of
+from lifelihood.models.interface import in_comparison_order, modes_of
+from lifelihood.models.regression import family_of, pooled_family, relations_of
 from lifelihood.runtime.cores import core_count
+from lifelihood.runtime.progress import progress
 
 # Tracing holds Python's lock, so more threads than this only wait for it.
 _MOST_THREADS = 4
@@ -30,17 +32,34 @@ def _name(model: Model) -> str:
     return f"{_name(pooled_family(model))}: {', '.join(parts)}"
 
 
-def _row(data: Data, model: Model) -> dict[str, Any]:
+def _causes_by_chance(data: Lifetimes) -> tuple[float, int]:
+    """The log-likelihood of the known causes if each has a fixed share, and its parameters."""
+    if (cause := cause_of(data)) is None:
+        return 0.0, 0
+    known = (cause.values >= 0) & (data.count > 0)
+    counts = np.bincount(cause.values[known].astype(int), data.count[known])
+    counts = counts[counts > 0]
+    return float(counts @ np.log(counts / counts.sum())), max(len(counts) - 1, 0)
+
+
+def _row(data: Data, model: Model, of_causes: bool) -> dict[str, Any]:
+    """If any model accounts for the causes, all must, or they are not fitted to one thing."""
     found, free = fit(model, data, throw=False), len(model.free)
+    loglik, message = found.loglik, found.message
+    if of_causes and isinstance(data, Lifetimes) and not modes_of(family_of(model)):
+        gain, shares = _causes_by_chance(data)
+        loglik, free = loglik + gain, free + shares
+        message = message or "each cause is given a fixed share of the failures" * bool(shares)
     spare = float(data.size) - free - 1
+    correction = 2 * free * (free + 1) / spare if spare > 0 else np.inf
     return {
         "status": found.status.name,
         "parameters": free,
-        "loglik": found.loglik,
-        "aicc": found.aic + (2 * free * (free + 1) / spare if spare > 0 else np.inf),
-        "bic": found.bic,
+        "loglik": loglik,
+        "aicc": 2.0 * free - 2.0 * loglik + correction,
+        "bic": free * np.log(data.size) - 2.0 * loglik,
         "fitted": "" if error_of(found) else repr(found.model),
-        "message": found.message,
+        "message": message,
     }
 
 
@@ -49,9 +68,15 @@ def _rows(models: list[Model], data: Data) -> list[dict[str, Any]]:
     # Formulas meet the data here, so that a fault in one is raised at once.
     pairs = [bound(data, model) for model in models]
     order = sorted(range(len(models)), key=lambda i: -effort(pairs[i][1], pairs[i][0]))
-    with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as pool:
-        rows = dict(zip(order, pool.map(lambda i: _row(*pairs[i]), order), strict=True))
-    return [rows[i] for i in range(len(models))]
+    of_causes = any(modes_of(family_of(model)) for model in models)
+    with (
+        progress("models", len(models)) as count,
+        ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as pool,
+    ):
+        jobs = {i: pool.submit(_row, pairs[i][0], pairs[i][1], of_causes) for i in order}
+        for _ in as_completed(jobs.values()):
+            count(1)
+    return [jobs[i].result() for i in range(len(models))]
 
 
 def compare(
@@ -60,7 +85,8 @@ def compare(
     """Fit each model, by default every univariate family, and rank them by AICc, best first.
 
     Those with no estimate come last, with their `status` and a `message` that says why. Both
-    criteria take n as the number of units on test, censored ones included.
+    criteria take n as the number of units on test, censored ones included. Beside a `Competing`
+    model, each of the others also gives every cause a fixed share of the failures.
     """
     if not isinstance(data, Data):
         raise TypeError(

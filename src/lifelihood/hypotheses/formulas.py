@@ -5,7 +5,8 @@ import numpy as np
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Table, terms_of
 from lifelihood.models import Model
-from lifelihood.models.interface import declared_parameters, embedded
+from lifelihood.models.base import from_line, to_line
+from lifelihood.models.interface import declared_parameters, embedded, is_log_time, is_same_family
 from lifelihood.models.regression import (
     coefficients_of,
     family_of,
@@ -27,13 +28,12 @@ def _predictor(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The columns with free coefficients, and the sum of the others."""
     free, offset = [], np.zeros(rows)
-    logged = parameter in model.params and declared_parameters(model)[parameter].positive
     for name, key in coefficients_of(model, parameter):
         column, value = np.ones(rows) if key is None else terms[key], model.params[name]
         if value is None:
             free.append(column)
         else:
-            offset += column * (np.log(value) if logged else value)
+            offset += column * to_line(declared_parameters(model)[name], value)
     return np.reshape(free, (len(free), rows)).T, offset
 
 
@@ -64,40 +64,50 @@ def _concrete_terms(models: tuple[Model, Model], data: Lifetimes) -> dict[str, n
 def _in_family(null: Model, alternative: Model) -> Model | None:
     """The null with the alternative's family, as an exponential is a Weibull of shape 1."""
     family = family_of(alternative)
-    if type(family_of(null)) is type(family):
+    if is_same_family(family_of(null), family):
         return null
     inner = embedded(pooled_family(null), family)
-    if type(inner) is not type(family):
+    if not is_same_family(inner, family):
         return None
     if not relations_of(null):
         return inner
-    return (
-        with_family(null, inner)
-        if all(r.parameter in inner.free for r in relations_of(null))
-        else None
-    )
+    # A formula for the logarithm of a scale is one for a log-time, such as mu.
+    scales = (k for k, its in declared_parameters(family_of(null)).items() if its.time_power == 1)
+    log_times = (name for name in inner.free if is_log_time(inner, name))
+    renamed = {
+        old: new for old, new in zip(scales, log_times, strict=False) if old not in inner.params
+    }
+    related = (renamed.get(r.parameter, r.parameter) for r in relations_of(null))
+    return with_family(null, inner, renamed) if set(related) <= set(inner.free) else None
 
 
-def require_nested(null: Model, alternative: Model, data: Lifetimes) -> None:
-    """Raise unless the alternative can give every predictor that the null can, and more."""
+def require_nested(null: Model, alternative: Model, data: Lifetimes) -> Model:
+    """Raise unless the alternative can give every predictor that the null can, and more.
+
+    The result is the null with the alternative's family.
+    """
     own = _in_family(null, alternative)
     nested = own is not None and len(own.free) < len(alternative.free)
     if own is not None and nested and not is_traced((own, alternative)):
         terms = _concrete_terms((own, alternative), data)
         if terms is None:
             with_zeros(null, alternative)
-            return
+            return own
         rows = max([1, *map(len, terms.values())])
         for parameter in family_of(alternative).params:
             (inner, offset), (outer, other) = (
                 _predictor(m, parameter, terms, rows) for m in (own, alternative)
             )
-            nested &= _is_spanned(np.column_stack([inner, offset - other]), outer)
-    if not nested:
+            if np.isinf(offset).any() or np.isinf(other).any():  # a fraction of 1
+                nested &= np.isinf(offset).all() and bool(outer.size or np.isinf(other).all())
+            else:
+                nested &= _is_spanned(np.column_stack([inner, offset - other]), outer)
+    if own is None or not nested:
         raise ValueError(
             f"{null!r} is not nested in {alternative!r}. The null comes first, and its formulas "
             "must be special cases of the alternative's. Rank other models with lh.compare"
         )
+    return own
 
 
 def with_zeros(null: Model, alternative: Model) -> Model:
@@ -106,11 +116,11 @@ def with_zeros(null: Model, alternative: Model) -> Model:
     for parameter in family_of(alternative).params:
         given = {_term(c): own.params[c.name] for c in coefficients_of(own, parameter)}
         changes_scale = (parameter in own.params) != (parameter in alternative.params)
-        logged = changes_scale and declared_parameters(family_of(alternative))[parameter].positive
+        declared = declared_parameters(family_of(alternative))[parameter]
         for coefficient in coefficients_of(alternative, parameter):
             value = given.pop(_term(coefficient), np.float64(0.0))
-            if logged and value is not None and coefficient.key is None:
-                value = np.log(value) if parameter in own.params else np.exp(value)
+            if changes_scale and value is not None and coefficient.key is None:
+                value = (to_line if parameter in own.params else from_line)(declared, value)
             fixed[coefficient.name] = value
         if given:
             raise ValueError(

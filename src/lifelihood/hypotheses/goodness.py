@@ -34,10 +34,13 @@ def anderson_darling(law: Any, data: Lifetimes) -> Array:
     linear. For complete data this is the usual A².
     """
     entered = 0.0 if data.entry is None else law.logsf(data.entry)
-    low, high = (
-        jnp.clip(-jnp.expm1(law.logsf(t) - entered), _EDGE, 1 - _EDGE)
-        for t in (data.lower, data.upper)
-    )
+
+    def failed_by(t: Array) -> Array:
+        # A unit that is still running may be one that never fails.
+        return jnp.where(t == jnp.inf, 1.0, -jnp.expm1(law.logsf(t) - entered))
+
+    seen = 1.0 if data.cutoff is None else failed_by(data.cutoff)
+    low, high = (jnp.clip(failed_by(t) / seen, _EDGE, 1 - _EDGE) for t in (data.lower, data.upper))
     share, is_point = data.count / data.size, high - low < _POINT
     slope = jnp.where(is_point, 0.0, share / (high - low))
     knots, bends, jumps = jax.lax.sort(

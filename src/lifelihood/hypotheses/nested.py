@@ -10,6 +10,7 @@ from lifelihood.data import Data
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample
 from lifelihood.estimation.significance import Significance
+from lifelihood.estimation.status import Reason
 from lifelihood.hypotheses.calibration import (
     METHODS,
     Evidence,
@@ -20,18 +21,26 @@ from lifelihood.hypotheses.calibration import (
 from lifelihood.hypotheses.formulas import require_nested, with_zeros
 from lifelihood.likelihood.pairing import bound, require_model, require_suited
 from lifelihood.models import Model
+from lifelihood.models.base import Proportion
 from lifelihood.models.interface import (
     allows_zero,
     contains,
     declared_parameters,
     embedded,
     filled,
+    is_same_family,
+    is_unidentified_under,
+    notes_on_test,
     require_testable,
 )
-from lifelihood.models.regression import relations_of
+from lifelihood.models.regression import family_of, pooled_family, relations_of
 from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.pytree import replaced
+
+# A statistic below this is the rounding error between two fits of one law.
+_NO_GAIN = 1e-8
 
 
 class _Nested(Statistic):
@@ -43,12 +52,38 @@ class _Nested(Statistic):
         return Evidence(statistic, gammaincc(freedom / 2, statistic / 2), null, reason)
 
 
-@final
 class _Ratio(_Nested):
     def __call__(self, data: Any) -> Evidence:
         small, large = fit_sample(self.null, data), fit_sample(self.model, data)
         statistic = 2.0 * jnp.maximum(large.loglik - small.loglik, 0.0)
         return self.evidence(statistic, filled(self.null, small.estimates), worse(large, small))
+
+
+@final
+class _RatioAtEdge(_Ratio):
+    """The null has one fraction at 1, where the estimate then lies half the time.
+
+    The statistic is an even mixture of χ² with all the degrees of freedom and with one fewer (Self
+    and Liang, 1987).
+    """
+
+    def __call__(self, data: Any) -> Evidence:
+        found, fewer = super().__call__(data), len(self.model.free) - len(self.null.free) - 1
+        statistic = jnp.where(found.statistic < _NO_GAIN, 0.0, found.statistic)
+        beyond = gammaincc(fewer / 2, statistic / 2) if fewer else 0.0
+        pvalue = jnp.where(statistic > 0, 0.5 * (found.pvalue + beyond), 1.0)
+        return found._replace(statistic=statistic, pvalue=pvalue)
+
+
+@final
+class _IrregularRatio(_Nested):
+    """Under the null the alternative often has no maximum. That counts as no gain."""
+
+    def __call__(self, data: Any) -> Evidence:
+        small, large = fit_sample(self.null, data), fit_sample(self.model, data)
+        statistic = 2.0 * jnp.fmax(large.loglik - small.loglik, 0.0)
+        reason = jnp.where(large.reason == Reason.INVALID_DATA, large.reason, small.reason)
+        return Evidence(statistic, jnp.nan, filled(self.null, small.estimates), reason)
 
 
 @final
@@ -72,7 +107,7 @@ class _Wald(_Nested):
 def _embedded(null: Any, alternative: Any) -> Model:
     """The null as a member of the alternative's family, or an error if it is not one."""
     given, null = null, embedded(null, alternative)
-    nested = type(null) is type(alternative) and set(null.free) < set(alternative.free)
+    nested = is_same_family(null, alternative) and set(null.free) < set(alternative.free)
     if nested and not is_traced((null, alternative)):
         fixed = {name: value for name, value in alternative.params.items() if value is not None}
         nested = all(np.array_equal(getattr(null, name), value) for name, value in fixed.items())
@@ -83,6 +118,41 @@ def _embedded(null: Any, alternative: Any) -> Model:
             "with lh.compare"
         )
     return null
+
+
+def _for_this_null(
+    kind: type[_Nested], null: Model, alternative: Model, method: str
+) -> tuple[type[_Nested], str, tuple[str, ...]]:
+    """The test and the method that hold where χ² does not, and a note that says so."""
+    family = family_of(alternative)
+    if is_same_family(null, alternative) and not relations_of(null):
+        require_testable(null, alternative)
+    at_zero = [k for k in alternative.free if allows_zero(null) and getattr(null, k) == 0]
+    at_one = [
+        name
+        for name, declared in declared_parameters(family).items()
+        if isinstance(declared, Proportion)
+        and null.params.get(name) == 1
+        and alternative.params.get(name) is None
+    ]
+    edges = [f"{name} = 0" for name in at_zero] + [f"{name} = 1" for name in at_one]
+    if (edges and kind is _Wald) or (at_zero and method == "asymptotic"):
+        raise ValueError(
+            f"{edges[0]} lies on the boundary, where χ² does not hold; use lr_test"
+            + " with method='bootstrap'" * bool(at_zero)
+        )
+    # A fraction's formula has no effect on a fraction of 1.
+    idle = any(name not in alternative.params for name in at_one)
+    if idle or len(at_one) > 1 or is_unidentified_under(alternative, null):
+        return (
+            _IrregularRatio,
+            "bootstrap",
+            ("χ² does not hold for this null, so it was simulated",),
+        )
+    if at_one:
+        note = f"{edges[0]} lies on the boundary, so the null law is an even mixture of two χ²"
+        return _RatioAtEdge, method, (note,) * (method == "asymptotic")
+    return kind, method, ()
 
 
 def _test(
@@ -101,22 +171,21 @@ def _test(
     if relations_of(null) or relations_of(alternative):
         require_suited(alternative, data)
         data, null, alternative = bound(data, null, alternative)
-        require_nested(null, alternative, data)
-        null = null if kind is _Ratio else with_zeros(null, alternative)
-    # With no parameter fixed to test, only the two likelihoods can be compared.
-    elif not (kind is _Ratio and contains(alternative, null)):
-        null = _embedded(null, alternative)
+        member = require_nested(null, alternative, data)
+    else:
+        # With no parameter fixed to test, only the two likelihoods can be compared.
+        within = kind is _Ratio and contains(alternative, null)
+        member = null if within else _embedded(null, alternative)
     if null.batch_shape:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
-    if allows_zero(null) and not is_traced(null):
-        require_testable(null, alternative)
-        at_zero = [name for name in alternative.free if getattr(null, name) == 0]
-        if at_zero and (method == "asymptotic" or kind is _Wald):
-            raise ValueError(
-                f"{at_zero[0]} = 0 lies on the boundary, where χ² does not hold; use lr_test with "
-                "method='bootstrap'"
-            )
-    return assess(name, kind(null=null, model=alternative), data, method, *simulation)
+    notes = notes_on_test(pooled_family(alternative), pooled_family(member))
+    if not is_traced(member):
+        kind, method, remarks = _for_this_null(kind, member, alternative, method)
+        notes = remarks + notes * (method == "asymptotic")
+    if kind is _Wald:
+        null = with_zeros(null, alternative) if relations_of(alternative) else member
+    found = assess(name, kind(null=null, model=alternative), data, method, *simulation)
+    return replaced(found, notes=(*found.notes, *notes))
 
 
 def lr_test(
@@ -130,11 +199,13 @@ def lr_test(
 ) -> Significance:
     """Twice the gain in log-likelihood from the null to an alternative that contains it.
 
-    The null is the same family with more parameters fixed, or Exponential in Weibull, or Normal or
-    Lognormal in Lognormal3, or a regression whose formulas say less.
+    The null is the same family with more parameters fixed, or a family that is a special case, such
+    as Exponential in Weibull or Weibull in LimitedFailure(Weibull), or a regression whose formulas
+    say less.
 
-    "asymptotic" refers the statistic to χ², and "bootstrap" to
-    simulations of the design under the fitted null.
+    "asymptotic" refers the statistic to χ², or for a fraction of 1 to a mixture of χ², and
+    "bootstrap" to simulations of the design under the fitted null. Fewer components against more
+    are always simulated.
     """
     return _test(
         _Ratio, "Likelihood-ratio", null, alternative, data, method, design, replicates, seed

@@ -47,6 +47,7 @@ class Rounding(NamedTuple):
             found = self.nearest(times)
             # No unit leaves before it enters.
             found = found if data.entry is None else jnp.maximum(found, data.entry)
+            found = found if data.cutoff is None else jnp.minimum(found, data.cutoff)
             return jnp.where(rows & jnp.isfinite(times), found, times)
 
         lower = rounded(data.lower, exact | (right & self.censored))

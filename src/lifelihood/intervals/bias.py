@@ -166,7 +166,9 @@ def bias_corrected(
 
     blank = (*[np.full(shape, np.nan)] * 4, np.nan, np.full(len(labels), _MEAN))
     usable = has_estimate(outcome_of(fit).reason)
-    found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
+    found, record = each_sample(
+        one, parts_of(fit)[1], usable, blank, design, replicates, seed, asked_model(fit)
+    )
     *columns, rules = found
     for rule, centre in _INSTEAD.items():
         used = (rules == rule).reshape(-1, len(labels)).any(axis=0)

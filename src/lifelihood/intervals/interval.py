@@ -16,7 +16,7 @@ from lifelihood.estimation.resampling import Rerun, each_sample, require_concret
 from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of, parts_of
 from lifelihood.estimation.status import FitError, Reason, has_estimate
 from lifelihood.estimation.targets import resolve
-from lifelihood.intervals import advice, exact
+from lifelihood.intervals import advice, endless, exact
 from lifelihood.intervals.bootstrap import bootstrap, require_enough
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile
@@ -24,7 +24,8 @@ from lifelihood.intervals.result import Bounds, Interval, State, chances_below, 
 from lifelihood.intervals.rstar import rstar
 from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
 from lifelihood.intervals.wald import wald
-from lifelihood.models.interface import pivot_side
+from lifelihood.models.interface import may_never_fail, pivot_side
+from lifelihood.models.regression import family_of
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
 
@@ -118,7 +119,7 @@ def _bootstrap(request: _Request) -> _Answer:
         require_enough(rerun.replicates, request.tail)
         return 0
 
-    given = (request.design, request.replicates, request.seed)
+    given = (request.design, request.replicates, request.seed, fitted.asked)
     _, record = each_sample(note, parts_of(fit)[1], has_estimate(outcome_of(fit).reason), 0, *given)
     own = [reruns.get(number) for number in range(fitted.size)]
     designs = [rerun and rerun.design for rerun in own]
@@ -225,6 +226,9 @@ def interval(
     request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)
     with np.errstate(all="ignore"):
         answer = _METHODS[method](request)
+    if may_never_fail(family_of(asked_model(fit))):
+        found = endless.marked(answer.bounds, evaluate, request.sides)
+        answer = answer._replace(bounds=found, notes=endless.notes(found, labels) + answer.notes)
     found, usable = jax.tree.map(
         lambda leaf: leaf.reshape(fit.batch_shape + leaf.shape[1:]), (answer.bounds, answer.usable)
     )

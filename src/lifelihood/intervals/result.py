@@ -30,14 +30,16 @@ class State(enum.IntEnum):
     LOCAL = 1
     LIMIT = 2
     OPEN = 3
-    LOST = 4
-    NO_SLOPE = 5
-    ON_BOUNDARY = 6
-    TOO_FEW_ROWS = 7
-    UNCORRECTED = 8
-    UNSIMULATED = 9
-    NO_PIVOT = 10
-    IMPLAUSIBLE = 11
+    NEVER = 4
+    LOST = 5
+    NO_SLOPE = 6
+    ON_BOUNDARY = 7
+    TOO_FEW_ROWS = 8
+    UNCORRECTED = 9
+    UNSIMULATED = 10
+    NO_PIVOT = 11
+    IMPLAUSIBLE = 12
+    ALL_OR_NOTHING = 13
 
 
 EXPLANATIONS = {
@@ -46,6 +48,11 @@ EXPLANATIONS = {
         "that searches from all around the region found"
     ),
     State.LIMIT: "the data allow the furthest that the target can go, so that is the bound",
+    State.NEVER: "inf, since the data rule out that so many units ever fail",
+    State.ALL_OR_NOTHING: (
+        "nan, since it is finite only if every unit can fail. For those that can, take the same "
+        "target of m.susceptible"
+    ),
     State.LOST: (
         "nan, since the search for it did not settle. Try a lower level, a smooth target, or "
         "fixing a parameter"

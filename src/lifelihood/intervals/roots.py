@@ -34,6 +34,7 @@ _ON_CONSTRAINT = 1e-3
 # A climb that still gains this much in a step when it is stopped has no supremum.
 _UNBOUNDED = 0.1
 _ROUNDINGS_NEEDED = 5
+_OFF_THE_FOLD = 0.05
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -155,10 +156,14 @@ def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
     left_out = ~estimated & surface.terrain.singular & (reason == Reason.NO_LOCAL_MAXIMUM)
     valid = (reason != Reason.INVALID_DATA) & ~left_out
 
+    rank = surface.target(which, start, entry)[0].value
+    # A search that began on a fold could never leave it.
+    folded = list(surface.terrain.folded)
+    start = np.array(start)
+    start[folded] = np.maximum(start[folded], _OFF_THE_FOLD)
+
     tops, heights = surface.from_problem(fitted.outcome.point.T), fitted.outcome.loglik
-    job = Hold(
-        which, entry, surface.target(which, start, entry)[0].value, np.full(len(form), np.inf)
-    )
+    job = Hold(which, entry, rank, np.full(len(form), np.inf))
     if np.any(valid & ~estimated):
         summit = _climb(_Free, surface, job, start, valid & ~estimated)
         supremum = np.where(summit.gain + np.abs(summit.slope) > _UNBOUNDED, np.inf, summit.merit)

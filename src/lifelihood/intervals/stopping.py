@@ -43,4 +43,6 @@ def leaves_at_failures(data: Lifetimes) -> Array:
     plain = (exact | (known & repeats) | ~used).all(axis=-1)
     if data.entry is not None:
         plain &= ((data.entry == -np.inf) | (data.entry == 0) | (data.count == 0)).all(axis=-1)
+    if data.cutoff is not None:
+        plain &= ((data.cutoff == np.inf) | (data.count == 0)).all(axis=-1)
     return plain & (units_of_kind(data, EXACT) > 0)

@@ -9,15 +9,14 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data, Lifetimes, Pairs
 from lifelihood.data.base import any_fault
-from lifelihood.data.interface import narrowed
 from lifelihood.likelihood import pairing
 from lifelihood.likelihood.kinks import laplace_information
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.models import Model
-from lifelihood.models.interface import is_kinked, require_values
-from lifelihood.models.regression import family_of, law_of_rows, relations_of
+from lifelihood.models.interface import has_corners, is_kinked, require_values
+from lifelihood.models.regression import family_of, law_of_rows
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array, is_traced
 
@@ -71,7 +70,7 @@ def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Dat
     if not is_traced(data):
         if not data.batch_shape and (error := pairing.first_fault(model, data)):
             raise error
-        data = narrowed(data, bool(relations_of(model))) if isinstance(data, Lifetimes) else data
+        data = pairing.essential(model, data) if isinstance(data, Lifetimes) else data
     return pairing.map_pairs(
         _of_valid, model, data, _as_argument(quantity, is_traced((model, data)))
     )
@@ -95,6 +94,6 @@ def information(model: Model, data: Data) -> Array:
 
     The row and column of a Laplace `loc` hold expected information, since the Hessian misses it.
     """
-    if relations_of(model) and is_kinked(family_of(model)):
+    if has_corners(family_of(model)) and not is_kinked(model):
         raise ValueError(f"the Hessian of {model!r} misses its kinks; use the fit's cov")
     return _evaluate(_information, "information", model, data)

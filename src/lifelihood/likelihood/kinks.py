@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Laplace
+from lifelihood.models.composite import rounded_corner
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
@@ -29,5 +30,4 @@ def laplace_information(model: Laplace, rows: Rows, observed: Array) -> Array:
 
 def rounded_corners(z: Array, exact: Array, width: Array) -> Array:
     """What each row gains if each of r failures has √(z² + e²) − e for |z|, where e = width/r."""
-    each = width / jnp.maximum(jnp.sum(exact), 1.0)
-    return exact * (jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + each * each) + each)
+    return exact * rounded_corner(z, width / jnp.maximum(jnp.sum(exact), 1.0))

@@ -11,12 +11,20 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes, Pairs, Replacements
 from lifelihood.data.base import Fault
-from lifelihood.data.interface import earliest_error, has_rows, kinds_of, own_faults, row_count
+from lifelihood.data.interface import (
+    earliest_error,
+    has_rows,
+    is_truncated,
+    kinds_of,
+    narrowed,
+    own_faults,
+    row_count,
+)
 from lifelihood.data.lifetimes import INTERVAL
 from lifelihood.data.terms import with_terms
 from lifelihood.models import Family, Model
-from lifelihood.models.interface import name_of, suits
-from lifelihood.models.regression import family_of, relations_of, terms_for
+from lifelihood.models.interface import faults_under, modes_of, name_of, suits
+from lifelihood.models.regression import family_of, pooled_family, relations_of, terms_for
 from lifelihood.numerics.linalg import maxima
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module
@@ -60,6 +68,11 @@ def bound(data: Any, *models: Any) -> tuple[Any, ...]:
     return with_terms(data, terms), *named
 
 
+def essential(model: Model, data: Lifetimes) -> Lifetimes:
+    """Concrete data with only the kinds of row that occur, and the columns that the model reads."""
+    return narrowed(data, bool(relations_of(model)), bool(modes_of(family_of(model))))
+
+
 def faults(model: Model, data: Data) -> list[Fault]:
     """Every rule that one sample must keep, the model's support included."""
     found, family = own_faults(data), family_of(model)
@@ -75,6 +88,8 @@ def faults(model: Model, data: Data) -> list[Fault]:
             Fault(negative & used, f"a negative time {outside}"),
             Fault(at_zero & used, f"a failure at time 0 {outside}"),
         ]
+    if isinstance(data, Lifetimes):
+        found += faults_under(pooled_family(model), data)
     return found
 
 
@@ -116,6 +131,6 @@ def map_pairs(
     """`function((model, sample), *shared)` over whatever batch the model and the data form."""
     shape = batch_shape(model, data)
     items = (broadcast_to(model, shape), broadcast_to(data, shape)) if shape else (model, data)
-    # Intervals and entry times take several terms for each row.
-    large = isinstance(data, Lifetimes) and (INTERVAL in kinds_of(data) or data.entry is not None)
+    # Intervals and truncation take several terms for each row.
+    large = isinstance(data, Lifetimes) and (INTERVAL in kinds_of(data) or is_truncated(data))
     return map_samples(function, items, shape, *shared, width=effort * row_count(data), large=large)

@@ -7,15 +7,20 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import kinds_of
+from lifelihood.data.interface import cause_of, kinds_of, lifetimes_of_kinds
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.variables import Variable
+from lifelihood.models import Distribution
+from lifelihood.models.interface import log_shares, modes_of
 from lifelihood.numerics.linalg import maxima, total
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp
 from lifelihood.runtime.precision import Array
-from lifelihood.runtime.pytree import differentiable_where
+from lifelihood.runtime.pytree import differentiable_where, select
 
 # An interval that holds less than this share of its tail is better served by its midpoint.
 _NARROW = 1e-5
+# The modes' shares do not change over an interval this short, relative to its time.
+_INSTANT = 1e-7
 
 
 class Law(Protocol):
@@ -30,6 +35,8 @@ class Rows(NamedTuple):
     `time` is a row's finite bound, or the lower of two, and `upper` the other. `weights` holds
     each row's count under its own kind, and only the kinds that can occur. With `reverse_safe`,
     reverse-mode derivatives are kept clear of the rows that a term leaves out, at some cost.
+
+    `window` has, for each row with a cutoff, the stretch in which it had to fail.
     """
 
     time: Array
@@ -38,6 +45,8 @@ class Rows(NamedTuple):
     entry: Array | None
     entered: Array
     reverse_safe: bool
+    window: "Rows | None" = None
+    cause: Variable | None = None
 
     @classmethod
     def of(cls, data: Lifetimes, positive: bool, reverse_safe: bool = False) -> Self:
@@ -68,12 +77,20 @@ class Rows(NamedTuple):
         if data.entry is not None:
             entered = jnp.where(data.entry > origin, count, 0.0)
             entry = jnp.where(entered > 0, data.entry, time)
-        return cls(time, second, weights, entry, entered, reverse_safe)
+        window = None
+        if data.cutoff is not None:
+            # With no entry times, every window is open below.
+            opens = jnp.full(count.shape, -jnp.inf) if data.entry is None else data.entry
+            bounds = (opens, data.cutoff, jnp.where(data.cutoff < jnp.inf, count, 0.0))
+            own = {LEFT} if data.entry is None else {LEFT, INTERVAL}
+            window = cls.of(lifetimes_of_kinds(own, *bounds), positive, reverse_safe)
+        return cls(time, second, weights, entry, entered, reverse_safe, window, cause_of(data))
 
     def mapped(self, transform: Callable[[Array], Array]) -> Self:
         """The rows on another axis. The caller accounts for the Jacobian of the exact ones."""
         times = {"time": self.time, "upper": self.upper, "entry": self.entry}
-        return self._replace(**{k: transform(t) for k, t in times.items() if t is not None})
+        moved = {name: transform(t) for name, t in times.items() if t is not None}
+        return self._replace(**moved, window=self.window and self.window.mapped(transform))
 
     def weight(self, *kinds: str) -> Array:
         """Each row's count if it is of one of these kinds, else 0."""
@@ -87,7 +104,18 @@ class Rows(NamedTuple):
     @property
     def simple(self) -> bool:
         """Whether each row takes one term, so that the likelihood is a small program."""
-        return self.upper is None and self.entry is None
+        return self.upper is None and not self.truncated
+
+    @property
+    def truncated(self) -> bool:
+        return self.entry is not None or self.window is not None
+
+    def bounds(self) -> list[tuple[Array, Array]]:
+        """Each column of times that the likelihood reads, with the rows that use it."""
+        own = [(self.time, self.counts), (self.upper, self.weight(INTERVAL))]
+        own.append((self.entry, self.entered))
+        found = [(times, weights > 0) for times, weights in own if times is not None]
+        return found + (self.window.bounds() if self.window else [])
 
     @property
     def middle(self) -> Array:
@@ -124,11 +152,32 @@ def _terms(
     return [found] if len(needs) == 1 else list(found)
 
 
+def _cause_logliks(law: Distribution, rows: Rows, cause: Variable) -> Array:
+    """Each row's count times the log-probability of its cause, if known, given when it failed."""
+    left, failed = rows.weight(LEFT) > 0, rows.weight(EXACT, LEFT, INTERVAL)
+    lower = jnp.where(left, -jnp.inf, rows.time)
+    upper = rows.time if rows.upper is None else rows.upper
+    spans = (failed > 0) & (upper - lower > _INSTANT * jnp.abs(upper))
+
+    def shares(used: Array, *times: Array) -> list[Array]:
+        given = differentiable_where(used, (law, *times)) if rows.reverse_safe else (law, *times)
+        return log_shares(*given)
+
+    logs = shares((failed > 0) & ~spans, rows.middle)
+    if {LEFT, INTERVAL} & set(rows.weights):
+        logs = select(spans, shares(spans, jnp.where(spans, lower, -jnp.inf), upper), logs)
+    known = (cause.rows_labelled(mode) & (failed > 0) for mode in modes_of(law))
+    return sum(jnp.where(own, failed * log, 0.0) for own, log in zip(known, logs, strict=True))
+
+
 def row_logliks(law: Law, rows: Rows) -> Array:
-    """Each row's count times its log-density or log-probability, given that it entered."""
+    """Each row's count times its log-density or log-probability, given that it is in the data."""
     weights, time, safe = rows.weights, rows.time, rows.reverse_safe
     exact, right, left, between = (rows.weight(k) > 0 for k in (EXACT, RIGHT, LEFT, INTERVAL))
-    entry = [] if rows.entered is None else [(rows.entry, rows.entered > 0)]
+    entered = rows.entered
+    if entered is not None and rows.window is not None:
+        entered = jnp.where(rows.window.counts > 0, 0.0, entered)
+    entry = [] if entered is None else [(rows.entry, entered > 0)]
     logs = {}
     if rows.upper is None:
         survivals = _terms(law, "_logsf", [(time, right), *entry], safe)
@@ -153,8 +202,12 @@ def row_logliks(law: Law, rows: Rows) -> Array:
         logs[INTERVAL] = jnp.where(narrow, logs[EXACT] + jnp.log(width), wide)
     logs[RIGHT] = survivals[0]
     parts = [jnp.where(w > 0, w * logs[kind], 0.0) for kind, w in weights.items()]
-    if rows.entered is not None:
-        parts.append(jnp.where(rows.entered > 0, -rows.entered * survivals[-1], 0.0))
+    if entered is not None:
+        parts.append(jnp.where(entered > 0, -entered * survivals[-1], 0.0))
+    if rows.window is not None:
+        parts.append(-row_logliks(law, rows.window))
+    if rows.cause is not None and isinstance(law, Distribution) and modes_of(law):
+        parts.append(_cause_logliks(law, rows, rows.cause))
     return sum(parts[1:], parts[0])
 
 

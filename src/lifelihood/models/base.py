@@ -8,7 +8,8 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes
-from lifelihood.runtime.precision import Array, as_float64, is_traced
+from lifelihood.data.base import Fault
+from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import Immutable
 
 
@@ -26,6 +27,31 @@ class Parameter:
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         # Instances hold the value under the same name, which hides this declaration.
         return self
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Proportion(Parameter):
+    """A share of the units, up to 1. Only if it `reaches_one` can 1 be an estimate."""
+
+    reaches_one: bool = False
+
+
+def to_line(declared: Parameter, value: Array) -> Array:
+    """A parameter on the scale of its formula: a logit, a logarithm, or as it stands."""
+    xp = array_module(value)
+    with np.errstate(divide="ignore"):
+        if isinstance(declared, Proportion):
+            return xp.log(value) - xp.log1p(-value)
+        return xp.log(value) if declared.positive else value
+
+
+def from_line(declared: Parameter, linear: Array) -> Array:
+    """The inverse of `to_line`."""
+    xp = array_module(linear)
+    with np.errstate(over="ignore"):
+        if isinstance(declared, Proportion):
+            return xp.exp(-xp.logaddexp(0.0, -linear))
+        return xp.exp(linear) if declared.positive else linear
 
 
 class Model(Immutable):
@@ -86,7 +112,9 @@ class Model(Immutable):
         if is_traced(value):
             return value
         valid, rule = np.isfinite(value), "finite"
-        if self._declared[name].positive:
+        if isinstance(self._declared[name], Proportion):
+            valid, rule = (value > 0) & (value <= 1), "above 0 and at most 1"
+        elif self._declared[name].positive:
             valid &= value >= 0 if self._zero_allowed else value > 0
             rule += " and 0 or more" if self._zero_allowed else " and positive"
         if not np.all(valid):
@@ -123,6 +151,13 @@ class Model(Immutable):
                 f"{' and '.join(self.free)} free. Give a value, or use a fit's .model"
             )
 
+    def _faults(self, data: Lifetimes) -> list[Fault]:
+        """Rules of its own that one sample must keep."""
+        return []
+
+    def _has_corners(self) -> bool:
+        return self._kinked
+
     def _default_targets(self) -> tuple[str, ...]:
         """What a summary gives bounds for, unasked."""
         return self.free
@@ -134,6 +169,14 @@ class Model(Immutable):
     def _contains(self, null: "Model") -> bool:
         """Whether it holds `null`, though not by fixing parameters."""
         return False
+
+    def _is_unidentified_under(self, null: "Model") -> bool:
+        """Whether some of its parameters mean nothing if `null` holds, which rules out χ²."""
+        return False
+
+    def _test_notes(self, null: "Model") -> tuple[str, ...]:
+        """Any doubt about χ² for this null, as a member of its family."""
+        return ()
 
     def _require_testable(self, null: Self) -> None:
         """Raise if this null needs a test of its own."""

@@ -62,6 +62,24 @@ class Distribution(Immutable):
     def _paper(self) -> Paper:
         return Paper(NORMAL_RULING, "fitted")
 
+    def _modes(self) -> tuple[str, ...]:
+        """The labels of its causes of failure, if it tells them apart."""
+        return ()
+
+    def _log_shares(self, start: Array, end: Array | None = None) -> list[Array]:
+        """The log-probability of each mode, given a failure at `start`, or from then to `end`."""
+        return []
+
+    def _may_never_fail(self) -> bool:
+        return False
+
+    def _at_infinity(self) -> tuple[Array, Array]:
+        """The log-probabilities that a unit ever fails, and that it never does."""
+        return 0.0, -jnp.inf
+
+    def _has_closed_mean(self) -> bool:
+        return self._writes("_mean")
+
     def _writes(self, hook: str) -> bool:
         return getattr(type(self), hook) is not getattr(Distribution, hook)
 
@@ -106,7 +124,7 @@ class Distribution(Immutable):
 
         return integrate_probability(quantile, len(shape))
 
-    def _on_line(self, hook: str, t: Array, below: Array, above: float) -> Array:
+    def _on_line(self, hook: str, t: Array, below: Array, above: Array) -> Array:
         """A hook extended to every t, with its limits at the two ends of the support."""
         too_low = t <= 0 if self._is_positive() else t == -jnp.inf
         outside = too_low | (t == jnp.inf)
@@ -133,12 +151,12 @@ class Distribution(Immutable):
     @evaluation
     def logcdf(self, t: Array) -> Array:
         """log P(T ≤ t)."""
-        return self._on_line("_logcdf", t, -jnp.inf, 0.0)
+        return self._on_line("_logcdf", t, -jnp.inf, self._at_infinity()[0])
 
     @evaluation
     def logsf(self, t: Array) -> Array:
         """log P(T > t)."""
-        return self._on_line("_logsf", t, 0.0, -jnp.inf)
+        return self._on_line("_logsf", t, 0.0, self._at_infinity()[1])
 
     @evaluation
     def pdf(self, t: Array) -> Array:
@@ -161,7 +179,10 @@ class Distribution(Immutable):
         return self._on_line("_hazard", t, jnp.exp(self._logpdf_below(t)), jnp.nan)
 
     def quantile(self, p: Array) -> Array:
-        """The time by which a fraction p has failed: `quantile(0.1)` is the B10 life."""
+        """The time by which a fraction p has failed: `quantile(0.1)` is the B10 life.
+
+        It is inf if so many units never fail.
+        """
         p = as_float64(p, "p")
         if not is_traced(p) and np.any((p < 0) | (p > 1)):
             raise ValueError(f"p must lie between 0 and 1, not {p}; B10 is quantile(0.1)")
@@ -182,7 +203,7 @@ class Distribution(Immutable):
 
     @evaluation
     def mean(self) -> Array:
-        """The mean life; inf where the tail is too heavy for one."""
+        """The mean life; inf where the tail is too heavy for one, or some units never fail."""
         return self._mean()
 
     def remaining(self, age: Array) -> "Distribution":

@@ -6,11 +6,15 @@ These are functions, and not methods, so that they cannot clash with a user's pa
 from collections.abc import Iterable
 from typing import TypeVar
 
-from lifelihood.data import Data
+import jax
+
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.base import Fault
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.distribution import Distribution
 from lifelihood.models.paper import Paper
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 _Model = TypeVar("_Model", bound=Model)
 
@@ -47,7 +51,7 @@ def prior_spread(model: Model, name: str) -> float | None:
 
 def has_closed_mean(law: Distribution) -> bool:
     """Whether its mean has a formula, and needs no quadrature."""
-    return law._writes("_mean")
+    return law._has_closed_mean()
 
 
 def allows_zero(model: Model) -> bool:
@@ -63,6 +67,43 @@ def suits(model: Model, data_type: type[Data]) -> bool:
 def is_kinked(model: Model) -> bool:
     """Whether its density has a corner at `loc`."""
     return model._kinked
+
+
+def has_corners(model: Model) -> bool:
+    """Whether it, or any part of it, `is_kinked`."""
+    return model._has_corners()
+
+
+def modes_of(law: object) -> tuple[str, ...]:
+    """The labels of its causes of failure; none unless it is a law that tells them apart."""
+    return law._modes() if isinstance(law, Distribution) else ()
+
+
+def log_shares(law: Distribution, start: Array, end: Array | None = None) -> list[Array]:
+    """Each mode's log-probability, given a failure at `start` or from then to `end`, in a trace."""
+    return law._log_shares(start, end)
+
+
+def may_never_fail(law: object) -> bool:
+    """Whether it is a law under which, at some values of the parameters, some units never fail."""
+    return isinstance(law, Distribution) and law._may_never_fail()
+
+
+def faults_under(model: Model, data: Lifetimes) -> list[Fault]:
+    """The rules of its own that one sample must keep."""
+    return model._faults(data)
+
+
+def freed(model: _Model) -> _Model:
+    """The same family with every parameter free."""
+    return replaced(model, **dict.fromkeys(model.params))
+
+
+def is_same_family(one: object, other: object) -> bool:
+    """Whether two models differ in nothing but their parameters' values."""
+    if not (isinstance(one, Model) and isinstance(other, Model)):
+        return False
+    return bool(jax.tree.structure(freed(one)) == jax.tree.structure(freed(other)))  # type: ignore[operator]
 
 
 def default_targets(model: Model) -> tuple[str, ...]:
@@ -90,6 +131,16 @@ def embedded(null: Model, alternative: Model) -> Model:
 def contains(alternative: Model, null: Model) -> bool:
     """Whether `null` lies within the alternative, though not by fixing parameters."""
     return alternative._contains(null)
+
+
+def is_unidentified_under(alternative: Model, null: Model) -> bool:
+    """Whether some of the alternative's parameters mean nothing if `null` holds."""
+    return alternative._is_unidentified_under(null)
+
+
+def notes_on_test(alternative: Model, null: Model) -> tuple[str, ...]:
+    """Any doubt about χ² for this null."""
+    return alternative._test_notes(null)
 
 
 def require_testable(null: Model, alternative: Model) -> None:
@@ -129,9 +180,10 @@ def time_at(law: Distribution, logcdf: Array, logsf: Array) -> Array:
 
 def log_survival(law: Distribution, t: Array) -> Array:
     """log P(T > t) for any t, inside a trace."""
-    return law._on_line("_logsf", t, 0.0, -float("inf"))
+    return law._on_line("_logsf", t, 0.0, law._at_infinity()[1])
 
 
 def log_probabilities(law: Distribution, t: Array) -> tuple[Array, Array]:
     """log P(T ≤ t) and log P(T > t) for any t, inside a trace."""
-    return law._on_line("_logcdf", t, -float("inf"), 0.0), log_survival(law, t)
+    logcdf = law._on_line("_logcdf", t, -float("inf"), law._at_infinity()[0])
+    return logcdf, log_survival(law, t)

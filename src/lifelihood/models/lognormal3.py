@@ -1,6 +1,6 @@
 """The extended three-parameter lognormal of Munro and Wixley (1970) and Komori and Hirose."""
 
-from typing import Any, ClassVar, NamedTuple, Self, final
+from typing import Any, ClassVar, Self, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +10,8 @@ from lifelihood.models.family import Family
 from lifelihood.models.lognormal import Lognormal
 from lifelihood.models.normal import Normal
 from lifelihood.models.standard import StandardNormal
+from lifelihood.models.warped import Warped
 from lifelihood.numerics.logspace import exprel
-from lifelihood.numerics.simd import log1prel
 from lifelihood.runtime.precision import Array, array_module, as_float64
 
 # The likelihood is unbounded as |shape| grows, so an estimate is sought only up to here.
@@ -20,66 +20,16 @@ LARGEST_SHAPE = 6.0
 _NORMAL = StandardNormal()
 
 
-class Warped(NamedTuple):
-    """The law of t when score + slope·log(1 + bend·(t − anchor))/bend is standard normal.
+def warped_of(model: "Lognormal3") -> Warped:
+    """Anchored at the median."""
+    return Warped(_NORMAL, model.loc, model.shape / model.scale, 1.0 / model.scale, 0.0)
 
-    Any point of the support can be the anchor. Anchoring at the extreme observation keeps every
-    digit of its gap from the threshold, which shrinks like exp(−shape²).
-    """
 
-    anchor: Array
-    bend: Array
-    slope: Array
-    score: Array
-
-    @classmethod
-    def of(cls, model: "Lognormal3") -> Self:
-        """Anchored at the median."""
-        return cls(model.loc, model.shape / model.scale, 1.0 / model.scale, 0.0)
-
-    def warp(self, t: Array) -> tuple[Array, Array]:
-        """log(1 + bend·(t − anchor))/bend, and whether t is inside the support."""
-        distance = t - self.anchor
-        outside = self.bend * distance <= -1.0
-        distance = jnp.where(outside, 0.0, distance)
-        return distance * log1prel(self.bend * distance), ~outside
-
-    def _logpdf(self, t: Array) -> Array:
-        warped, inside = self.warp(t)
-        jacobian = jnp.log(self.slope) - self.bend * warped
-        return jnp.where(
-            inside, _NORMAL.logpdf(self.score + self.slope * warped) + jacobian, -jnp.inf
-        )
-
-    def _tail(self, t: Array, side: float) -> Array:
-        warped, inside = self.warp(t)
-        beyond = jnp.where(side * self.bend > 0, 0.0, -jnp.inf)
-        return jnp.where(inside, _NORMAL.logsf(side * (self.score + self.slope * warped)), beyond)
-
-    def _logsf(self, t: Array) -> Array:
-        return self._tail(t, 1.0)
-
-    def _logcdf(self, t: Array) -> Array:
-        return self._tail(t, -1.0)
-
-    def score_at(self, t: Array) -> Array:
-        """The normal score of t, which is infinite beyond the threshold."""
-        warped, inside = self.warp(t)
-        return jnp.where(inside, self.score + self.slope * warped, -self.bend * jnp.inf)
-
-    def time_at_score(self, z: Array) -> Array:
-        warped = (z - self.score) / self.slope
-        return self.anchor + warped * exprel(self.bend * warped)
-
-    def parameters(self) -> tuple[Array, Array, Array]:
-        """The same law's loc, scale and shape."""
-        median = -self.score / self.slope
-        growth = self.bend * median
-        return (
-            self.anchor + median * exprel(growth),
-            jnp.exp(growth) / self.slope,
-            self.bend / self.slope,
-        )
+def parameters_of(law: Warped) -> tuple[Array, Array, Array]:
+    """The same law's loc, scale and shape."""
+    median = -law.score / law.slope
+    growth = law.bend * median
+    return law.anchor + median * exprel(growth), jnp.exp(growth) / law.slope, law.bend / law.slope
 
 
 @final
@@ -146,13 +96,13 @@ class Lognormal3(Family):
         return isinstance(null, Lognormal) and len(self.free) == 3
 
     def _logpdf(self, t: Array) -> Array:
-        return Warped.of(self)._logpdf(t)
+        return warped_of(self)._logpdf(t)
 
     def _logsf(self, t: Array) -> Array:
-        return Warped.of(self)._logsf(t)
+        return warped_of(self)._logsf(t)
 
     def _logcdf(self, t: Array) -> Array:
-        return Warped.of(self)._logcdf(t)
+        return warped_of(self)._logcdf(t)
 
     def _invert(self, logcdf: Array, logsf: Array) -> Array:
         z = _NORMAL.invert(logcdf, logsf)

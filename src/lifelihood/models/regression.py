@@ -9,12 +9,12 @@ import numpy as np
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.terms import Table, terms_of
 from lifelihood.data.variables import Variable, covariates_from
-from lifelihood.models.base import Model, Parameter, UnknownParameter, brief
+from lifelihood.models.base import Model, Parameter, UnknownParameter, brief, from_line
 from lifelihood.models.distribution import Distribution
 from lifelihood.models.family import Family
 from lifelihood.models.formulas import encode, learn, parsed
 from lifelihood.models.relations import Coefficient, Relation, design_matrix, keyed
-from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
+from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
 # Columns of the design matrices, by key.
@@ -28,9 +28,10 @@ _UNKNOWN = "…"
 class Regression(Model):
     """A family whose parameters follow formulas: `Regression(Weibull(), scale="arrhenius(temp)")`.
 
-    A positive parameter's logarithm is linear in its formula's terms, and any other parameter is
-    itself. The coefficients are named like `scale:Intercept`, and `replace` fixes them. In place
-    of a formula, a design matrix may be given; its coefficients are `scale:0`, `scale:1` and so on.
+    A positive parameter's logarithm is linear in its formula's terms, as is a fraction's logit, and
+    any other parameter itself. The coefficients are named like `scale:Intercept`, and `replace`
+    fixes them. In place of a formula, a design matrix may be given; its coefficients are
+    `scale:0`, `scale:1` and so on.
     """
 
     _family: Family
@@ -42,6 +43,8 @@ class Regression(Model):
     def __init__(self, model: Family, /, **formulas: str | Array) -> None:
         if not isinstance(model, Family):
             raise TypeError(f"a regression takes a family such as lh.Weibull(), not {model!r}")
+        if any(":" in name for name in model.params):
+            raise ValueError(f"a colon marks a coefficient, so rename the modes of {model!r}")
         fixed = {name: formulas.pop(name) for name in list(formulas) if ":" in name}
         model._require_known(formulas)
         if not formulas:
@@ -197,17 +200,14 @@ class Regression(Model):
 
     def _law(self, terms: Terms) -> Family:
         """The family with the parameters that these terms give."""
-        xp, values = array_module((self, terms)), self.params
+        values = self.params
         for parameter, _, _, coefficients in self._relations:
             parts = (
                 values[name] * (1.0 if key is None else terms[key])
                 for name, key in coefficients or ()
             )
             linear = sum(parts, np.float64(0.0))
-            with np.errstate(over="ignore"):
-                values[parameter] = (
-                    xp.exp(linear) if self._family._declared[parameter].positive else linear
-                )
+            values[parameter] = from_line(self._family._declared[parameter], linear)
         return replaced(self._family, **{name: values[name] for name in self._family.params})
 
     def at(self, conditions: Any = None, /, **columns: Any) -> Family:
@@ -266,13 +266,19 @@ def pooled_family(model: Any) -> Any:
     return replaced(family, **{name: model.params.get(name) for name in family.params})
 
 
-def with_family(model: Any, family: Model) -> Regression:
-    """A regression with the same formulas and coefficients, on a wider family."""
+def with_family(model: Any, family: Model, renamed: Mapping[str, str]) -> Regression:
+    """A regression with the same formulas and coefficients, on a wider family.
+
+    `renamed` gives that family's own name for any parameter.
+    """
+    relations = tuple(
+        r._replace(parameter=renamed.get(r.parameter, r.parameter)) for r in model._relations
+    )
     wider = replaced(model, _family=replaced(family, **dict.fromkeys(family.params)))
     coefficients = {name: value for name, value in model.params.items() if ":" in name}
-    related = [relation.parameter for relation in model._relations]
+    related = [relation.parameter for relation in relations]
     plain = {name: value for name, value in family.params.items() if name not in related}
-    return wider._rebuilt(model._relations, plain | coefficients)
+    return wider._rebuilt(relations, plain | coefficients)
 
 
 def coefficients_of(model: Model, parameter: str) -> tuple[Coefficient, ...]:

@@ -36,6 +36,9 @@ class System(Distribution, abc.ABC):
     def _is_positive(self) -> bool:
         return self.component._is_positive()
 
+    def _may_never_fail(self) -> bool:
+        return self.component._may_never_fail()
+
     def _ends(self) -> tuple[Array, Array]:
         return self.component._ends()
 
@@ -62,6 +65,12 @@ class Series(System):
     def _logcdf(self, t: Array) -> Array:
         return _complement_of_power(self.component._logsf(t), self.component._logcdf(t), self.n)
 
+    def _at_infinity(self) -> tuple[Array, Array]:
+        if not self._may_never_fail():
+            return super()._at_infinity()
+        ever, never = self.component._at_infinity()
+        return _complement_of_power(never, ever, self.n), self.n * never
+
     def _logpdf_at_zero(self) -> Array:
         return jnp.log(self.n) + self.component._logpdf_at_zero()
 
@@ -81,6 +90,12 @@ class Parallel(System):
 
     def _logsf(self, t: Array) -> Array:
         return _complement_of_power(self.component._logcdf(t), self.component._logsf(t), self.n)
+
+    def _at_infinity(self) -> tuple[Array, Array]:
+        if not self._may_never_fail():
+            return super()._at_infinity()
+        ever, never = self.component._at_infinity()
+        return self.n * ever, _complement_of_power(ever, never, self.n)
 
     def _invert(self, logcdf: Array, logsf: Array) -> Array:
         return self.component._invert(

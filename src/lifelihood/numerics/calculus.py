@@ -1,6 +1,7 @@
 """First and second derivatives, by forward-mode autodiff."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -45,6 +46,20 @@ def _along(function: Callable[[Sequence[Array]], Any], axis: int) -> Callable[..
     return with_slope
 
 
+@contextlib.contextmanager
+def _explaining() -> Iterator[None]:
+    try:
+        yield
+    except NotImplementedError as error:
+        if "igamma" not in str(error):
+            raise
+        raise NotImplementedError(
+            "JAX's gammainc and gammaincc have no second derivative in the shape. Write the "
+            "family's _logcdf with lh.log_gammainc, or its _logsf with lh.log_gammaincc"
+        ) from error
+
+
+@_explaining()
 def partials(
     function: Callable[[Sequence[Array]], Array], arguments: Sequence[Array], unrolled: bool = True
 ) -> Partials:
@@ -84,6 +99,7 @@ def partials(
     )
 
 
+@_explaining()
 def expand(
     function: Callable[[Sequence[Array]], Array], point: Array, unrolled: bool = True
 ) -> Quadratic:

@@ -23,3 +23,11 @@ def log_gamma(x: Array) -> Array:
     inverse = 1.0 / large
     series = (large - 0.5) * jnp.log(large) - large + inverse * polynomial(_STIRLING, inverse**2)
     return series + LOG_SQRT_TWO_PI - jnp.log(jnp.where(low, rising, 1.0))
+
+
+def stirling_remainder(inverse: Array) -> Array:
+    """What Stirling's formula lacks of log Γ(1/inverse). It is smooth down to an inverse of 0."""
+    large = inverse * _STIRLING_FROM <= 1.0
+    small, x = jnp.where(large, inverse, 0.0), 1.0 / jnp.where(large, 1.0, inverse)
+    direct = log_gamma(x) - (x - 0.5) * jnp.log(x) + x - LOG_SQRT_TWO_PI
+    return jnp.where(large, small * polynomial(_STIRLING, small**2), direct)

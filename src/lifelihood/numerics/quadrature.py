@@ -7,12 +7,16 @@ import numpy as np
 
 from lifelihood.runtime.precision import Array
 
-# The tanh-sinh rule on (0, 1), reaching to probabilities of 1e-275 at either end.
-_STEP = 1 / 64
-_NODES = _STEP * np.arange(-384, 385)
-_LOG_BELOW = -np.logaddexp(0.0, -np.pi * np.sinh(_NODES))
-_LOG_ABOVE = _LOG_BELOW[::-1]
-_WEIGHTS = _STEP * np.pi * np.cosh(_NODES) * np.exp(_LOG_BELOW + _LOG_ABOVE)
+
+def tanh_sinh(step: float, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The tanh-sinh rule on (0, 1): log p and log(1 − p) at each node, and its weight."""
+    nodes = step * np.arange(-round(reach / step), round(reach / step) + 1)
+    below = -np.logaddexp(0.0, -np.pi * np.sinh(nodes))
+    return below, below[::-1], step * np.pi * np.cosh(nodes) * np.exp(below + below[::-1])
+
+
+# It reaches to probabilities of 1e-275 at either end.
+_LOG_BELOW, _LOG_ABOVE, _WEIGHTS = tanh_sinh(1 / 64, 6.0)
 
 
 def integrate_probability(function: Callable[[Array, Array], Array], ndim: int) -> Array:

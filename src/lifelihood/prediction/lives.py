@@ -15,8 +15,13 @@ from lifelihood.estimation.status import has_estimate
 from lifelihood.estimation.targets import labelled
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Distribution, Model
-from lifelihood.models.interface import has_positive_support, parameter_shape, time_at
-from lifelihood.models.regression import relations_of
+from lifelihood.models.interface import (
+    has_positive_support,
+    may_never_fail,
+    parameter_shape,
+    time_at,
+)
+from lifelihood.models.regression import family_of, relations_of
 from lifelihood.numerics.logspace import softplus
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array, float64
@@ -71,6 +76,8 @@ def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below:
         reached = jnp.abs(excess) <= _CHANCE_TOLERANCE * jnp.minimum(wanted, 1 - wanted)
         found = jnp.where(reached & jnp.isfinite(life), life, jnp.nan)
         unreachable = [least > wanted, most < wanted]
+        if may_never_fail(law):
+            unreachable[1] |= (life == jnp.inf) & (excess > -_CHANCE_TOLERANCE)
         return jnp.select(unreachable, list(span), found), unreachable[0] | unreachable[1]
 
     return law.quantile(0.5), *jax.lax.map(bound, below), tuple(span)
@@ -122,10 +129,16 @@ def prediction_interval(
     nan, bounds = np.full(len(laws), np.nan), np.full((len(below), len(laws)), np.nan)
     blank = (nan, bounds, bounds > 0, (nan, nan), np.nan)
     usable = has_estimate(outcome_of(fit).reason)
-    found, record = each_sample(one, parts_of(fit)[1], usable, blank, design, replicates, seed)
+    found, record = each_sample(
+        one, parts_of(fit)[1], usable, blank, design, replicates, seed, asked
+    )
     median, values, is_open, span, failed = found
     if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
         record["notes"] += (_NO_BOUND,)
+    if may_never_fail(family_of(asked)) and np.any(
+        np.isinf(values) | np.isinf(median)[..., None, :]
+    ):
+        record["notes"] += ("inf stands for a unit that never fails",)
     record["notes"] += tuple(left_out(failed))
     failed = np.asarray(failed)[..., None, None]
     answer = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed)

@@ -22,7 +22,8 @@ from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import interval_of
 from lifelihood.models import Distribution, Model
-from lifelihood.models.interface import allows_zero, require_values
+from lifelihood.models.composite import parts_in
+from lifelihood.models.interface import allows_zero, is_same_family, require_values
 from lifelihood.numerics.random import fold_in
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.lifting import Lifted
@@ -66,6 +67,12 @@ def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
         if declared.positive:
             valid &= getattr(law, key) >= 0 if allows_zero(law) else getattr(law, key) > 0
     return law, jnp.where(valid, Status.OK, Status.NO_MAXIMUM)
+
+
+def _share_parameters(law: Any, truth: Any) -> bool:
+    if not isinstance(law, Model) or type(law) is not type(truth):
+        return False
+    return not parts_in(law) or is_same_family(law, truth)
 
 
 def _pvalue(name: str, test: Callable[[Any], Any], data: Data) -> Array:
@@ -142,9 +149,7 @@ class Setting:
                 self._targets_of(name, estimator, self.truth)
 
     def _targets_of(self, name: str, estimator: Any, law: Any) -> dict[str, Target]:
-        if self.plan.targets is None and (
-            type(law) is not type(self.truth) or not isinstance(law, Model)
-        ):
+        if self.plan.targets is None and not _share_parameters(law, self.truth):
             raise ValueError(
                 f"estimator {name!r} does not share the parameters of {self.truth!r}; say what to "
                 "compare with targets=, such as ['mean', 'B10']"

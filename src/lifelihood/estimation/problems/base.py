@@ -1,7 +1,7 @@
 """A maximisation problem: one model and one sample, in coordinates that suit a solver."""
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -9,11 +9,12 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.estimation.multistart import best_of
 from lifelihood.estimation.solvers import Peak, maximise
-from lifelihood.estimation.status import Reason
+from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Model
-from lifelihood.models.interface import log_probabilities, time_at
+from lifelihood.models.interface import log_probabilities, may_never_fail, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import totals
 from lifelihood.runtime.precision import Array
@@ -36,12 +37,14 @@ class Terrain(NamedTuple):
     `positive`: the coordinates that must stay above 0.
     `kinked`: it has corners, which `Problem.rounded` smooths.
     `singular`: it is unbounded for every sample, and the estimate is a local maximum.
+    `folded`: the coordinates whose sign means nothing, so that 0 is a boundary and has no slope.
     """
 
     concave: bool = False
     positive: tuple[int, ...] = ()
     kinked: bool = False
     singular: bool = False
+    folded: tuple[int, ...] = ()
 
 
 class Ranked(NamedTuple):
@@ -53,8 +56,17 @@ class Ranked(NamedTuple):
 
 # Below this log-probability of failure, the cumulative hazard equals the probability.
 _RARE = -36.0
+_BEYOND_ANY_LIFE = 1e100
 # Times that lie this near their mean, relative to its size, are all the same.
 _ROUNDING = 1e-14
+
+# A climb that found no maximum rules out one that is this much lower.
+_OUTCLIMBED = 1e-6
+_TRUNCATED = (
+    "the likelihood keeps rising as the lives grow longer. Units that had to fail by their cutoffs "
+    "show the early shape of the law, and these do not show how far it extends. Add the units "
+    "that survived, or fix the parameter that sets the scale"
+)
 
 _PROBLEMS: dict[type, list[type["Problem"]]] = {}
 
@@ -95,6 +107,12 @@ class Problem(abc.ABC):
         """Roughly how much longer than most this search takes."""
         return 1
 
+    @classmethod
+    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+        """A plainer message than the usual one for this reason, on one concrete sample."""
+        cut_off = getattr(data, "cutoff", None) is not None
+        return _TRUNCATED if cut_off and reason == Reason.RUNAWAY else None
+
     def __init__(self, model: Any, data: Any, reverse_safe: bool = False) -> None:
         self.model, self.data, self.reverse_safe = model, data, reverse_safe
         self.prepare()
@@ -134,8 +152,13 @@ class Problem(abc.ABC):
         return self.model_at(point)
 
     def ranked_quantile(self, point: Point, p: Array) -> Ranked:
-        life = time_at(self.law_at(point), jnp.log(p), jnp.log1p(-p))
-        return Ranked(life, life)
+        law = self.law_at(point)
+        life = time_at(law, jnp.log(p), jnp.log1p(-p))
+        if not may_never_fail(law):
+            return Ranked(life, life)
+        # Infinite lives rank by how far the units that can fail fall short, which gives a slope.
+        short = jnp.log(p) - log_probabilities(law, jnp.array(jnp.inf))[0]
+        return Ranked(jnp.where(short >= 0, _BEYOND_ANY_LIFE * (1.0 + short), life), life)
 
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         """A rank that rises with the reliability at t, then the log-cdf and the log-survival."""
@@ -174,6 +197,27 @@ class Problem(abc.ABC):
         peak = maximise(self.expand, self.start(), valid & (obstacle == Reason.OK), self.patience)
         reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
         return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
+
+    def starts(self) -> Array:
+        """A row for each start of `solve_from_each`."""
+        return self.start()[None]
+
+    def soundness(self, point: Array) -> Array:
+        """1 or more where a maximum would count, and near 0 where no climb should go on."""
+        return jnp.ones(())
+
+    def solve_from_each(
+        self, valid: Array, expand: Callable[[Array], Quadratic], local: bool, **options: Any
+    ) -> Solution:
+        """The best maximum from any start. Unless it may be `local`, none may climb higher."""
+        obstacle = self.obstacle()
+        active = valid & (obstacle == Reason.OK)
+        best, other = best_of(
+            expand, self.starts(), active, self.patience, self.soundness, **options
+        )
+        found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
+        reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
+        return Solution(jnp.where(found, best.point, other.point), best.at, reason)
 
     def admits(self, point: Array) -> Array:
         """Whether a maximum at this point would count."""

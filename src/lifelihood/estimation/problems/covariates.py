@@ -13,6 +13,7 @@ from lifelihood.estimation.problems.base import Point, Problem, Ranked
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Regression
+from lifelihood.models.base import from_line
 from lifelihood.models.interface import declared_parameters, filled, is_kinked
 from lifelihood.models.location_scale import LocationScale
 from lifelihood.models.regression import (
@@ -100,8 +101,7 @@ class OnCovariates(Problem):
                 else:
                     offset += getattr(self.model, name) * term
             linear = offset + jnp.sum(estimates[np.array(places, int)] * jnp.array(row, float))
-            logged = declared.positive and parameter in related
-            values[parameter] = jnp.exp(linear) if logged else linear
+            values[parameter] = from_line(declared, linear) if parameter in related else linear
         return replaced(family, **values)
 
     def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> Ranked:

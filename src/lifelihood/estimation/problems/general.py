@@ -20,27 +20,32 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.models import Exponential, Family, Model, Parameter
-from lifelihood.models.interface import declared_parameters
+from lifelihood.models.base import Proportion, from_line, to_line
+from lifelihood.models.interface import declared_parameters, is_log_time
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array
 
 _CANDIDATES = 96
+# A folded coordinate below this stands for a fraction within 1e-12 of 1.
+AT_THE_FOLD = 1e-6
 
 
-def natural_value(declared: Parameter, coordinate: Array, centre: Array, unit: Array) -> Array:
-    """A parameter from a coordinate that is of order 1 whatever the unit of time."""
-    size = unit**declared.time_power
-    if declared.positive:
-        return size * jnp.exp(coordinate)
-    return size * coordinate + (centre if declared.time_power == 1 else 0.0)
+def from_coordinate(declared: Parameter, coordinate: Array) -> Array:
+    """As `from_line`, but a fraction that can be 1 is 1/cosh², so that 1 is an ordinary point."""
+    if is_folded(declared):
+        return 1.0 / (1.0 + jnp.sinh(coordinate) ** 2)
+    return from_line(declared, coordinate)
 
 
-def coordinate_of(declared: Parameter, value: Array, centre: Array, unit: Array) -> Array:
-    """The inverse of `natural_value`."""
-    size = unit**declared.time_power
-    if declared.positive:
-        return jnp.log(value / size)
-    return (value - (centre if declared.time_power == 1 else 0.0)) / size
+def to_coordinate(declared: Parameter, value: Array) -> Array:
+    """The inverse of `from_coordinate`."""
+    if is_folded(declared):
+        return jnp.arcsinh(jnp.sqrt((1.0 - value) / value))
+    return to_line(declared, value)
+
+
+def is_folded(declared: Parameter) -> bool:
+    return isinstance(declared, Proportion) and declared.reaches_one
 
 
 def time_scale(rows: Rows, positive: bool) -> tuple[Array, Array]:
@@ -68,21 +73,29 @@ class GeneralProblem(Problem, family=Family):
         self.unrolled = self.rows.simple and len(self.model.free) < 3
         self.centre, self.unit = time_scale(self.rows, self.model.positive_support)
 
+    def _frame(self, name: str) -> tuple[Parameter, Array, Array]:
+        """A parameter's declaration, and the origin and size that make it of order 1."""
+        declared = declared_parameters(self.model)[name]
+        origin = self.centre if declared.time_power == 1 and not declared.positive else 0.0
+        origin = jnp.log(self.unit) if is_log_time(self.model, name) else origin
+        return declared, origin, self.unit**declared.time_power if declared.time_power else 1.0
+
     def parameters(self, point: Point) -> list[Array]:
-        coordinates = dict(zip(self.model.free, point, strict=True))
-        return [
-            natural_value(declared, coordinates.get(name, 0.0), self.centre, self.unit)
-            for name, declared in declared_parameters(self.model).items()
-        ]
+        coordinates, values = dict(zip(self.model.free, point, strict=True)), []
+        for name in self.model.params:
+            declared, origin, size = self._frame(name)
+            values.append(origin + size * from_coordinate(declared, coordinates.get(name, 0.0)))
+        return values
 
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
 
     def point_of(self, model: Family) -> Array:
-        declared, frame = declared_parameters(model), (self.centre, self.unit)
-        return jnp.array(
-            [coordinate_of(declared[k], getattr(model, k), *frame) for k in self.model.free]
-        )
+        coordinates = []
+        for name in self.model.free:
+            declared, origin, size = self._frame(name)
+            coordinates.append(to_coordinate(declared, (getattr(model, name) - origin) / size))
+        return jnp.array(coordinates, float)
 
     def start(self) -> Array:
         """The best of a fixed scatter of points, some of which guess at an undeclared dimension."""
@@ -152,6 +165,9 @@ class ExponentialProblem(_MeanLife, family=Exponential):
 
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
+
+    def verdict(self, peak: Peak) -> Array:
+        return super().verdict(peak) if self.rows.window is None else Problem.verdict(self, peak)
 
     def obstacle(self) -> Array:
         if not self.model.free:

@@ -56,11 +56,7 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
     def prepare(self) -> None:
         super().prepare()
         rows = self.rows
-        used = rows.counts > 0
-        bounds = [(rows.time, used), (rows.upper, used)]
-        if rows.entered is not None:
-            bounds.append((rows.entry, rows.entered > 0))
-        self.knots = jnp.concatenate([jnp.where(u, t, jnp.inf) for t, u in bounds if t is not None])
+        self.knots = jnp.concatenate([jnp.where(used, t, jnp.inf) for t, used in rows.bounds()])
         self.negligible = 1e-13 * total(rows.counts)
         self.median = jax.lax.stop_gradient(_median(rows.time, rows.counts))
 
@@ -122,7 +118,7 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
 
     def _bracket(self, active: Array) -> tuple[Array, Array]:
         """Without truncation the profile has one top. With it, start from the best probe."""
-        if self.rows.entry is None:
+        if not self.rows.truncated:
             return jnp.array(-_FARTHEST), jnp.array(_FARTHEST)
 
         def height(loc: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from lifelihood.data.interface import is_truncated
 from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.covariates import (
@@ -58,7 +59,7 @@ class LinearProblem(OnCovariates, family=Regression):
     @classmethod
     def terrain(cls, model: Any, data: Any) -> Terrain:
         has_slope = standard_form(pooled_family(model)).spread is None
-        return Terrain(concave=data.entry is None, positive=(len(model.free) - 1,) * has_slope)
+        return Terrain(concave=not is_truncated(data), positive=(len(model.free) - 1,) * has_slope)
 
     def prepare(self) -> None:
         self.family = family = pooled_family(self.model)
@@ -166,7 +167,7 @@ class LinearProblem(OnCovariates, family=Regression):
         return first_reason(
             (slope < _SLOPES[0], Reason.NO_TREND),
             (slope > _SLOPES[1], Reason.NO_SPREAD),
-            (peak.levelled | (flat & (self.data.entry is None)), Reason.RUNAWAY),
+            (peak.levelled | (flat & (not self.rows.truncated)), Reason.RUNAWAY),
             (True, super().verdict(peak)),
         )
 

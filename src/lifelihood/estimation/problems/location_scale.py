@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from lifelihood.data.interface import is_truncated
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.problems.base import (
     Point,
@@ -44,8 +45,12 @@ class LocationScaleProblem(Problem, family=LocationScale):
 
     model: LocationScale
 
+    def reference(self) -> LocationScale:
+        """The family that sets the axis of time, the start and the obstacles."""
+        return self.model
+
     def prepare(self) -> None:
-        model = self.model
+        model = self.reference()
         self.standard, self.location, self.spread = standard_form(model)
         rows = Rows.of(self.data, model.positive_support, self.reverse_safe)
         rows = rows.mapped(lambda t: on_axis(model, t))
@@ -109,7 +114,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
     @classmethod
     def terrain(cls, model: Any, data: Any) -> Terrain:
         slope = (len(model.free) - 1,) if standard_form(model).spread is None else ()
-        return Terrain(concave=data.entry is None, positive=slope)
+        return Terrain(concave=not is_truncated(data), positive=slope)
 
     def ranked_quantile(self, point: Point, p: Array) -> Ranked:
         law = self.law(point)
@@ -143,7 +148,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
         else:
             offset = (units[RIGHT] - units[LEFT]) / everyone * standard.sd
         point = self.join(offset, slope)
-        right_censored = set(rows.weights) == {EXACT, RIGHT} and rows.entry is None
+        right_censored = set(rows.weights) == {EXACT, RIGHT} and not rows.truncated
         if standard.linear_score and right_censored and len(point) == 2:
             given = jax.lax.stop_gradient(
                 (rows.time, rows.weight(EXACT), rows.weight(RIGHT), point)
@@ -155,7 +160,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
         rows, open_kind = self.rows, RIGHT if side > 0 else LEFT
         ended = sum(units for kind, units in self.units.items() if kind != open_kind)
         y, counts = side * rows.time, rows.counts
-        one_open_end = set(rows.weights) <= {EXACT, open_kind} and rows.entry is None
+        one_open_end = set(rows.weights) <= {EXACT, open_kind} and not rows.truncated
         if one_open_end and self.spread is None and self.location is None:
             farthest = side * self.standardised(self.overlap[0 if side > 0 else 1])
             offset, slope = profile_maximum(*jax.lax.stop_gradient((y, counts, farthest, slope)))
@@ -174,7 +179,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
             else:
                 inside = (highest_lower <= self.location) & (self.location <= lowest_upper)
                 cases.append((inside, Reason.NO_SPREAD))
-            if rows.entry is None and (LEFT in rows.weights or self.location is not None):
+            if not rows.truncated and (LEFT in rows.weights or self.location is not None):
                 cases.append((self._prefers_infinite_spread(), Reason.NO_TREND))
         return first_reason(*cases)
 
@@ -193,6 +198,6 @@ class LocationScaleProblem(Problem, family=LocationScale):
         return unbounded & (total(trend) <= 1e-12 * total(jnp.abs(trend)))
 
     def verdict(self, peak: Peak) -> Array:
-        if self.rows.entry is None:
+        if not self.rows.truncated:
             return jnp.array(Reason.NOT_CONVERGED)
         return super().verdict(peak)

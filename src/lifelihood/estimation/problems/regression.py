@@ -6,22 +6,34 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from lifelihood.data.interface import plain
+from lifelihood.data.interface import cause_of, plain, with_cause
 from lifelihood.data.lifetimes import EXACT
-from lifelihood.estimation.problems.base import Point, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.composite import at_folds
 from lifelihood.estimation.problems.covariates import (
     Block,
     OnCovariates,
     block_of,
     follows_location_alone,
 )
-from lifelihood.estimation.problems.general import time_scale
+from lifelihood.estimation.problems.general import (
+    AT_THE_FOLD,
+    from_coordinate,
+    is_folded,
+    time_scale,
+    to_coordinate,
+)
+from lifelihood.estimation.problems.kinks import roundings, sharpened
 from lifelihood.estimation.solvers import Peak, maximise
+from lifelihood.estimation.soundness import soundness_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.kinks import rounded_corners
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Family, Regression
+from lifelihood.models.base import from_line, to_line
+from lifelihood.models.composite import parts_in
 from lifelihood.models.interface import declared_parameters, is_kinked
 from lifelihood.models.regression import (
     pooled_family,
@@ -32,20 +44,9 @@ from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
-# Kinks are rounded off by so many heights in turn, with one search starting the next. They fall
-# from a row's mean count to the least height, or to this share of that count if that is more.
-_ROUNDINGS, _LEAST_ROUNDING, _LEAST_SHARE = 8, 1e-7, 1e-10
-# Between kinks there is no curvature, so this share of the gradient's length stands in for it.
-_DAMPING = 0.02
 # A failure's density, per unit of time, beyond which a search that stopped was heading for no
 # spread; and beyond which even a maximum is made of rounding error.
 _COLLAPSING, _COLLAPSED = 1e6, 1e12
-
-
-def _damped(at: Quadratic) -> Quadratic:
-    """Levenberg's damping, which vanishes at a maximum."""
-    damping = _DAMPING * jnp.linalg.norm(at.gradient)
-    return at._replace(hessian=at.hessian - damping * jnp.eye(len(at.gradient)))
 
 
 class RegressionProblem(OnCovariates, family=Regression):
@@ -66,24 +67,38 @@ class RegressionProblem(OnCovariates, family=Regression):
     def terrain(cls, model: Any, data: Any) -> Terrain:
         pooled = pooled_family(model)
         own = problem_for(pooled, data).terrain(pooled, data)
-        return Terrain(kinked=own.kinked, singular=own.singular)
+        declared = declared_parameters(model)
+        folded = (i for i, name in enumerate(model.free) if is_folded(declared[name]))
+        return Terrain(kinked=own.kinked, singular=own.singular, folded=tuple(folded))
 
     def prepare(self) -> None:
-        self.family, data = pooled_family(self.model), jax.lax.stop_gradient(plain(self.data))
+        self.family = pooled_family(self.model)
         self.rows = Rows.of(self.data, self.family.positive_support, self.reverse_safe)
         self.unrolled = self.rows.simple and len(self.family.free) < 3
-        pooled = problem_for(self.family, data)(jax.lax.stop_gradient(self.family), data)
+        pooled = self._pooled()
         first, self.blocks = pooled.model_at(tuple(pooled.start())), {}
         self.unit = unit = time_scale(self.rows, self.family.positive_support)[1]
         for name in self.family.free:
             declared, value = declared_parameters(first)[name], getattr(first, name)
             value = 0.0 if name in self._released_last else value
-            block = block_of(
-                self.model, name, self.data, jnp.log(value) if declared.positive else value
-            )
+            block = block_of(self.model, name, self.data, self._to_line(name, value))
             self.blocks[name] = block._replace(
                 unit=1.0 if declared.positive else unit**declared.time_power
             )
+
+    def _pooled(self) -> Problem:
+        """The family's own problem, with no covariates."""
+        data = with_cause(plain(self.data), cause_of(self.data))
+        return problem_for(self.family, data)(*jax.lax.stop_gradient((self.family, data)))
+
+    def _to_line(self, name: str, value: Array) -> Array:
+        """A parameter on the scale of its predictor."""
+        convert = to_coordinate if name in self.model.params else to_line
+        return convert(declared_parameters(self.family)[name], value)
+
+    def _from_line(self, name: str, linear: Array) -> Array:
+        convert = from_coordinate if name in self.model.params else from_line
+        return convert(declared_parameters(self.family)[name], linear)
 
     @property
     def _released_last(self) -> list[str]:
@@ -92,7 +107,8 @@ class RegressionProblem(OnCovariates, family=Regression):
         names = (
             k for k in self.family.free if not (declared[k].positive or declared[k].time_power)
         )
-        return list(names) if self.terrain(self.model, self.data).singular else []
+        staged = self.terrain(self.model, self.data).singular and not parts_in(self.family)
+        return list(names) if staged else []
 
     def _ordered(self) -> list[tuple[str, Block]]:
         return [(name, self.blocks[name]) for name in self.family.free]
@@ -105,11 +121,8 @@ class RegressionProblem(OnCovariates, family=Regression):
         values = {}
         for (name, block), predictor in zip(self._ordered(), predictors, strict=True):
             linear = block.offset + block.basis.at(block.origin) + block.unit * predictor
-            values[name] = jnp.exp(linear) if self._is_positive(name) else linear
+            values[name] = self._from_line(name, linear)
         return replaced(self.family, **values)
-
-    def _is_positive(self, name: str) -> bool:
-        return declared_parameters(self.family)[name].positive
 
     def _terms(self, predictors: Sequence[Array], rounding: Array | None = None) -> Array:
         law: Any = self._law(predictors)
@@ -141,26 +154,48 @@ class RegressionProblem(OnCovariates, family=Regression):
         ends = [0, *itertools.accumulate(len(block.origin) for _, block in self._ordered())]
         for (name, block), own in zip(self._ordered(), itertools.pairwise(ends), strict=True):
             found = block.coefficients(vector[slice(*own)])
-            parts.append(jnp.exp(found) if self._is_logged(name) else found)
+            # With no formula, users see the parameter itself and not its predictor.
+            parts.append(self._from_line(name, found) if name in self.model.params else found)
         return jnp.concatenate(parts)
-
-    def _is_logged(self, name: str) -> bool:
-        """Whether it has no formula, so that users see the parameter and not its logarithm."""
-        return name in self.model.params and self._is_positive(name)
 
     def point_of(self, model: Regression) -> Array:
         parts = []
         for name, block in self._ordered():
             found = self.free_coefficients(model, name)
-            parts.append(block.point_of(jnp.log(found) if self._is_logged(name) else found))
+            found = self._to_line(name, found) if name in self.model.params else found
+            parts.append(block.point_of(found))
         return jnp.concatenate(parts)
 
     def start(self) -> Array:
         return jnp.zeros(len(self.model.free))
 
+    def starts(self) -> Array:
+        pooled = self._pooled()
+
+        def point(start: Array) -> Array:
+            first, parts = pooled.model_at(tuple(start)), []
+            for name, block in self._ordered():
+                near = self._to_line(name, getattr(first, name)) - block.offset
+                parts.append((block.basis.projection(near) - block.origin) / block.unit)
+            return jnp.concatenate(parts)
+
+        return jax.vmap(point)(pooled.starts())
+
+    def soundness(self, point: Array) -> Array:
+        law = self._law(predictors_at(self._predictors(), point))
+        return soundness_of(self.family, law, self.rows)
+
+    def on_boundary(self, point: Array) -> Array:
+        edge, estimates = np.zeros(len(point), bool), self.estimates(point)
+        edge[list(self.terrain(self.model, self.data).folded)] = True
+        return edge & (estimates > 1.0 - AT_THE_FOLD**2) if edge.any() else jnp.asarray(edge)
+
     def solve(self, valid: Array) -> Solution:
         if self._kinked:
-            solution = self._solve_over_kinks(valid)
+            solution = sharpened(self, self.rows, self.start(), self.obstacle(), valid)
+        elif parts_in(self.family):
+            local = self.terrain(self.model, self.data).singular
+            solution = at_folds(self, self.solve_from_each(valid, self.expand, local))
         else:
             solution = self._solve_in_stages(valid) if self._released_last else super().solve(valid)
         reason = solution.reason
@@ -202,28 +237,8 @@ class RegressionProblem(OnCovariates, family=Regression):
         reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
         return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
 
-    def _roundings(self) -> Array:
-        exact = jax.lax.stop_gradient(self.rows.weight(EXACT))
-        count = jnp.maximum(total(exact) / jnp.maximum(total(jnp.sign(exact)), 1.0), 1.0)
-        least = jnp.maximum(_LEAST_ROUNDING, _LEAST_SHARE * count)
-        return count * (least / count) ** jnp.linspace(0.0, 1.0, _ROUNDINGS)
-
-    def _solve_over_kinks(self, valid: Array) -> Solution:
-        """Whether a maximum exists shows at the first rounding, and the rest only sharpen it."""
-        obstacle, widths = self.obstacle(), self._roundings()
-
-        def sharpen(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
-            point, reason = state
-            active = valid & (reason == Reason.OK)
-            peak = maximise(lambda x: _damped(self.rounded(x, width)), point, active, self.patience)
-            found = peak.converged | ((width < widths[0]) & (peak.gain < widths[-1]))
-            return (peak.point, jnp.where(active & ~found, self.verdict(peak), reason)), None
-
-        point, reason = jax.lax.scan(sharpen, (self.start(), obstacle), widths)[0]
-        return Solution(point, self.expand(point), reason)
-
     def stationarity(self, point: Array) -> Array:
-        return self.rounded(point, self._roundings()[-1]).gradient
+        return self.rounded(point, roundings(self.rows)[-1]).gradient
 
     def information(self, point: Array, at: Quadratic) -> Array:
         """As for a plain Laplace fit, squared scores stand in for the curvature in the kinks."""

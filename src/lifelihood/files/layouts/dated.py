@@ -35,9 +35,10 @@ def _are_dates(table: Table) -> bool:
 def _calendar(table: Table) -> _Clock:
     options, columns = table.options, table.columns
     dated = {r: column for r, column in columns.items() if r in ("start", "end", "last_inspected")}
-    if entry := columns.get("entry"):
-        like_start = holds_day_numbers(entry) and holds_day_numbers(columns["start"])
-        dated |= {"entry": entry} if holds_dates(entry) or like_start else {}
+    for role in ("entry", "cutoff"):
+        if limit := columns.get(role):
+            like_start = holds_day_numbers(limit) and holds_day_numbers(columns["start"])
+            dated |= {role: limit} if holds_dates(limit) or like_start else {}
     dates = Dates(dated.values(), options.date_order, table.roles.sheet.counts_from_1904)
     moments = {role: dates.read(column) for role, column in dated.items()}
     as_of = None if options.as_of is None else dates.given(options.as_of)
@@ -78,11 +79,12 @@ def build(table: Table) -> Built:
         )
         end = np.where(running, as_of, end)
 
-    def age_at(role: str) -> np.ndarray | None:
-        if role not in moments:
-            return None
+    def age_at(role: str) -> np.ndarray:
         ages = (moments[role] - start) / unit
+        if role == "cutoff":
+            return np.where(np.isnan(ages), np.inf, ages)
         return np.where(ages > 0 if role == "entry" else ages >= 0, ages, -np.inf)
 
-    bounds = bounds_at(table, (end - start) / unit, kinds, age_at("last_inspected"))
-    return table.lifetimes(*bounds, age_at("entry"))
+    ages = {role: age_at(role) for role in moments.keys() - {"start", "end"}}
+    bounds = bounds_at(table, (end - start) / unit, kinds, ages.pop("last_inspected", None))
+    return table.lifetimes(*bounds, **ages)

@@ -10,13 +10,18 @@ from lifelihood.files import statuses
 from lifelihood.files.dates import holds_dates, seconds_in
 from lifelihood.files.names import SUMMARY, is_scaled, unit_in
 from lifelihood.files.numbers import Numbers, is_numeric
-from lifelihood.files.roles import GIVEN, Roles
+from lifelihood.files.roles import GIVEN, IN_DOUBT, Roles
 from lifelihood.files.sheet import Column, quoted
 from lifelihood.files.statuses import CENSORED, FAILED, INTERVAL, LEFT, RIGHT, UNSTATED
 
 # The roles that hold ages, and those that hold any numbers.
-_AGES = "time lower upper last_inspected entry start end x y duration failures suspensions"
+_AGES = "time lower upper last_inspected entry cutoff start end x y duration failures suspensions"
 _NUMBERS = f"{_AGES} count units limit"
+_TRUNCATIONS = {
+    mark: role
+    for role, marks in {"entry": "left l", "cutoff": "right r", "none": "exact e none"}.items()
+    for mark in marks.split()
+} | {"": "entry"}
 _CLOCK_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
 
 
@@ -158,27 +163,59 @@ class Table:
         meanings = [RIGHT if c in marks else FAILED if c else UNSTATED for c in cells]
         return np.array(meanings, np.int8)[rows]
 
-    def _entry(self) -> np.ndarray | None:
-        if "entry" not in self.columns:
-            return None
-        entry = self.number("entry", -np.inf)
-        if marks := self.columns.get("truncation"):
+    def _truncation(self, dated: dict[str, np.ndarray]) -> dict[str, np.ndarray | None]:
+        """Entries and cutoffs. They may share one column, if another says which each row has."""
+        limits: dict[str, np.ndarray | None] = {}
+        for role, open_end in (("entry", -np.inf), ("cutoff", np.inf)):
+            is_age = role in self.columns and role not in dated
+            limits[role] = self.number(role, open_end) if is_age else dated.get(role)
+        if (marks := self.columns.get("truncation")) and (times := limits["entry"]) is not None:
             cells, rows = marks.distinct
-            is_none = [statuses.code_of(cell) in ("exact", "e", "none") for cell in cells]
-            for cell, none in zip(cells, is_none, strict=True):
-                if not none and statuses.code_of(cell) not in ("", "left", "l"):
-                    marks.refuse_distinct(cell, "is no kind of truncation; write Left or None")
-            entry = np.where(np.array(is_none)[rows], -np.inf, entry)
-        return entry
+            sides = [_TRUNCATIONS.get(statuses.code_of(cell)) for cell in cells]
+            for cell, side in zip(cells, sides, strict=True):
+                if side is None or (side == "cutoff" and "cutoff" in self.columns):
+                    marks.refuse_distinct(
+                        cell, "is no kind of truncation; write Left, Right or None"
+                    )
+            own = np.array(sides)[rows]
+            limits["entry"] = np.where(own == "entry", times, -np.inf)
+            if "cutoff" in sides:
+                self.columns["entry"].refuse_any(
+                    (own == "cutoff") & np.isinf(times), "needs a time"
+                )
+                limits["cutoff"] = np.where(own == "cutoff", times, np.inf)
+                limits["entry"] = limits["entry"] if "entry" in sides else None
+                self.notes.append(f"rows marked Right in {quoted(marks.name)} are right-truncated")
+        return limits
 
-    def lifetimes(
-        self, lower: np.ndarray, upper: np.ndarray, entry: np.ndarray | None = None
-    ) -> Built:
-        """A row of data for each row of the sheet, with its count and its entry."""
+    def _checked_cutoff(
+        self, lower: np.ndarray, upper: np.ndarray, cutoff: np.ndarray
+    ) -> np.ndarray | None:
+        column = self.columns.get("cutoff") or self.columns["entry"]
+        name = quoted(column.name)
+        if self.roles.reasons.get("cutoff") == IN_DOUBT:
+            if np.any(upper > cutoff):
+                del self.columns["cutoff"]
+                self.roles.spare.append(column)
+                return None
+            if np.all(cutoff == cutoff[0]):
+                self.doubts.append(
+                    f"column {name} was taken as right truncation: units that had not failed by "
+                    f"then are missing from the data. If so, give cutoff={name}; if not, give "
+                    f"ignore={name}"
+                )
+        outlived = (lower > cutoff) | ((lower == cutoff) & (lower < upper))
+        column.refuse_any(outlived, "is a right truncation, but the unit had not failed by then")
+        return cutoff
+
+    def lifetimes(self, lower: np.ndarray, upper: np.ndarray, **dated: np.ndarray) -> Built:
+        """A row of data for each row of the sheet. An entry or a cutoff may have been `dated`."""
         count = self.at_least("count", 0) if "count" in self.columns else None
-        entry = self._entry() if entry is None else entry
+        entry, cutoff = self._truncation(dated).values()
         if entry is not None:
             late = entry > np.where(upper < np.inf, upper, lower)
             late |= (entry == upper) & (lower < upper)
             self.columns["entry"].refuse_any(late, "is after the unit's exit")
-        return Built(narrowed(Lifetimes.interval(lower, upper, count, entry)))
+        if cutoff is not None:
+            cutoff = self._checked_cutoff(lower, upper, cutoff)
+        return Built(narrowed(Lifetimes.interval(lower, upper, count, entry, cutoff)))

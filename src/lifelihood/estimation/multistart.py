@@ -1,0 +1,70 @@
+"""Newton's method from each of several starts, for likelihoods with more than one maximum."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from lifelihood.estimation.solvers import Ascent, Newton, Peak, peak_of
+from lifelihood.numerics.calculus import Quadratic
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
+
+# A climb is given up where its soundness falls below this.
+_HOPELESS = 0.05
+# A later maximum replaces an earlier one only if it is this much higher.
+_HIGHER = 1e-8
+
+
+class _Tour(NamedTuple):
+    """The climb from the start at `place` has taken `steps` to reach `point`."""
+
+    place: Array
+    steps: Array
+    point: Array
+    ascent: Ascent
+    best: Peak
+    other: Peak
+
+
+def best_of(
+    expand: Callable[[Array], Quadratic],
+    starts: Array,
+    active: Array,
+    patience: int,
+    soundness: Callable[[Array], Array],
+    relabelled: Callable[[Array], Array] | None = None,
+    until_found: bool = False,
+) -> tuple[Peak, Peak]:
+    """The highest maximum whose `soundness` is 1 or more, and the highest end of any other climb.
+
+    Either has a value of −inf if there is none. The best is climbed once more from its `relabelled`
+    form. With `until_found`, the first maximum ends the search.
+
+    One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
+    a batch wait for one another only at the end.
+    """
+    newton, count = Newton(expand, patience), len(starts)
+    fresh = newton.init_state(starts[0], True)
+    last = count - 1 if relabelled is None else count
+
+    def advance(tour: _Tour) -> _Tour:
+        point, ascent = newton.update(tour.point, tour.ascent)
+        sound, peak = soundness(point), peak_of(point, ascent)
+        ended = (ascent.error <= newton.tol) | (tour.steps >= patience) | (sound < _HOPELESS)
+        counts = ended & peak.converged & (sound >= 1)
+        higher = (peak.at.value > tour.best.at.value + _HIGHER) | (tour.place == count)
+        best = select(counts & higher, peak, tour.best)
+        other = select(ended & ~counts & (peak.at.value > tour.other.at.value), peak, tour.other)
+        place = jnp.where(counts & until_found, last + 1, tour.place + ended)
+        start = jnp.sum(jnp.where(jnp.arange(count)[:, None] == place, starts, 0.0), axis=0)
+        if relabelled is not None:
+            start = jnp.where(place < count, start, relabelled(best.point))
+        point, ascent = select(ended, (start, fresh), (point, ascent))
+        return _Tour(place, jnp.where(ended, 0, tour.steps + 1), point, ascent, best, other)
+
+    none = peak_of(jnp.full_like(starts[0], jnp.nan), fresh)
+    first = _Tour(jnp.int32(0), jnp.int32(0), starts[0], fresh, none, none)
+    tour = jax.lax.while_loop(lambda tour: active & (tour.place <= last), advance, first)
+    return tour.best, tour.other

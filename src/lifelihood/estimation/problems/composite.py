@@ -1,0 +1,173 @@
+"""What the searches share for models that are made of other models."""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import lifetimes_of_kinds, with_cause
+from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.variables import Variable
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, is_folded
+from lifelihood.estimation.problems.kinks import damped, roundings, sharpened
+from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.soundness import soundness_of
+from lifelihood.estimation.status import Reason
+from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
+from lifelihood.models import Family
+from lifelihood.models.composite import parts_in, with_rounded_corners
+from lifelihood.models.interface import declared_parameters, filled, has_corners
+from lifelihood.models.mixture import holds_mixture, in_order
+from lifelihood.numerics.calculus import Quadratic, expand
+from lifelihood.numerics.linalg import total
+from lifelihood.runtime.precision import Array
+
+_AT_ONE = (
+    "the fraction is 1 at the maximum, so the data show no units that cannot fail. It has no "
+    "standard error, and the others' hold it at 1"
+)
+_COLLAPSED = (
+    "no start led to a maximum at which every component stands. One collapses onto a few times, "
+    "loses its share or merges with another. Fit fewer components, or fix a component's shape"
+)
+
+
+class Sketch(NamedTuple):
+    """Data that are good enough for a start: units that `fail` or still `run` at some `times`.
+
+    An interval's failures are put in its middle, and truncation is left out.
+    """
+
+    times: Array
+    fail: Array
+    run: Array
+    cause: Variable | None
+
+    @classmethod
+    def of(cls, rows: Rows, positive: bool) -> Self:
+        halved = positive & (rows.weight(LEFT) > 0)
+        times = jnp.where(halved, 0.5 * rows.middle, rows.middle)
+        sketch = cls(times, rows.weight(EXACT, LEFT, INTERVAL), rows.weight(RIGHT), rows.cause)
+        return jax.lax.stop_gradient(sketch)
+
+    def starts_of(self, part: Family) -> Family:
+        """The part at each of its own starts on these data, with a first axis for those."""
+        kept = jnp.tile((self.times > 0) | (not part.positive_support), 2)
+        data = lifetimes_of_kinds(
+            {EXACT, RIGHT},
+            jnp.tile(self.times, 2),
+            jnp.append(self.times, jnp.full_like(self.times, jnp.inf)),
+            jnp.where(kept, jnp.append(self.fail, self.run), 0.0),
+        )
+        data = with_cause(data, jax.tree.map(lambda codes: jnp.tile(codes, 2), self.cause))
+        if not part.free:
+            return jax.tree.map(lambda value: jnp.asarray(value)[None], part)
+        problem = problem_for(part, data)(part, data)
+        starts = problem.starts() if parts_in(part) else problem.start()[None]
+        return jax.vmap(lambda point: problem.model_at(tuple(point)))(starts)
+
+
+def at_folds(problem: Problem, solution: Solution) -> Solution:
+    """The solution, marked as on the boundary if a fraction is 1."""
+    edge = (solution.reason == Reason.OK) & jnp.any(problem.on_boundary(solution.point))
+    return solution._replace(reason=jnp.where(edge, Reason.BOUNDARY, solution.reason))
+
+
+class CompositeProblem(GeneralProblem):
+    """It climbs from several starts, which share the units among the parts in different ways."""
+
+    model: Any
+    patience = 300
+
+    @abc.abstractmethod
+    def starting_models(self, sketch: Sketch) -> Family:
+        """The model at each start, with first axes for those. The first is off any boundary."""
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        return 8
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        declared, parts = declared_parameters(model), (p for p in parts_in(model) if p.free)
+        singular = any(problem_for(part, data).terrain(part, data).singular for part in parts)
+        return Terrain(
+            kinked=has_corners(model),
+            singular=singular or holds_mixture(model),
+            folded=tuple(i for i, name in enumerate(model.free) if is_folded(declared[name])),
+        )
+
+    @classmethod
+    def explanation(cls, model: Any, data: Lifetimes, reason: int) -> str | None:
+        if reason == Reason.NO_LOCAL_MAXIMUM and holds_mixture(model):
+            return _COLLAPSED
+        return _AT_ONE if reason == Reason.BOUNDARY else super().explanation(model, data, reason)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.unrolled = False
+
+    def starts(self) -> Array:
+        if not self.model.free:
+            return jnp.zeros((1, 0))
+        models = self.starting_models(Sketch.of(self.rows, self.model.positive_support))
+        values = jnp.broadcast_arrays(*(getattr(models, name) for name in self.model.free))
+        flat = jnp.stack(values, axis=-1).reshape(-1, len(values))
+        return jax.lax.stop_gradient(jax.vmap(lambda x: self.point_of(filled(self.model, x)))(flat))
+
+    def start(self) -> Array:
+        return self.starts()[0]
+
+    def soundness(self, point: Array) -> Array:
+        return soundness_of(self.model, self.model_at(tuple(point)), self.rows)
+
+    def on_boundary(self, point: Array) -> Array:
+        folded = np.isin(np.arange(len(point)), self.terrain(self.model, self.data).folded)
+        return folded & (jnp.abs(point) < AT_THE_FOLD)
+
+    def _rounded_at(self, point: Point, width: Array) -> Family:
+        each = width / jnp.maximum(total(self.rows.weight(EXACT)), 1.0)
+        return with_rounded_corners(self.model_at(point), each)
+
+    def rounded(self, point: Array, width: Array) -> Quadratic:
+        if not has_corners(self.model):
+            return self.expand(point)
+        return expand(lambda at: rows_loglik(self._rounded_at(at, width), self.rows), point, False)
+
+    def stationarity(self, point: Array) -> Array:
+        return self.rounded(point, roundings(self.rows)[-1]).gradient
+
+    def information(self, point: Array, at: Quadratic) -> Array:
+        """With corners, squared scores stand in for the curvature that lies in them."""
+        if not has_corners(self.model):
+            return -at.hessian
+        scores = jax.jacfwd(lambda x: row_logliks(self.model_at(tuple(x)), self.rows))(point)
+        counts = jnp.where(self.rows.counts > 0, self.rows.counts, 1.0)
+        return (scores.T / counts) @ scores
+
+    def verdict(self, peak: Peak) -> Array:
+        if self.terrain(self.model, self.data).singular:
+            return jnp.array(Reason.NO_LOCAL_MAXIMUM)
+        return super().verdict(peak)
+
+    def _in_order(self, point: Array) -> Array:
+        return self.point_of(in_order(self.model, self.model_at(tuple(point))))
+
+    def solve(self, valid: Array) -> Solution:
+        if not self.model.free:
+            return Problem.solve(self, valid)
+        local = self.terrain(self.model, self.data).singular
+        relabelled = self._in_order if holds_mixture(self.model) else None
+        if not has_corners(self.model):
+            return at_folds(
+                self, self.solve_from_each(valid, self.expand, local, relabelled=relabelled)
+            )
+        widest = roundings(self.rows)[0]
+        rough = self.solve_from_each(
+            valid, lambda point: damped(self.rounded(point, widest)), local, relabelled=relabelled
+        )
+        return at_folds(self, sharpened(self, self.rows, rough.point, rough.reason, valid))

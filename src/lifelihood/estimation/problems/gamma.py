@@ -1,0 +1,131 @@
+"""The gamma and the generalized gamma, with every parameter free."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain
+from lifelihood.estimation.problems.location_scale import LocationScaleProblem
+from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.status import Reason
+from lifelihood.models import Gamma, GeneralizedGamma, Weibull
+from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.log_gamma import LogGamma
+from lifelihood.runtime.precision import Array
+
+# Beyond this |q| the generalized gamma is all but its limit, a power of t with a sharp end.
+LARGEST_Q = 12.0
+# The coordinate for q is stretched, so that no step of a search leaps over a shallow maximum.
+_STRETCH = 4.0
+_FIRST_QS = (0.0, 1.0, -1.0, 3.0, -3.0)
+# The spread of an exponential's logarithm, on the scale of z.
+_EXTREME_SPREAD = 1.3
+
+
+class _OnLogGamma(LocationScaleProblem):
+    """z = slope·y − offset on standardised log-times, and w = z·√(1 + q²).
+
+    So z has a spread near 1 whatever q is. The point begins with (offset, slope).
+    """
+
+    model: Any
+    patience = 100
+    # These go through the parameters, since the standard law moves with them.
+    expand = Problem.expand
+    ranked_quantile = Problem.ranked_quantile
+    ranked_survival = Problem.ranked_survival
+
+    @classmethod
+    def suits(cls, model: Any, data: Any) -> bool:
+        return len(model.free) == len(model.params)
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        return Terrain(positive=(1,))
+
+    def reference(self) -> LocationScale:
+        return Weibull()
+
+    def _law(self, point: Point, q: Array, through_zero: bool) -> LogGamma:
+        widening = jnp.sqrt(1.0 + q * q)
+        return LogGamma(point[1] * widening, point[0] * widening, q, through_zero)
+
+    def _mu_and_sigma(self, law: LogGamma) -> tuple[Array, Array]:
+        return self.centre + self.unit * law.offset / law.slope, self.unit / law.slope
+
+    def _offset_and_slope(self, mu: Array, sigma: Array, q: Array) -> Array:
+        return jnp.array([mu - self.centre, self.unit]) / (sigma * jnp.sqrt(1.0 + q * q))
+
+    def start(self) -> Array:
+        return super().start() / _EXTREME_SPREAD
+
+    def verdict(self, peak: Peak) -> Array:
+        return Problem.verdict(self, peak)
+
+
+class GammaProblem(_OnLogGamma, family=Gamma):
+    """The gamma has sigma = q, so the slope settles q."""
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        return 4
+
+    def law(self, point: Point) -> Any:
+        spread = self.unit / point[1]
+        q = spread * jnp.sqrt(2.0 / (1.0 + jnp.sqrt(1.0 + 4.0 * spread * spread)))
+        return self._law(point, q, through_zero=False)
+
+    def parameters(self, point: Point) -> tuple[Array, ...]:
+        mu, q = self._mu_and_sigma(self.law(point))
+        return jnp.exp(mu) * q * q, 1.0 / (q * q)
+
+    def point_of(self, model: Any) -> Array:
+        q = jax.lax.rsqrt(model.shape)
+        return self._offset_and_slope(jnp.log(model.scale) + jnp.log(model.shape), q, q)
+
+
+class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
+    """It climbs from the lognormal, and from other values of q only if that finds no maximum."""
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        return 32
+
+    @classmethod
+    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+        if reason != Reason.RUNAWAY or data.cutoff is not None:
+            return super().explanation(model, data, reason)
+        return (
+            f"the likelihood has no local maximum with |q| <= {LARGEST_Q:g}; it rises towards a "
+            "power of time with a sharp end. Fix q, or fit Weibull, Lognormal or Gamma"
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.unrolled = False
+
+    def law(self, point: Point) -> Any:
+        return self._law(point, point[2] / _STRETCH, through_zero=True)
+
+    def parameters(self, point: Point) -> tuple[Array, ...]:
+        law = self.law(point)
+        return *self._mu_and_sigma(law), law.q
+
+    def point_of(self, model: Any) -> Array:
+        return jnp.append(self._offset_and_slope(*model.params.values()), _STRETCH * model.q)
+
+    def start(self) -> Array:
+        return jnp.append(super().start(), 0.0)
+
+    def starts(self) -> Array:
+        return self.start() + jnp.outer(jnp.array(_FIRST_QS), jnp.array([0.0, 0.0, _STRETCH]))
+
+    def soundness(self, point: Array) -> Array:
+        return jnp.where(jnp.abs(point[2]) <= _STRETCH * LARGEST_Q, 1.0, 0.0)
+
+    def verdict(self, peak: Peak) -> Array:
+        return jnp.where(self.soundness(peak.point) < 1, Reason.RUNAWAY, super().verdict(peak))
+
+    def solve(self, valid: Array) -> Solution:
+        return self.solve_from_each(valid, self.expand, local=True, until_found=True)

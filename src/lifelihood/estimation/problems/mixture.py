@@ -1,0 +1,85 @@
+"""Mixtures: the highest maximum at which every component stands, from many starts."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
+from lifelihood.models import Family, Mixture
+from lifelihood.models.composite import with_parts
+from lifelihood.models.mixture import with_weights
+from lifelihood.numerics.linalg import total
+from lifelihood.runtime.precision import Array
+
+# Windows on the failures' ranks: the first so many, and then runs of these widths, overlapping.
+_CUTS = (0.5, 0.3, 0.7, 0.15, 0.85, 0.06, 0.95)
+_WIDTHS = (0.6, 0.35, 0.2, 0.1)
+# A component inside the data leaves this share of its window to the others.
+_LEFT_OVER = 0.3
+# With more than two components, so many more starts for each, from windows drawn at random.
+_DRAWN = 100
+
+
+def _windows() -> np.ndarray:
+    """Rows of a window's first rank, its last, and the share of its failures that it takes."""
+    runs = [
+        (first, first + width, 1.0 - _LEFT_OVER)
+        for width in _WIDTHS
+        for first in np.linspace(0.0, 1.0 - width, round(2 / width) - 1)
+    ]
+    return np.array([(0.0, cut, 1.0) for cut in _CUTS] + runs)
+
+
+def _plans(model: Mixture) -> tuple[np.ndarray, np.ndarray]:
+    """For each start: a window for each component, and which one takes what the others leave."""
+    windows, count = _windows(), len(model.components)
+    if count > 2:
+        generator = np.random.default_rng(0)
+        size = _DRAWN * (count - 2)
+        return generator.choice(windows, (size, count)), generator.integers(count, size=size)
+    # Components that can change places need each window only one way round.
+    alike = not jax.tree.leaves(model) and model.components[0] == model.components[1]
+    rests = np.array([1] if alike else [1, 0])
+    return np.tile(windows[:, None], (len(rests), 2, 1)), np.repeat(rests, len(windows))
+
+
+class MixtureProblem(CompositeProblem, family=Mixture):
+    """In each start, one component takes a run of the ordered failures, and another the rest."""
+
+    model: Mixture
+    patience = 80
+
+    @classmethod
+    def effort(cls, model: Any, data: Any) -> int:
+        return 16
+
+    def starting_models(self, sketch: Sketch) -> Family:
+        times, fail, run = jax.lax.sort(sketch[:3], num_keys=1)
+        after = jnp.cumsum(fail) / total(fail)
+        before = after - fail / total(fail)
+
+        def started(plan: tuple[Array, Array]) -> Family:
+            windows, rest = plan
+            first, last, taken = windows.T[:, :, None]
+            is_rest = (jnp.arange(len(windows)) == rest)[:, None]
+            overlap = jnp.maximum(jnp.minimum(after, last) - jnp.maximum(before, first), 0.0)
+            fails = taken * overlap * total(fail)
+            # A survivor joins a window as often as the failures after it do.
+            ahead = jnp.maximum(last - jnp.maximum(after, first), 0.0)
+            runs = run * taken * ahead / jnp.maximum(1.0 - after, _LEFT_OVER)
+
+            def shared(units: Array, claims: Array) -> Array:
+                claims = jnp.where(is_rest, 0.0, claims)
+                claims *= jnp.where(claims.sum(0) > units, units / claims.sum(0), 1.0)
+                return jnp.where(is_rest, jnp.maximum(units - claims.sum(0), 0.0), claims)
+
+            fails, runs = shared(fail, fails), shared(run, runs)
+            laws = [
+                jax.tree.map(lambda x: x[0], Sketch(times, failing, running, None).starts_of(part))
+                for part, failing, running in zip(self.model.components, fails, runs, strict=True)
+            ]
+            return with_weights(with_parts(self.model, laws), list((fails + runs).sum(axis=1)))
+
+        return jax.lax.map(started, _plans(self.model))

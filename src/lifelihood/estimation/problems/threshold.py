@@ -1,0 +1,203 @@
+"""Families with a threshold: the highest local maximum along the threshold's profile."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.interface import is_truncated, kinds_of
+from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, one_sided
+from lifelihood.estimation.scan import Probe, Summit, highest_maximum
+from lifelihood.estimation.solvers import maximise, profile_slopes
+from lifelihood.estimation.status import Reason, first_reason
+from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
+from lifelihood.models.location_scale import Affine
+from lifelihood.models.standard import StandardLaw
+from lifelihood.models.warped import Warped
+from lifelihood.numerics.calculus import Quadratic, expand, partials
+from lifelihood.numerics.linalg import maxima, totals
+from lifelihood.numerics.logspace import exprel, polynomial
+from lifelihood.numerics.rowwise import expand_through
+from lifelihood.runtime.compiling import computed_once
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
+
+# The grid has so many even nodes on either side of skew 0, and then these steps beyond the last.
+EVEN_NODES, OUTER_STEPS = 16, (3.0, 9.0, 21.0, 45.0)
+_CROSSINGS = 4
+_BEFORE_CROSSING = (0.0, 1e-7, 1e-4, 3e-3, 0.05)
+
+
+class Anchored(Problem):
+    """The threshold must stay outside [low, high], so measure from those two times."""
+
+    standard: ClassVar[StandardLaw]
+    moving_support = True
+
+    def prepare(self) -> None:
+        self.rows = Rows.of(self.data, False, self.reverse_safe)
+        self.unrolled = self.rows.simple and set(self.rows.weights) == {EXACT}
+        self.high, self.low = jax.lax.stop_gradient(self.rows.overlap(since_entry=False))
+
+    @abc.abstractmethod
+    def law(self, point: Point) -> Warped: ...
+
+    def loglik(self, point: Point) -> Array:
+        law = self.law(point)
+        return jnp.where(law.slope > 0, rows_loglik(law, self.rows), jnp.nan)
+
+    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
+        """From the anchor, since far up the singular ridge the parameters lose the threshold."""
+        life = self.law(point).time_at_score(self.standard.invert(jnp.log(p), jnp.log1p(-p)))
+        return Ranked(life, life)
+
+    def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
+        z = self.law(point).score_at(t)
+        held = jax.lax.stop_gradient(z)
+        return -z, self.standard.logcdf(held), self.standard.logsf(held)
+
+    def obstacle(self) -> Array:
+        tied = (self.high <= self.low, Reason.NO_SPREAD)
+        return first_reason(*one_sided(self.rows.overlap()), tied)
+
+
+class ThresholdProblem(Anchored):
+    """The point is (skew, offset, slope): skew = log((high − threshold)/(low − threshold)).
+
+    Skew runs over the whole line, through 0 where the threshold is infinitely far. At a given skew
+    the data are warped onto y in [0, 1], and z = slope·y − offset follows the standard law.
+    """
+
+    @classmethod
+    def effort(cls, model: Any, data: Lifetimes) -> int:
+        return 8 if is_truncated(data) or INTERVAL in kinds_of(data) else 2
+
+    @abc.abstractmethod
+    def start_at(self, skew: Array) -> Array:
+        """A point with this skew, near the best of those."""
+
+    @abc.abstractmethod
+    def grid(self) -> Array:
+        """The skews at which the profile is first probed; inf for a node that is not needed."""
+
+    def unit_law(self, skew: Array) -> Warped:
+        """The law whose standard variable is y."""
+        right = skew >= 0
+        slope = exprel(jnp.where(right, skew, -skew)) / (self.high - self.low)
+        anchor, score = jnp.where(right, self.low, self.high), jnp.where(right, 0.0, 1.0)
+        return Warped(self.standard, anchor, skew * slope, slope, score)
+
+    def y(self, unit: Warped, t: Array) -> Array:
+        return unit.score + unit.slope * unit.warp(t)[0]
+
+    def stretched(self, unit: Warped, offset: Array, slope: Array) -> Warped:
+        return replaced(unit, slope=slope * unit.slope, score=slope * unit.score - offset)
+
+    def law(self, point: Point) -> Warped:
+        return self.stretched(self.unit_law(point[0]), point[1], point[2])
+
+    def stepped(self, start: Array, steps: Array) -> Array:
+        # The slope is positive, and the offset grows with it.
+        point, growth = start + steps, jnp.exp(0.3 * steps[-1])
+        return jnp.concatenate([point[:1], point[1:-1] * growth, start[-1:] * growth])
+
+    def expand(self, point: Array) -> Quadratic:
+        return self._expansion_at(point[0])(point)
+
+    def _expansion_at(self, skew: Array) -> Callable[[Array], Quadratic]:
+        """`expand` for points with this skew. Where it can, it warps the data once for them all.
+
+        A row with one time has z = slope·y − offset, and only y depends on the skew.
+        """
+        rows = self.rows
+        if not rows.simple or len(self.model.free) < 3:
+            return super().expand
+        exact = rows.weight(EXACT)
+
+        def warped(at: Point) -> tuple[Array, Array]:
+            """y, and the logarithm of its derivative in time."""
+            unit = self.unit_law(at[0])
+            distance = unit.warp(rows.time)[0]
+            return unit.score + unit.slope * distance, jnp.log(unit.slope) - unit.bend * distance
+
+        (y, stretch), (first,), (second,) = partials(warped, [skew])
+        y, rate, bend = computed_once((y, first[0], second[0][0]))
+        failures, *jacobian = totals(exact, exact * stretch, exact * first[1], exact * second[0][1])
+        # A censored row beyond the threshold is certain, and so says nothing.
+        inside = self.unit_law(skew).warp(rows.time)[1]
+        weights = {kind: jnp.where(inside, w, 0.0) for kind, w in rows.weights.items()}
+        standard = Affine(self.standard, 0.0, 1.0, 0.0)
+
+        def term(z: Array) -> Array:
+            return row_logliks(standard, rows._replace(time=z, weights=weights))
+
+        def expansion(point: Array) -> Quadratic:
+            offset, slope = point[1], point[2]
+
+            def z(at: Point) -> Array:
+                return at[2] * polynomial([y, rate, bend / 2], at[0]) - at[1]
+
+            def log_jacobian(at: Point) -> Array:
+                warping = polynomial([jacobian[0], jacobian[1], jacobian[2] / 2], at[0])
+                return jnp.where(at[2] > 0, warping + failures * jnp.log(at[2]), jnp.nan)
+
+            here = jnp.stack([jnp.zeros(()), offset, slope])
+            return expand_through(term, partials(z, tuple(here))).plus(expand(log_jacobian, here))
+
+        return expansion
+
+    def probe(self, skew: Array, active: Array) -> Probe:
+        """The profile log-likelihood at one skew, with its first two derivatives."""
+        peak = maximise(self._expansion_at(skew), self.start_at(skew), active, maxiter=40, held=1)
+        rise, curvature = profile_slopes(peak)
+        height = jnp.where(self.admits(peak.point), peak.at.value, -jnp.inf)
+        return Probe(skew, jnp.where(peak.converged, rise, jnp.nan), curvature, height, peak.point)
+
+    def reach(self, end: Array) -> Array:
+        """The size of skew beyond which the threshold is nearer this end than any other row is."""
+        gaps = [
+            jnp.where(used & (t != end), jnp.abs(t - end), jnp.inf)
+            for t, used in self.rows.bounds()
+        ]
+        closest = jnp.min(jnp.concatenate(gaps)) / (self.high - self.low)
+        return jnp.clip(2.0 - jnp.log(closest), 3.0, 40.0)
+
+    def crossings(self, side: float) -> Array:
+        """Nodes where a threshold below (side 1) or above the data passes a censoring bound.
+
+        With a large skew, the likelihood rises in a narrow step just before it gets there.
+        """
+        rows, kind = self.rows, RIGHT if side > 0 else LEFT
+        if not {kind, INTERVAL} & set(rows.weights):
+            return jnp.zeros(0)
+        uppers = rows.time if rows.upper is None else rows.upper
+        gaps = self.low - rows.time if side > 0 else uppers - self.high
+        gaps = jnp.where(rows.weight(kind, INTERVAL) > 0, gaps, jnp.nan)
+        nodes, nearest = [], jnp.zeros(())
+        for _ in range(_CROSSINGS):
+            nearest = -maxima(jnp.where(gaps > nearest, -gaps, -jnp.inf))[0]
+            skew = jnp.log1p((self.high - self.low) / nearest) - jnp.array(_BEFORE_CROSSING)
+            nodes.append(jnp.where(nearest < jnp.inf, side * skew, jnp.inf))
+        return jnp.concatenate(nodes)
+
+    def without_maximum(self, summit: Summit) -> Array:
+        """The reason to give if the scan found none."""
+        return jnp.array(Reason.NO_LOCAL_MAXIMUM)
+
+    def solve(self, valid: Array) -> Solution:
+        obstacle = self.obstacle()
+        active = valid & (obstacle == Reason.OK)
+        summit = highest_maximum(self.probe, self.grid(), active, len(self.model.free))
+        exists = summit.height > -jnp.inf
+        peak = maximise(self.expand, summit.point, active & exists, maxiter=30)
+        reason = first_reason(
+            (obstacle != Reason.OK, obstacle),
+            (~exists, self.without_maximum(summit)),
+            (~peak.converged & peak.levelled, Reason.UNIDENTIFIED),
+            (~peak.converged, Reason.NOT_CONVERGED),
+        )
+        return Solution(peak.point, peak.at, reason)

@@ -1,0 +1,169 @@
+"""Independent failure modes, of which the first to strike ends the life."""
+
+import functools
+from collections.abc import Hashable, Mapping
+from typing import final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data import Lifetimes
+from lifelihood.data.base import Fault
+from lifelihood.data.interface import cause_of
+from lifelihood.data.variables import label_text
+from lifelihood.models.base import Model
+from lifelihood.models.composite import Composite
+from lifelihood.models.distribution import evaluation
+from lifelihood.models.family import Family
+from lifelihood.models.interface import log_probabilities, log_survival
+from lifelihood.numerics.logspace import LOG_HALF, log1mexp
+from lifelihood.numerics.mixing import log_sum
+from lifelihood.numerics.quadrature import tanh_sinh
+from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
+
+# The rules for a mode's incidence: between two inspections, and from birth to any time.
+_BETWEEN_LOOKS, _FROM_BIRTH = tanh_sinh(1 / 24, 3.0), tanh_sinh(1 / 128, 3.5)
+
+
+def _log_incidence(
+    law: Family, others: list[Family], start: Array, end: Array, rule: tuple
+) -> Array:
+    """The log-probability that this mode strikes first, and between these times.
+
+    That is its own chance of striking then, times the mean survival of the others over its
+    quantiles, which is a bounded and monotone integrand.
+    """
+    (cdf_start, sf_start), (cdf_end, sf_end) = (log_probabilities(law, t) for t in (start, end))
+    tail, ratio = select(
+        sf_start < LOG_HALF, (sf_start, sf_end - sf_start), (cdf_end, cdf_start - cdf_end)
+    )
+    possible = ratio < 0
+    below, above, weights = (x.reshape((-1,) + (1,) * jnp.ndim(ratio)) for x in rule)
+    mix = (np.exp(above), np.exp(below))
+    logs = (log_sum([cdf_start, cdf_end], mix), log_sum([sf_start, sf_end], mix))
+    # Each of the two serves in its own tail, and gives the other its digits.
+    smaller = jnp.where(possible, jnp.minimum(*logs), LOG_HALF)
+    larger = log1mexp(smaller)
+    times = law._invert(*select(logs[0] < logs[1], (smaller, larger), (larger, smaller)))
+    survival = sum(log_survival(other, times) for other in others)
+    largest = jax.lax.stop_gradient(jnp.max(survival, axis=0))
+    shares = jnp.where(survival - largest > -700.0, survival - largest, -700.0)
+    mean = largest + jnp.log(jnp.sum(weights * jnp.exp(shares), axis=0))
+    return jnp.where(possible, tail + log1mexp(jnp.where(possible, ratio, -1.0)) + mean, -jnp.inf)
+
+
+@final
+class Competing(Composite):
+    """S(t) is the product of the modes' own: `Competing({"Surge": Weibull(), "Wear": Weibull()})`.
+
+    The keys are the labels in the data's `cause`, and the parameters are named like `Wear.shape`.
+    A failure with no cause may be of any mode. The modes are taken to be independent, which no
+    such data can check.
+    """
+
+    def __init__(self, modes: Mapping[Hashable, Family], /, **fixed: Array) -> None:
+        if not isinstance(modes, Mapping) or len(modes) < 2:
+            raise TypeError(
+                "Competing takes a dict from two or more causes to their models, such as "
+                "{'Surge': lh.Weibull(), 'Wear': lh.Lognormal()}"
+            )
+        parts = {f"{label_text(label)}.": part for label, part in modes.items()}
+        if len(parts) < len(modes):
+            raise ValueError(f"two of the modes {list(modes)} are written alike")
+        super().__init__(parts, fixed)
+
+    def _modes(self) -> tuple[str, ...]:
+        return tuple(prefix.removesuffix(".") for prefix in self._prefixes)
+
+    @property
+    def modes(self) -> dict[str, Family]:
+        """Each mode's own law: that of the life if it alone could end it."""
+        return dict(zip(self._modes(), self._laws(), strict=True))
+
+    def _place(self, mode: Hashable) -> int:
+        if label_text(mode) not in self._modes():
+            raise ValueError(f"there is no mode {mode!r}; the modes are {', '.join(self._modes())}")
+        return self._modes().index(label_text(mode))
+
+    def without(self, *modes: Hashable) -> Family:
+        """The law of the life with these modes designed out."""
+        gone = set(map(self._place, modes))
+        kept = [i for i in range(len(self._parts)) if i not in gone]
+        if not kept:
+            raise ValueError("with every mode designed out, no unit would fail")
+        if len(kept) == 1:
+            return self._laws()[kept[0]]
+        structure = (tuple(self._parts[i] for i in kept), tuple(self._prefixes[i] for i in kept))
+        values = [value for i in kept for value in self._laws()[i].params.values()]
+        return self._unflatten(structure, [*values, None])
+
+    def share(self, mode: Hashable, t: Array = np.inf) -> Array:
+        """This mode's share of the failures by t; by default, of all the failures to come."""
+        place = self._place(mode)
+        self._require_values("share")
+        return self._shares(t)[place]
+
+    @evaluation
+    def _shares(self, t: Array) -> list[Array]:
+        return [*map(jnp.exp, self._log_shares(jnp.full_like(t, -jnp.inf), t, _FROM_BIRTH))]
+
+    def _log_hazards(self, t: Array) -> list[Array]:
+        return [self._logpdf_of(law, t) - self._logsf_of(law, t) for law in self._laws()]
+
+    def _log_shares(
+        self, start: Array, end: Array | None = None, rule: tuple = _BETWEEN_LOOKS
+    ) -> list[Array]:
+        laws = self._laws()
+        if end is None:
+            logs = self._log_hazards(start)
+        else:
+            others = ([*laws[:i], *laws[i + 1 :]] for i in range(len(laws)))
+            logs = [
+                _log_incidence(*pair, start, end, rule) for pair in zip(laws, others, strict=True)
+            ]
+        total = log_sum(logs)
+        return [log - total for log in logs]
+
+    def _faults(self, data: Lifetimes) -> list[Fault]:
+        if (cause := cause_of(data)) is None:
+            return []
+        known = ", ".join(map(repr, self._modes()))
+        return [
+            Fault(
+                cause.rows_labelled(text) & (data.count > 0),
+                f"the cause {text!r} is not one of the modes {known}",
+            )
+            for text in map(label_text, cause.levels or ())
+            if text not in self._modes()
+        ]
+
+    def _embedded(self, null: Model) -> Model:
+        if not (isinstance(null, Competing) and set(null.modes) == set(self.modes)):
+            return null
+        inner: dict = {k: own._embedded(null.modes[k]) for k, own in self.modes.items()}
+        return Competing(inner)
+
+    def _may_never_fail(self) -> bool:
+        return all(part._may_never_fail() for part in self._parts)
+
+    def _at_infinity(self) -> tuple[Array, Array]:
+        if not self._may_never_fail():
+            return super()._at_infinity()
+        never = sum(law._at_infinity()[1] for law in self._laws())
+        return log1mexp(never), never
+
+    def _logsf(self, t: Array) -> Array:
+        return sum(self._logsf_of(law, t) for law in self._laws())
+
+    def _logpdf(self, t: Array) -> Array:
+        logsf = self._logsf(t)
+        return jnp.where(logsf == -jnp.inf, logsf, logsf + log_sum(self._log_hazards(t)))
+
+    def _ends(self) -> tuple[Array, Array]:
+        lasts = (law._ends()[1] for law in self._laws())
+        return super()._ends()[0], functools.reduce(jnp.minimum, lasts)
+
+    def _shown_parts(self) -> list[str]:
+        return [repr(self.modes)]
