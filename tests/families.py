@@ -105,7 +105,7 @@ class Combined:
         return np.log(self.cdf(t))
 
     def logsf(self, t):
-        return np.log(self.sf(t))
+        return np.where(self.cdf(t) < 0.5, np.log1p(-self.cdf(t)), np.log(self.sf(t)))
 
     def ppf(self, p):
         """By halving, for positive lives."""
@@ -135,6 +135,7 @@ def scipy_loglik(model, data):
         from_above = law.logsf(lower) + np.log(-np.expm1(law.logsf(upper) - law.logsf(lower)))
         from_below = law.logcdf(upper) + np.log(-np.expm1(law.logcdf(lower) - law.logcdf(upper)))
         between = np.where(law.logsf(lower) < -1, from_above, from_below)
+        between = np.where(upper == np.inf, law.logsf(lower), between)
         terms = np.where(data.lower == upper, law.logpdf(upper), between) - law.logsf(entry)
         if data.cutoff is not None:
             window = law.logcdf(data.cutoff) + np.log(

@@ -1,4 +1,4 @@
-"""What `--model` means: a family's name, or a model of models such as `mixture(weibull,weibull)`."""
+"""What `--model` means: a family, or a model of models such as `mixture(weibull,weibull)`."""
 
 import argparse
 import re

@@ -84,8 +84,8 @@ def shock_absorbers() -> Lifetimes:
     (1998), Statistical Methods for Reliability Data.
     """
     table = _cells("shock_absorbers")
-    bounds = (table[end].astype(float) for end in ("lower", "upper"))
-    return Lifetimes.interval(*bounds, cause=table["cause"])
+    lower, upper = (table[end].astype(float) for end in ("lower", "upper"))
+    return Lifetimes.interval(lower, upper, cause=table["cause"])
 
 
 def device_a() -> Lifetimes:

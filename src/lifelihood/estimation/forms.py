@@ -13,6 +13,7 @@ from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.ranges import Range
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import Proportion
+from lifelihood.models.composite import parts_in
 from lifelihood.models.interface import (
     declared_parameters,
     derived_names,
@@ -31,6 +32,7 @@ _Subject = TypeVar("_Subject")
 _Result = TypeVar("_Result")
 # How closely a model's parameters must give back the point that they came from.
 _FAITHFUL = 1e-3
+_WHOLE = 1.0 - 1e-6
 
 
 class Form(enum.IntEnum):
@@ -96,6 +98,11 @@ class Menu(Immutable):
         self, model: Model, forms: np.ndarray, custom: Lifted | None, conditions: Terms
     ) -> None:
         offered = named_forms(model) if np.any(forms != Form.CUSTOM) else ()
+        if parts_in(family_of(model)):
+            # Its quantiles take long to compile, so it gets only what was asked. The bootstrap
+            # holds a quantile by a reliability.
+            chances = np.any(np.isin(forms, (Form.QUANTILE, Form.FAILURE)))
+            offered = tuple(f for f in offered if f in forms or (chances and f == Form.SURVIVAL))
         offered += () if custom is None else (Form.CUSTOM,)
         self.__dict__.update(forms=offered, custom=custom, conditions=conditions)
         self.__dict__["wanted"] = np.isin(list(Form), forms)
@@ -157,9 +164,15 @@ class Menu(Immutable):
     def ranked(self, problem: Problem, point: Array, entry: Entry) -> Ranked:
         """One target at a point of the problem's coordinates."""
         names, problem = attribute_names(problem.model), problem.at(self._terms(entry))
+        declared = declared_parameters(family_of(problem.model))
 
         def attribute(at: Point, place: Array) -> Ranked:
-            return problem.ranked_attribute(at, names, place.astype(int))
+            found = problem.ranked_attribute(at, names, place.astype(int))
+            if not any(shares := [isinstance(declared.get(k), Proportion) for k in names]):
+                return found
+            # A fraction levels off as it nears 1, so a search is told when it is there.
+            whole = jnp.array(shares)[place.astype(int)] & (found.value > _WHOLE)
+            return select(whole, Ranked(jnp.inf, 1.0), found)
 
         def chance(at: Point, t: Array) -> Ranked:
             rank, logcdf, logsf = problem.ranked_survival(at, t)

@@ -169,12 +169,12 @@ class Roles:
         return found[0] if found else "times"
 
     def _find_by_name(self, roles: list[str]) -> None:
+        if "cutoff" in roles:
+            self._find_cutoff()
         for role in roles:
             if role in NAMES and role not in {"time", "cutoff", *_SENSES}:
                 called = self._called(role)
                 self._take(role, [c for c in called if role != "entry" or not has_status_words(c)])
-        if "cutoff" in roles:
-            self._find_cutoff()
         if "entry" in roles:
             # Without a word of time, "Truncated" may be a flag.
             ages = [c for c in self._numeric() if measures_life(c.title)]

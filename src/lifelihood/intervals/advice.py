@@ -7,6 +7,7 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.intervals.result import Bounds, State
 from lifelihood.intervals.stopping import failures_of
+from lifelihood.runtime.precision import is_traced
 
 # Below so many failures, the worst tail, in percent, of a 95% profile in `make error-rates`.
 _PROFILE_MISSES = {3: 18, 5: 11, 10: 8, 20: 6}
@@ -39,6 +40,16 @@ def about_rstar(tangent: np.ndarray, singular: bool) -> list[str]:
     notes = [f"r* in its {k}" + f" ({n:,} samples)" * mixed for k, n in forms.items() if n]
     doubt = "r* assumes a regular maximum, which a threshold makes doubtful; compare with "
     return notes + [doubt + "method='bootstrap'"] * singular
+
+
+def about_ridge(found: Bounds) -> list[str]:
+    """For a model whose likelihood is unbounded."""
+    if is_traced(found) or not np.any(found.state == State.OPEN):
+        return []
+    return [
+        "this likelihood is unbounded, and where the region reaches that ridge the data set no "
+        "bound. For an open bound, lower the level or fix a parameter"
+    ]
 
 
 def about_simulations(found: Bounds, singular: bool) -> list[str]:

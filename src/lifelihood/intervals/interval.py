@@ -226,6 +226,8 @@ def interval(
     request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)
     with np.errstate(all="ignore"):
         answer = _METHODS[method](request)
+    if terrain_of(request.fitted.asked, request.fitted.data).singular and method != "wald":
+        answer.notes.extend(advice.about_ridge(answer.bounds))
     if may_never_fail(family_of(asked_model(fit))):
         found = endless.marked(answer.bounds, evaluate, request.sides)
         answer = answer._replace(bounds=found, notes=endless.notes(found, labels) + answer.notes)

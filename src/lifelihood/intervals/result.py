@@ -68,7 +68,10 @@ EXPLANATIONS = {
         "nan, since r* needs more distinct rows than parameters when a test stops at a time. Use "
         "method='bootstrap'"
     ),
-    State.UNCORRECTED: "nan, since r* never reaches this level. Use method='bootstrap'",
+    State.UNCORRECTED: (
+        "nan, since r* never reaches this level while the other parameters stay inside their "
+        "space. Use method='bootstrap'"
+    ),
     State.UNSIMULATED: (
         "nan, since too many of the tests simulated near it could not be analysed. Try a lower "
         "level, method='profile', or fixing a parameter"

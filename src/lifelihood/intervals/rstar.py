@@ -39,6 +39,9 @@ _SOLVED = 1e-5
 _NEWTON_STEPS = 8
 # φ is singular if, relative to the information, it is this flat in some direction.
 _SINGULAR = 1e-7
+# Where another parameter moves φ by less than this, it has reached a boundary or a limit of the
+# family. r* then grows without bound, and means nothing.
+_ON_AN_EDGE = 1e-3
 
 
 def _canonical(posed: Posed, point: Array, top: Array, tangent: bool) -> tuple[Array, Array]:
@@ -109,7 +112,10 @@ class _Correction:
         slopes -= 2.0 * (slopes * frame.mirror[None]).sum(axis=1)[:, None] * frame.mirror[None]
         moved = take(self.at_top, which) - phi
         vectors = xp.concatenate([xp.swapaxes(slopes[:, 1:], 0, 1), moved[None]])
-        log_u = xp.log(heights(xp, vectors)).sum(axis=0) - take(self.volume, which)
+        spans = heights(xp, vectors)
+        log_u = xp.log(spans).sum(axis=0) - take(self.volume, which)
+        if not self.region.surface.terrain.concave and len(spans) > 1:
+            log_u = xp.where(spans[:-1].min(axis=0) > _ON_AN_EDGE, log_u, xp.nan)
         log_u -= 0.5 * xp.log(heights(xp, frame.information[1:, 1:])).sum(axis=0)
         return (log_u - xp.log(xp.abs(offsets))) / offsets
 

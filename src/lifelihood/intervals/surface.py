@@ -14,6 +14,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.interface import row_count
+from lifelihood.estimation.fit import effort
 from lifelihood.estimation.forms import Entry, Menu
 from lifelihood.estimation.problems import Problem, pose, terrain_of
 from lifelihood.estimation.problems.posed import Posed
@@ -103,7 +104,7 @@ class Surface:
     def __init__(self, xp: ModuleType, asked: Model, data: Data, menu: Menu) -> None:
         self.xp, self.menu, self.terrain = xp, menu, terrain_of(asked, data)
         self.positive = _is_positive(asked, data)[:, None]
-        width = row_count(data) * max(1, len(asked.free) // 4)
+        width = row_count(data) * max(1, len(asked.free) // 4, effort(asked, data) // 4)
         posed = map_samples(_pose, (asked, data), data.batch_shape, width=width, large=True)
         self.run = Lanewise(xp, posed, bool(data.batch_shape), width)
 

@@ -30,9 +30,8 @@ def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:
     state = jnp.where(
         (values == spans.low) | (values == spans.high), int(State.OPEN), int(State.CLOSED)
     )
-    return Bounds(
-        estimate, span, values, jnp.where(jnp.isfinite(se[None]), state, int(State.NO_SLOPE))
-    )
+    has_slope = jnp.isfinite(se) & jnp.isfinite(estimate)
+    return Bounds(estimate, span, values, jnp.where(has_slope[None], state, int(State.NO_SLOPE)))
 
 
 def wald(fitted: Fitted, evaluate: Evaluator, offsets: np.ndarray) -> Bounds:

@@ -30,6 +30,7 @@ from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module
 
 _Tree = TypeVar("_Tree")
+_MOST_EFFORT_ALONE = 3
 _ADVICE: dict[type, str] = {
     Lifetimes: "a univariate family such as Weibull()",
     Pairs: "MarshallOlkin()",
@@ -133,4 +134,6 @@ def map_pairs(
     items = (broadcast_to(model, shape), broadcast_to(data, shape)) if shape else (model, data)
     # Intervals and truncation take several terms for each row.
     large = isinstance(data, Lifetimes) and (INTERVAL in kinds_of(data) or is_truncated(data))
+    # One small sample waits on the compiler, however long its search is.
+    effort = effort if shape else min(effort, _MOST_EFFORT_ALONE)
     return map_samples(function, items, shape, *shared, width=effort * row_count(data), large=large)

@@ -11,6 +11,7 @@ from lifelihood.data.interface import cause_of, kinds_of, lifetimes_of_kinds
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.data.variables import Variable
 from lifelihood.models import Distribution
+from lifelihood.models.composite import log_between, parts_on_line
 from lifelihood.models.interface import log_shares, modes_of
 from lifelihood.numerics.linalg import maxima, total
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp
@@ -179,7 +180,17 @@ def row_logliks(law: Law, rows: Rows) -> Array:
         entered = jnp.where(rows.window.counts > 0, 0.0, entered)
     entry = [] if entered is None else [(rows.entry, entered > 0)]
     logs = {}
-    if rows.upper is None:
+    if rows.upper is not None and (parts := parts_on_line(law)):
+        # Between its parts' humps a law can be flat, so that its own two tails would cancel.
+        alone = Rows(time, rows.upper, {INTERVAL: jnp.where(between, 1.0, 0.0)}, None, None, safe)
+        own = [row_logliks(part, alone) for part in parts]
+        given = (
+            differentiable_where(between, (law, time, rows.upper))
+            if safe
+            else (law, time, rows.upper)
+        )
+        logs[INTERVAL] = log_between(*given, own)
+    if rows.upper is None or logs:
         survivals = _terms(law, "_logsf", [(time, right), *entry], safe)
         logs[EXACT] = _terms(law, "_logpdf", [(time, exact)], safe)[0] if EXACT in weights else 0.0
         logs[LEFT] = _terms(law, "_logcdf", [(time, left)], safe)[0] if LEFT in weights else 0.0

@@ -23,13 +23,10 @@ from lifelihood.numerics.quadrature import tanh_sinh
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
 
-# The rules for a mode's incidence: between two inspections, and from birth to any time.
-_BETWEEN_LOOKS, _FROM_BIRTH = tanh_sinh(1 / 24, 3.0), tanh_sinh(1 / 128, 3.5)
+_RULE = tanh_sinh(1 / 32, 3.0)
 
 
-def _log_incidence(
-    law: Family, others: list[Family], start: Array, end: Array, rule: tuple
-) -> Array:
+def _log_incidence(law: Family, others: list[Family], start: Array, end: Array) -> Array:
     """The log-probability that this mode strikes first, and between these times.
 
     That is its own chance of striking then, times the mean survival of the others over its
@@ -40,7 +37,7 @@ def _log_incidence(
         sf_start < LOG_HALF, (sf_start, sf_end - sf_start), (cdf_end, cdf_start - cdf_end)
     )
     possible = ratio < 0
-    below, above, weights = (x.reshape((-1,) + (1,) * jnp.ndim(ratio)) for x in rule)
+    below, above, weights = (x.reshape((-1,) + (1,) * jnp.ndim(ratio)) for x in _RULE)
     mix = (np.exp(above), np.exp(below))
     logs = (log_sum([cdf_start, cdf_end], mix), log_sum([sf_start, sf_end], mix))
     # Each of the two serves in its own tail, and gives the other its digits.
@@ -107,22 +104,18 @@ class Competing(Composite):
 
     @evaluation
     def _shares(self, t: Array) -> list[Array]:
-        return [*map(jnp.exp, self._log_shares(jnp.full_like(t, -jnp.inf), t, _FROM_BIRTH))]
+        return [*map(jnp.exp, self._log_shares(jnp.full_like(t, -jnp.inf), t))]
 
     def _log_hazards(self, t: Array) -> list[Array]:
-        return [self._logpdf_of(law, t) - self._logsf_of(law, t) for law in self._laws()]
+        return [law._logpdf(t) - law._logsf(t) for law in self._on_own_line()]
 
-    def _log_shares(
-        self, start: Array, end: Array | None = None, rule: tuple = _BETWEEN_LOOKS
-    ) -> list[Array]:
+    def _log_shares(self, start: Array, end: Array | None = None) -> list[Array]:
         laws = self._laws()
         if end is None:
             logs = self._log_hazards(start)
         else:
             others = ([*laws[:i], *laws[i + 1 :]] for i in range(len(laws)))
-            logs = [
-                _log_incidence(*pair, start, end, rule) for pair in zip(laws, others, strict=True)
-            ]
+            logs = [_log_incidence(*pair, start, end) for pair in zip(laws, others, strict=True)]
         total = log_sum(logs)
         return [log - total for log in logs]
 
@@ -155,11 +148,16 @@ class Competing(Composite):
         return log1mexp(never), never
 
     def _logsf(self, t: Array) -> Array:
-        return sum(self._logsf_of(law, t) for law in self._laws())
+        return sum(law._logsf(t) for law in self._on_own_line())
 
     def _logpdf(self, t: Array) -> Array:
         logsf = self._logsf(t)
         return jnp.where(logsf == -jnp.inf, logsf, logsf + log_sum(self._log_hazards(t)))
+
+    def _log_between(self, start: Array, end: Array, logs: list[Array]) -> Array:
+        """The sum over the modes of the chance that each is the first listed to strike then."""
+        before, after = ([law._logsf(t) for law in self._on_own_line()] for t in (start, end))
+        return log_sum([log + sum(after[:i]) + sum(before[i + 1 :]) for i, log in enumerate(logs)])
 
     def _ends(self) -> tuple[Array, Array]:
         lasts = (law._ends()[1] for law in self._laws())

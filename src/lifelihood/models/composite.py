@@ -12,7 +12,7 @@ from lifelihood.models.interface import freed, log_probabilities, log_survival
 from lifelihood.models.paper import Paper
 from lifelihood.numerics.mixing import log_sum
 from lifelihood.runtime.precision import Array
-from lifelihood.runtime.pytree import replaced
+from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 
 _Composite = TypeVar("_Composite", bound="Composite")
 
@@ -20,6 +20,29 @@ _Composite = TypeVar("_Composite", bound="Composite")
 def rounded_corner(z: Array, width: Array) -> Array:
     """What a Laplace log-density gains if it has √(z² + width²) − width in place of |z|."""
     return jnp.where(z >= 0, z, -z) - jnp.sqrt(z * z + width * width) + width
+
+
+class _Part(Immutable):
+    """A part's law on the whole model's support, for which it may need to be `widened`."""
+
+    _leaf_fields, _static_fields = ("law", "corner"), ("widened",)
+    law: Family
+    corner: Array | None
+    widened: bool
+
+    def _logpdf(self, t: Array) -> Array:
+        if self.widened:
+            return self.law._on_line("_logpdf", t, -jnp.inf, -jnp.inf)
+        if self.corner is None:
+            return self.law._logpdf(t)
+        loc, scale = self.law.params.values()
+        return self.law._logpdf(t) + rounded_corner((t - loc) / scale, self.corner)
+
+    def _logsf(self, t: Array) -> Array:
+        return log_survival(self.law, t) if self.widened else self.law._logsf(t)
+
+    def _logcdf(self, t: Array) -> Array:
+        return log_probabilities(self.law, t)[0] if self.widened else self.law._logcdf(t)
 
 
 class Composite(Family):
@@ -94,23 +117,20 @@ class Composite(Family):
         pairs = zip(self._prefixes, laws, strict=True)
         return self._with(**{key + k: x for key, law in pairs for k, x in law.params.items()})
 
-    def _reaches_beyond(self, law: Family) -> bool:
-        """Whether a time inside its own support may be outside this part's."""
-        return law.positive_support and not self.positive_support
+    def _on_own_line(self) -> list["_Part"]:
+        return [
+            unchecked(
+                _Part,
+                law=law,
+                corner=self._corner if law._kinked else None,
+                widened=law.positive_support and not self.positive_support,
+            )
+            for law in self._laws()
+        ]
 
-    def _logpdf_of(self, law: Family, t: Array) -> Array:
-        if self._reaches_beyond(law):
-            return law._on_line("_logpdf", t, -jnp.inf, -jnp.inf)
-        if law._kinked and self._corner is not None:
-            loc, scale = law.params.values()
-            return law._logpdf(t) + rounded_corner((t - loc) / scale, self._corner)
-        return law._logpdf(t)
-
-    def _logsf_of(self, law: Family, t: Array) -> Array:
-        return log_survival(law, t) if self._reaches_beyond(law) else law._logsf(t)
-
-    def _logcdf_of(self, law: Family, t: Array) -> Array:
-        return log_probabilities(law, t)[0] if self._reaches_beyond(law) else law._logcdf(t)
+    def _log_between(self, start: Array, end: Array, logs: list[Array]) -> Array:
+        """The log-probability of an interval, from its parts' own."""
+        return log_sum(logs, self._weights())
 
     def _weights(self) -> list[Array]:
         """The share of the units that each part can make fail."""
@@ -174,6 +194,18 @@ def _fields(
 def parts_in(model: object) -> list[Family]:
     """The models that it is made of, with their values; none for a plain family."""
     return model._laws() if isinstance(model, Composite) else []
+
+
+def parts_on_line(law: object) -> list[Any]:
+    """Its parts as laws that take any time that it does; none unless it is made of models."""
+    if isinstance(law, _Part) and not law.widened:
+        law = law.law
+    return law._on_own_line() if isinstance(law, Composite) else []
+
+
+def log_between(law: Any, start: Array, end: Array, logs: list[Array]) -> Array:
+    """The log-probability of an interval, from that under each of its `parts_on_line`."""
+    return (law.law if isinstance(law, _Part) else law)._log_between(start, end, logs)
 
 
 def with_parts(model: _Composite, parts: Sequence[Family]) -> _Composite:

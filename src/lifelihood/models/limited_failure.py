@@ -72,7 +72,7 @@ class LimitedFailure(Composite):
         return jnp.log(self.fraction) + ever, self._of_all(never)
 
     def _logpdf(self, t: Array) -> Array:
-        return jnp.log(self.fraction) + self._logpdf_of(self.susceptible, t)
+        return jnp.log(self.fraction) + self._on_own_line()[0]._logpdf(t)
 
     def _logcdf(self, t: Array) -> Array:
         return jnp.log(self.fraction) + self.susceptible._logcdf(t)

@@ -93,13 +93,13 @@ class Mixture(Composite):
         return log_mixed_chance(ever, self._weights()), log_mixed_chance(never, self._weights())
 
     def _logpdf(self, t: Array) -> Array:
-        return log_sum([self._logpdf_of(law, t) for law in self._laws()], self._weights())
+        return log_sum([law._logpdf(t) for law in self._on_own_line()], self._weights())
 
     def _logcdf(self, t: Array) -> Array:
-        return log_mixed_chance([self._logcdf_of(law, t) for law in self._laws()], self._weights())
+        return log_mixed_chance([law._logcdf(t) for law in self._on_own_line()], self._weights())
 
     def _logsf(self, t: Array) -> Array:
-        return log_mixed_chance([self._logsf_of(law, t) for law in self._laws()], self._weights())
+        return log_mixed_chance([law._logsf(t) for law in self._on_own_line()], self._weights())
 
     def _mean(self) -> Array:
         pairs = zip(self._weights(), self._laws(), strict=True)
@@ -118,7 +118,7 @@ def holds_mixture(model: Model) -> bool:
 
 def memberships(model: Mixture, t: Array) -> list[Array]:
     """For each component, the chance that a unit which failed at t was one of its own."""
-    logs = [model._logpdf_of(law, t) for law in model.components]
+    logs = [law._logpdf(t) for law in model._on_own_line()]
     overall = log_sum(logs, model.weights)
     return [w * jnp.exp(log - overall) for w, log in zip(model.weights, logs, strict=True)]
 

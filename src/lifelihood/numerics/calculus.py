@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.numerics.linalg import FEW
+from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 
 
@@ -119,3 +120,44 @@ def expand(
         return Quadratic(value, gradient, hessian)
     value, first, second = partials(function, tuple(point), unrolled)
     return Quadratic(value, jnp.array(first), jnp.array(second).reshape(size, size))
+
+
+def with_own_partials(
+    function: Callable[[Sequence[Array]], Array], varying: int
+) -> tuple[Callable[..., Array], Callable[..., tuple[Array, list[Array]]]]:
+    """A costly elementwise function, and the same with its slopes, both quick to differentiate.
+
+    Autodiff takes its first two derivatives once, in its first few `varying` arguments, and the
+    chain rule carries those to however many directions are asked for.
+    """
+
+    def chained(slopes: Sequence[Array], tangents: Sequence[Array]) -> Array:
+        return sum(slope * tangent for slope, tangent in zip(slopes, tangents, strict=False))
+
+    @jax.jit
+    def to_second(*arguments: Array) -> Partials:
+        moving, held = arguments[:varying], arguments[varying:]
+        return computed_once(partials(lambda at: function((*at, *held)), moving, unrolled=False))
+
+    @jax.custom_jvp
+    @jax.jit
+    def to_first(*arguments: Array) -> tuple[Array, list[Array]]:
+        passes = [_along(function, axis)(arguments) for axis in range(varying)]
+        return passes[0][0], [slope for _, slope in passes]
+
+    @to_first.defjvp
+    def _(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Any, Any]:
+        found, first, second = to_second(*primals)
+        return (found, first), (chained(first, tangents), [chained(s, tangents) for s in second])
+
+    @jax.custom_jvp
+    @jax.jit
+    def value(*arguments: Array) -> Array:
+        return function(arguments)
+
+    @value.defjvp
+    def _(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
+        found, first = to_first(*primals)
+        return found, chained(first, tangents)
+
+    return value, to_first

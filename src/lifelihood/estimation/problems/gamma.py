@@ -1,11 +1,12 @@
 """The gamma and the generalized gamma, with every parameter free."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain
+from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason
@@ -16,11 +17,20 @@ from lifelihood.runtime.precision import Array
 
 # Beyond this |q| the generalized gamma is all but its limit, a power of t with a sharp end.
 LARGEST_Q = 12.0
-# The coordinate for q is stretched, so that no step of a search leaps over a shallow maximum.
-_STRETCH = 4.0
+# q is a sine of its coordinate, which turns back at this size, so that a search for a bound has an
+# end. Near 0 it is stretched, so that no step leaps over a shallow maximum.
+_TURNING_Q, _STRETCH = 15.0, 4.0
 _FIRST_QS = (0.0, 1.0, -1.0, 3.0, -3.0)
 # The spread of an exponential's logarithm, on the scale of z.
 _EXTREME_SPREAD = 1.3
+
+
+def _q_at(coordinate: Array) -> Array:
+    return _TURNING_Q * jnp.sin(coordinate / (_STRETCH * _TURNING_Q))
+
+
+def _coordinate_of(q: Array) -> Array:
+    return _STRETCH * _TURNING_Q * jnp.arcsin(q / _TURNING_Q)
 
 
 class _OnLogGamma(LocationScaleProblem):
@@ -43,6 +53,10 @@ class _OnLogGamma(LocationScaleProblem):
     @classmethod
     def terrain(cls, model: Any, data: Any) -> Terrain:
         return Terrain(positive=(1,))
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.unrolled = False
 
     def reference(self) -> LocationScale:
         return Weibull()
@@ -69,7 +83,7 @@ class GammaProblem(_OnLogGamma, family=Gamma):
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
-        return 4
+        return 16
 
     def law(self, point: Point) -> Any:
         spread = self.unit / point[1]
@@ -101,28 +115,30 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
             "power of time with a sharp end. Fix q, or fit Weibull, Lognormal or Gamma"
         )
 
-    def prepare(self) -> None:
-        super().prepare()
-        self.unrolled = False
-
     def law(self, point: Point) -> Any:
-        return self._law(point, point[2] / _STRETCH, through_zero=True)
+        return self._law(point, _q_at(point[2]), through_zero=True)
 
     def parameters(self, point: Point) -> tuple[Array, ...]:
         law = self.law(point)
         return *self._mu_and_sigma(law), law.q
 
     def point_of(self, model: Any) -> Array:
-        return jnp.append(self._offset_and_slope(*model.params.values()), _STRETCH * model.q)
+        return jnp.append(self._offset_and_slope(*model.params.values()), _coordinate_of(model.q))
 
     def start(self) -> Array:
         return jnp.append(super().start(), 0.0)
 
     def starts(self) -> Array:
-        return self.start() + jnp.outer(jnp.array(_FIRST_QS), jnp.array([0.0, 0.0, _STRETCH]))
+        return self.start() + jnp.outer(_coordinate_of(jnp.array(_FIRST_QS)), jnp.eye(3)[2])
 
     def soundness(self, point: Array) -> Array:
-        return jnp.where(jnp.abs(point[2]) <= _STRETCH * LARGEST_Q, 1.0, 0.0)
+        return jnp.where(jnp.abs(_q_at(point[2])) <= LARGEST_Q, 1.0, 0.0)
+
+    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
+        q = _q_at(point[2])
+        q = jnp.where(jnp.abs(q) > LARGEST_Q, jnp.where(q > 0, jnp.inf, -jnp.inf), q)
+        usual = zip(names, super().ranked_attributes(point, names), strict=True)
+        return [Ranked(q, q) if name == "q" else ranked for name, ranked in usual]
 
     def verdict(self, peak: Peak) -> Array:
         return jnp.where(self.soundness(peak.point) < 1, Reason.RUNAWAY, super().verdict(peak))

@@ -1,9 +1,11 @@
 """The Marshall-Olkin rates, any of which may be 0 at the maximum."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point, Problem, Solution
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
@@ -18,6 +20,10 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
     """A coordinate's square is a rate times the time at risk, so 0 is an ordinary maximum."""
 
     model: MarshallOlkin
+
+    @classmethod
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        return Terrain(folded=tuple(range(len(model.free))))
 
     def prepare(self) -> None:
         self.shocks = Shocks.of(self.data)

@@ -61,7 +61,8 @@ class RegressionProblem(OnCovariates, family=Regression):
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
-        return len(model.free)
+        pooled = pooled_family(model)
+        return max(len(model.free), problem_for(pooled, data).effort(pooled, data))
 
     @classmethod
     def terrain(cls, model: Any, data: Any) -> Terrain:

@@ -195,8 +195,7 @@ class Table:
         name = quoted(column.name)
         if self.roles.reasons.get("cutoff") == IN_DOUBT:
             if np.any(upper > cutoff):
-                del self.columns["cutoff"]
-                self.roles.spare.append(column)
+                self.notes.append(f"{name} is no right truncation, since units outlived it")
                 return None
             if np.all(cutoff == cutoff[0]):
                 self.doubts.append(
