@@ -184,12 +184,9 @@ def row_logliks(law: Law, rows: Rows) -> Array:
         # Between its parts' humps a law can be flat, so that its own two tails would cancel.
         alone = Rows(time, rows.upper, {INTERVAL: jnp.where(between, 1.0, 0.0)}, None, None, safe)
         own = [row_logliks(part, alone) for part in parts]
-        given = (
-            differentiable_where(between, (law, time, rows.upper))
-            if safe
-            else (law, time, rows.upper)
-        )
-        logs[INTERVAL] = log_between(*given, own)
+        given = (law, time, rows.upper)
+        whole, start, end = differentiable_where(between, given) if safe else given
+        logs[INTERVAL] = log_between(whole, start, end, own)
     if rows.upper is None or logs:
         survivals = _terms(law, "_logsf", [(time, right), *entry], safe)
         logs[EXACT] = _terms(law, "_logpdf", [(time, exact)], safe)[0] if EXACT in weights else 0.0

@@ -205,7 +205,8 @@ def parts_on_line(law: object) -> list[Any]:
 
 def log_between(law: Any, start: Array, end: Array, logs: list[Array]) -> Array:
     """The log-probability of an interval, from that under each of its `parts_on_line`."""
-    return (law.law if isinstance(law, _Part) else law)._log_between(start, end, logs)
+    whole: Any = law.law if isinstance(law, _Part) else law
+    return whole._log_between(start, end, logs)
 
 
 def with_parts(model: _Composite, parts: Sequence[Family]) -> _Composite:
