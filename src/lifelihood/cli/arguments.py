@@ -162,7 +162,7 @@ def _repeatable(command: Any, flag: str, kind: Any, metavar: str, text: str) -> 
 
 def _add_model(command: argparse.ArgumentParser, default: str | None) -> None:
     text = f"as for fit; by default {default or 'the best of the usual families'}"
-    command.add_argument("--model", type=_model, default=default, metavar="NAME", help=text)
+    command.add_argument("--model", type=models.spelled, default=default, metavar="NAME", help=text)
     _repeatable(command, "--fix", _fixed, "NAME=VALUE", "hold a parameter")
     command.add_argument("--level", type=float, default=0.95, help="by default 0.95")
 

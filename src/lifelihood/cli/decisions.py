@@ -13,6 +13,7 @@ import numpy as np
 import lifelihood as lh
 from lifelihood.cli import output, regression
 from lifelihood.cli.fitting import _model as model_for
+from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
 from lifelihood.estimation.result import error_of
 from lifelihood.files.reading import Reading
@@ -121,7 +122,7 @@ def forecast(args: Namespace) -> int:
 def plan(args: Namespace) -> int:
     if len(dict(args.fix)) < len(args.fix):
         raise ValueError("--fix names the same parameter twice")
-    model = getattr(lh, args.model)(**dict(args.fix))
+    model = built(args.model, None).replace(**dict(args.fix))
     names = ("reliability", "time", "level", "duration", "failures", "units")
     try:
         found = lh.demonstration_plan(model, **{name: getattr(args, name) for name in names})

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
         lower, upper, count = (np.asarray(x)[used] for x in (data.lower, data.upper, data.count))
         entry, cutoff = (
             np.full(len(count), absent) if column is None else np.asarray(column)[used]
-            for column, absent in ((data.entry, -np.inf), (getattr(data, "cutoff", None), np.inf))
+            for column, absent in ((data.entry, -np.inf), (data.cutoff, np.inf))
         )
         # Just below an exact time, so that every row is an interval that is open on the left.
         opens = np.where(lower == upper, np.nextafter(lower, -np.inf), np.maximum(lower, entry))

@@ -7,6 +7,7 @@ import numpy as np
 
 from lifelihood.models.base import brief
 from lifelihood.models.distribution import Distribution
+from lifelihood.models.interface import log_survival
 from lifelihood.numerics.logspace import log1mexp
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 
@@ -34,7 +35,16 @@ class Remaining(Distribution):
         self.__dict__.update(law=law, age=age)
 
     def _logsf_at_age(self, t: Array = 0.0) -> Array:
-        return self.law._on_line("_logsf", self.age + t, 0.0, -jnp.inf)
+        return log_survival(self.law, self.age + t)
+
+    def _may_never_fail(self) -> bool:
+        return self.law._may_never_fail()
+
+    def _at_infinity(self) -> tuple[Array, Array]:
+        if not self._may_never_fail():
+            return super()._at_infinity()
+        never = jnp.minimum(self.law._at_infinity()[1] - self._logsf_at_age(), 0.0)
+        return log1mexp(never), never
 
     def _logsf(self, t: Array) -> Array:
         return jnp.minimum(self._logsf_at_age(t) - self._logsf_at_age(), 0.0)

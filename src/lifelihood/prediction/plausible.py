@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import row_count, units_of_kind
+from lifelihood.data.interface import is_truncated, row_count, units_of_kind
 from lifelihood.data.lifetimes import EXACT
 from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design
@@ -161,7 +161,7 @@ def _with_pooled_survivors(data: Any) -> Any:
         return data
     rows = (data.upper == np.inf) & (data.lower > -np.inf) & (data.count > 0)
     ages, which = np.unique(data.lower[rows], return_inverse=True)
-    if len(ages) <= _COSTLY_ROWS or data.entry is not None:
+    if len(ages) <= _COSTLY_ROWS or is_truncated(data):
         return data
     # Stretches hold about equally many units, but none is long, since the oldest units tell most.
     units = np.bincount(which, data.count[rows])
@@ -171,7 +171,8 @@ def _with_pooled_survivors(data: Any) -> Any:
     pooled = (np.bincount(stretch, units * ages) / count, np.full(len(count), np.inf), count)
     kept = (data.lower[~rows], data.upper[~rows], data.count[~rows])
     cause = None if data.cause is None else np.append(data.cause[~rows], [None] * len(count))
-    return Lifetimes.interval(*map(np.append, kept, pooled), cause=cause)
+    lower, upper, count = map(np.append, kept, pooled)
+    return Lifetimes.interval(lower, upper, count, cause=cause)
 
 
 def _usual_method(fit: Fit, usable: np.ndarray) -> str:
@@ -214,7 +215,9 @@ class Uncertainty:
 
             data = parts_of(fit)[1]
             data = _with_pooled_survivors(data) if design is None else data
-            _, record = each_sample(keep, data, self.usable, 0, design, replicates, seed)
+            _, record = each_sample(
+                keep, data, self.usable, 0, design, replicates, seed, asked_model(fit)
+            )
             self.design, self._notes = record["design"], record["notes"]
 
     def draw(self, index: tuple[int, ...] = ()) -> Drawn:
