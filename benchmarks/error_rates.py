@@ -37,12 +37,14 @@ def head(*names):
 
 def _true_value(case, target):
     law = case.truth if case.at is None else case.truth.at(case.at)
-    return law.quantile(0.1) if target == "B10" else getattr(law, target)
+    return law.quantile(int(target[1:]) / 100) if target[0] == "B" else getattr(law, target)
 
 
 def intervals(name, samples):
     """Percentages of all samples, whether or not they gave a bound."""
-    case, size = CASES[name], MORE_SAMPLES * samples
+    case = CASES[name]
+    samples = round(case.share * samples)
+    size = MORE_SAMPLES * samples
     data = case.draw(size) if case.draw else lh.simulate(case.truth, case.design, size)
     fits, found = lh.fit(case.model, data), {}
     for method in case.methods:
@@ -60,6 +62,7 @@ def intervals(name, samples):
             )
             missing[method] = f"{100 * np.mean(np.isnan(one.lower) | np.isnan(one.upper)):.1f}"
         cells = [errors.get(method, "") for method in (*METHODS, "exact")]
+        cells += [f"{100 * np.isnan(fits.loglik).mean():.1f}"]
         show(f"`{name}`", target, *cells, " / ".join(missing.get(m, "-") for m in METHODS[1:]))
 
 
@@ -152,7 +155,14 @@ def prediction(_, samples):
 # Each table's header, how to measure one of its cases, and their names.
 TABLES = [
     (
-        ("Case", "Target", *METHODS, "exact", f"No bound: {' / '.join(METHODS[1:])}"),
+        (
+            "Case",
+            "Target",
+            *METHODS,
+            "exact",
+            "No estimate",
+            f"No bound: {' / '.join(METHODS[1:])}",
+        ),
         intervals,
         CASES,
     ),

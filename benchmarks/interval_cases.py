@@ -16,7 +16,10 @@ PAIRS = lh.PairedTypeI(20, 25.0, 17.5)
 
 
 class Case(NamedTuple):
-    """`draw` gives a batch. The intervals are told the `design`, or infer it if that is None."""
+    """`draw` gives a batch. The intervals are told the `design`, or infer it if that is None.
+
+    A slow case takes only a `share` of the samples, so as to end within ten minutes.
+    """
 
     truth: Any
     model: Any
@@ -25,6 +28,7 @@ class Case(NamedTuple):
     methods: tuple[str, ...] = METHODS
     at: dict | None = None
     draw: Callable[[int], Any] | None = None
+    share: float = 1.0
 
 
 def _time_for(failing, expected):
@@ -80,11 +84,12 @@ def _three_stresses(expected):
     conditions = {"temp": [80.0, 90.0, 100.0]}
     stop = _time_for(lambda time: UNITS * truth.at(conditions).cdf(time).sum(), expected)
     design = lh.Stratified(conditions, lh.TypeI(UNITS, stop))
-    return Case(truth, model, design, at={"temp": 50.0})
+    return Case(truth, model, design, at={"temp": 50.0}, share=0.5)
 
 
-def _of_paper(truth, design, targets, methods):
-    return Case(truth, type(truth)(), design, targets, methods)
+def _all_free(truth, design, targets, methods, share=1.0):
+    model = truth.replace(**dict.fromkeys(truth.params))
+    return Case(truth, model, design, targets, methods, share=share)
 
 
 CASES = {
@@ -94,15 +99,35 @@ CASES = {
 }
 CASES |= {f"stresses-{expected}": _three_stresses(expected) for expected in (8, 25)}
 CASES |= {
-    "laplace": _of_paper(lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR),
-    "replacements": _of_paper(
+    "laplace": _all_free(lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR),
+    "replacements": _all_free(
         lh.Exponential(1.0), lh.ReplacementTest(3, 2.0, 12), ("scale",), (*NO_RSTAR, "exact")
     ),
-    "inverse-rayleigh": _of_paper(
+    "inverse-rayleigh": _all_free(
         lh.InverseRayleigh(5.0), lh.Complete(5), ("theta",), (*METHODS, "exact")
     ),
-    "pairs": _of_paper(lh.MarshallOlkin(0.08, 0.1, 0.03), PAIRS, ("rate_x", "rate_both"), METHODS),
-    "threshold": _of_paper(
-        lh.Lognormal3(10.0, 2.0, 0.5), lh.Complete(20), ("shape", "B10"), METHODS
+    "pairs": _all_free(
+        lh.MarshallOlkin(0.08, 0.1, 0.03), PAIRS, ("rate_x", "rate_both"), METHODS, 0.25
+    ),
+    "threshold": _all_free(
+        lh.Lognormal3(10.0, 2.0, 0.5), lh.Complete(20), ("shape", "B10"), METHODS, 0.125
+    ),
+}
+CASES |= {
+    "weibull3": _all_free(lh.Weibull3(10.0, 20.0, 2.5), lh.Complete(30), ("B1",), METHODS, 0.25),
+    "defectives": _all_free(
+        lh.LimitedFailure(lh.Weibull(100.0, 2.0), 0.15),
+        lh.TypeI(100, 200.0),
+        ("fraction",),
+        METHODS,
+        0.25,
+    ),
+    "gamma": _all_free(lh.Gamma(50.0, 2.0), lh.TypeI(UNITS, 84.0), ("B10",), METHODS[:3], 0.25),
+    "modes": _all_free(
+        lh.Competing({"early": lh.Weibull(500.0, 0.8), "wear": lh.Weibull(140.0, 4.0)}),
+        lh.TypeI(30, 110.0),
+        ("B10", "wear.shape"),
+        METHODS[:3],
+        0.25,
     ),
 }

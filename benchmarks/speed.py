@@ -13,6 +13,7 @@ import paper_cases
 import regression_cases
 import report_cases
 import weibull_cases
+import wider_cases
 
 CASES = [
     weibull_cases.batched,
@@ -31,6 +32,7 @@ CASES = [
     weibull_cases.compilations,
     weibull_cases.large,
     *regression_cases.CASES,
+    *wider_cases.CASES,
     report_cases.report,
 ]
 

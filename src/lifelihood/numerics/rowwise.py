@@ -7,15 +7,19 @@ of predictors, and not on the number of coefficients.
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Partials, Quadratic, partials
 from lifelihood.numerics.linalg import FEW, total, totals
+from lifelihood.numerics.mixing import log_sum
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
 
 
 class Predictor(NamedTuple):
@@ -78,6 +82,48 @@ def expand_through(term: Callable[[Array], Array], z: Partials) -> Quadratic:
         value,
         [slope * first for first in z.first],
         lambda i, j: curvature * z.first[i] * z.first[j] + slope * z.second[i][j],
+    )
+
+
+def expand_log_sum(
+    terms: Sequence[Sequence[tuple[Sequence[int], Partials]]], counts: Array, size: int
+) -> Quadratic:
+    """The same for Σ count·log Σ exp(term), where each term is a sum of pieces.
+
+    A piece gives the places of the few coordinates that it depends on, and its partials in those.
+    With p the terms' shares, a row's gradient is the p-mean of theirs, and its Hessian is the
+    p-mean of theirs plus the covariance of their gradients (Louis, 1982).
+    """
+    logs = [sum(piece.value for _, piece in pieces) for pieces in terms]
+    overall = log_sum(logs)
+    first: list[Array] = [0.0] * size
+    second: dict[tuple[int, int], Array] = defaultdict(float)
+    for log, pieces in zip(logs, terms, strict=True):
+        share = jnp.exp(log - overall)
+        # A term with no share may have derivatives that overflow.
+        pieces = [
+            (places, select(share > 0, piece, jax.tree.map(jnp.zeros_like, piece)))
+            for places, piece in pieces
+        ]
+        slopes = {
+            i: x for places, piece in pieces for i, x in zip(places, piece.first, strict=True)
+        }
+        for i, j in itertools.product(slopes, repeat=2):
+            second[i, j] += share * slopes[i] * slopes[j]
+        for places, piece in pieces:
+            for (a, i), (b, j) in itertools.product(enumerate(places), repeat=2):
+                second[i, j] += share * piece.second[a][b]
+        for i, slope in slopes.items():
+            first[i] += share * slope
+    first, overall = computed_once((first, overall))
+
+    def counted(values: Array) -> Array:
+        return jnp.where(counts > 0, counts * values, 0.0)
+
+    return _summed(
+        counted(overall),
+        [*map(counted, first)],
+        lambda i, j: counted(second[i, j] - first[i] * first[j]),
     )
 
 

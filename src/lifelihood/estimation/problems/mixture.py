@@ -1,5 +1,6 @@
 """Mixtures: the highest maximum at which every component stands, from many starts."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -7,10 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
+from lifelihood.likelihood.rows import row_logliks
 from lifelihood.models import Family, Mixture
-from lifelihood.models.composite import with_parts
+from lifelihood.models.composite import parts_on_line, with_parts
 from lifelihood.models.mixture import with_weights
+from lifelihood.numerics.calculus import Partials, Quadratic, partials
 from lifelihood.numerics.linalg import total
+from lifelihood.numerics.rowwise import expand_log_sum
+from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 
 # Windows on the failures' ranks: the first so many, and then runs of these widths, overlapping.
@@ -53,7 +58,42 @@ class MixtureProblem(CompositeProblem, family=Mixture):
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
-        return 16
+        return 4
+
+    def expand(self, point: Array) -> Quadratic:
+        """Each component is differentiated in its own few coordinates, which is far quicker."""
+        rows, free = self.rows, self.model.free
+        if rows.truncated or not free:
+            return super().expand(point)
+        single = rows._replace(
+            weights={k: jnp.sign(w) for k, w in rows.weights.items()}, cause=None
+        )
+
+        def piece(prefix: str, function: Callable[[Mixture], Array]) -> tuple[list[int], Partials]:
+            places = [i for i, name in enumerate(free) if name.startswith(prefix)]
+
+            def moved(own: Sequence[Array]) -> Array:
+                given = dict(zip(places, own, strict=True))
+                return function(self.model_at([given.get(i, x) for i, x in enumerate(point)]))
+
+            return places, partials(
+                moved, [point[i] for i in places], rows.simple and len(places) < 3
+            )
+
+        def term(c: int) -> list[tuple[list[int], Partials]]:
+            places, own = piece(
+                f"{c + 1}.", lambda model: row_logliks(parts_on_line(model)[c], single)
+            )
+            return [
+                (places, computed_once(own)),
+                piece("weight", lambda model: jnp.log(model.weights[c])),
+            ]
+
+        terms = [term(c) for c in range(len(self.model.components))]
+        # The value keeps more digits for a large count of survivors.
+        return expand_log_sum(terms, rows.counts, len(free))._replace(
+            value=self.loglik(tuple(point))
+        )
 
     def starting_models(self, sketch: Sketch) -> Family:
         times, fail, run = jax.lax.sort(sketch[:3], num_keys=1)
