@@ -103,3 +103,31 @@ def test_inside_an_interval_the_estimate_is_unknown_and_the_bounds_span_it():
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_right_truncation_gives_the_product_limit_in_reversed_time():
+    rng = np.random.default_rng(0)
+    times, cutoffs = rng.random(80), rng.uniform(0.3, 1.2, 80)
+    times, cutoffs = times[times < cutoffs], cutoffs[times < cutoffs]
+    found, ordered = lh.nonparametric(lh.Lifetimes.complete(times, cutoff=cutoffs)), np.sort(times)
+    at_risk = np.array([np.sum((times <= t) & (t <= cutoffs)) for t in ordered[:0:-1]])
+    np.testing.assert_allclose(1 - found.estimate[-2::-1], np.cumprod(1 - 1 / at_risk), atol=1e-7)
+    assert found.name == "Turnbull" and "fail by" in found.notes[0]
+    # Greenwood's formula holds in reversed time too.
+    relative = np.sqrt(np.cumsum(1 / (at_risk * (at_risk - 1))))
+    np.testing.assert_allclose(found.se[-2::-1], (1 - found.estimate[-2::-1]) * relative, 1e-5)
+
+
+def test_truncation_on_both_sides_gives_the_maximum():
+    lower, upper = np.array([[0, 1, 1, 2, 2, 3, 0, 1], [1, 2, 3, 3, 4, 4, 2, 2.0]])
+    entry, cutoff = np.array([[0, 0, 1, 1, 2, 0, 0, 1], [2, 3, 4, 3, 4, 4, 4, 4.0]])
+    count, ends = np.array([3, 2, 4, 1, 2, 3, 1, 2]), np.arange(1, 5)
+    seen, window = (
+        (a[:, None] < ends) & (ends <= b[:, None]) for a, b in ((lower, upper), (entry, cutoff))
+    )
+    best = optimize.minimize(
+        lambda x: -count @ np.log((seen @ np.exp(x)) / (window @ np.exp(x))), np.zeros(4), tol=1e-10
+    )
+    found = lh.nonparametric(lh.Lifetimes.interval(lower, upper, count, entry, cutoff)).at(ends)
+    masses = np.exp(best.x) / np.exp(best.x).sum()
+    np.testing.assert_allclose(found.estimate, 1 - np.cumsum(masses), atol=1e-5)

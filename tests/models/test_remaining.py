@@ -42,3 +42,9 @@ def test_bad_input():
         lh.Weibull(1.0, 1.0).remaining(-1)
     with pytest.raises(ValueError, match="leaves shape free"):
         lh.Weibull(1.0).remaining(1)
+
+
+def test_where_only_some_units_fail():
+    left = lh.LimitedFailure(lh.Exponential(1.0), 0.5).remaining(np.log(3))
+    assert left.cdf(np.inf) == pytest.approx(0.25) and left.mean() == np.inf
+    assert left.quantile([0.125, 0.3]) == pytest.approx([np.log(2), np.inf])

@@ -101,3 +101,20 @@ def test_a_forecast(fans, ax):
     assert ax.get_xlabel() == "hours from now"
     bars = plots.forecast(found, True, ax.figure.add_subplot()).patches
     assert [bar.get_height() for bar in bars] == pytest.approx(found.by_period.estimate[::-1])
+
+
+def test_a_right_truncated_sample_is_drawn_as_a_share_of_all_units(ax):
+    shares = (np.arange(10) + 0.5) / 10
+    data = lh.Lifetimes.complete(-np.log1p(-0.4 * shares), cutoff=-np.log(0.6))
+    fit = lh.fit(lh.Exponential(1.0), data)
+    np.testing.assert_allclose(drawn(plots.probability(fit, ax=ax), "Turnbull")[1], 0.4 * shares)
+    residuals = drawn(plots.residuals(fit, ax=ax.figure.add_subplot()), "Kaplan")[0]
+    np.testing.assert_allclose(residuals, -np.log1p(-shares))
+
+
+def test_a_curve_levels_off_where_only_some_units_fail(ax):
+    data = lh.Lifetimes.right_censored([0.5, 1, 2, 30], [1, 1, 1, 0], [1, 1, 1, 97])
+    plots.probability(lh.fit(lh.LimitedFailure(lh.Exponential(1.0), 0.03), data), ax=ax)
+    times, failed = drawn(ax, "LimitedFailure")
+    np.testing.assert_allclose(failed, -0.03 * np.expm1(-times))
+    assert times.max() > 30 and ax.get_ylim()[1] < 0.1

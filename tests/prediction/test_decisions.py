@@ -35,6 +35,11 @@ def test_a_local_minimum_must_beat_running_to_failure():
     np.testing.assert_allclose(ours, found, 1e-3)
 
 
+def test_a_threshold_is_a_corner_and_immortal_units_never_pay():
+    assert lh.replacement_age(lh.Weibull3(50.0, 100.0, 0.8), 1, 100) == pytest.approx(50)
+    assert lh.replacement_age(lh.LimitedFailure(lh.Weibull(1.0, 5.0), 0.5), 1, 100) == np.inf
+
+
 def ages_on_the_edge(fit, level):
     data, (scale, shape) = fit.data, fit.params.values()
 

@@ -80,10 +80,9 @@ def levels_of(fit: Fit) -> dict[Condition, Lifetimes] | None:
     found = rows_by_condition(columns_read(fit), data.count > 0)
     if found is None or data.size < 2 * len(found):
         return None
+    columns = (data.lower, data.upper, data.count, data.entry, data.cutoff)
     return {
-        condition: Lifetimes.interval(
-            *(x if x is None else x[rows] for x in (data.lower, data.upper, data.count, data.entry))
-        )
+        condition: Lifetimes.interval(*(x if x is None else x[rows] for x in columns))
         for condition, rows in found.items()
     }
 
@@ -110,5 +109,14 @@ def moved_to(law: Distribution, fit: Fit) -> Lifetimes:
 
     upper = moved(data.upper)
     lower = np.where(data.lower == data.upper, upper, moved(data.lower))
-    entry = None if data.entry is None else moved(data.entry)
-    return Lifetimes.interval(lower, upper, data.count, entry)
+    if np.any((data.count > 0) & (data.upper < np.inf) & (upper == np.inf)):
+        raise ValueError(
+            "too few units ever fail at this condition for all the failures to be moved to it. "
+            "Use plots.residuals, or a condition at which more fail"
+        )
+    entry, cutoff = (x if x is None else moved(x) for x in (data.entry, data.cutoff))
+    # A survivor that has outlasted all the failures there could be stays beyond the last of them.
+    beyond = np.max(upper, where=upper < np.inf, initial=0.0)
+    return Lifetimes.interval(
+        np.where(lower == np.inf, beyond, lower), upper, data.count, entry, cutoff
+    )

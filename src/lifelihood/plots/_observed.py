@@ -44,7 +44,9 @@ def observed_steps(data: Lifetimes, law: Distribution | None) -> Observed:
         again = entries[np.searchsorted(entries, steps.lower[firsts[1:] - 1])]
         starts = np.append(steps.since, np.minimum(again, steps.lower[firsts[1:]]))
         logs = law.logsf(np.concatenate([[steps.until], starts, gaps.ravel()]))
-        floor, levels = np.exp(logs[0]), np.exp(logs[1 : len(starts) + 1])
+        # With no cutoff, the estimate itself says how many never fail.
+        floor = np.exp(logs[0]) if steps.until < np.inf else 0.0
+        levels = np.exp(logs[1 : len(starts) + 1])
         with np.errstate(invalid="ignore"):
             bridged = np.cumsum(np.append(0.0, np.diff(logs[len(starts) + 1 :])[::2]))
 

@@ -13,7 +13,8 @@ from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
-from lifelihood.models.interface import name_of, paper_of
+from lifelihood.models.composite import parts_in
+from lifelihood.models.interface import may_never_fail, name_of, paper_of
 from lifelihood.models.regression import relations_of
 from lifelihood.plots import _levels, _paper
 from lifelihood.plots._observed import mark_censored
@@ -97,6 +98,22 @@ def _lines(fit: Fit | Mapping[Any, Fit], at: Any) -> list[_Line]:
     return [_Line(fit.model, f"{name_of(fit.model)} fit", data, f": {_tally(data)}", fit)]
 
 
+def _reach(law: Distribution, last: float) -> float:
+    """The fraction failed that the plot should reach: a fifth at least, if so many ever fail."""
+    ever = law.cdf(np.inf) if may_never_fail(law) else 1.0
+    return float(np.clip(law.cdf(last), min(0.2, ever), 0.99))
+
+
+def _curve(ax: Axes, law: Distribution, times: np.ndarray, failed: np.ndarray) -> tuple[Any, Any]:
+    """These points of the law, and more across the axes if it may bend or level off."""
+    if not parts_in(law):
+        return times, failed
+    scale = ax.xaxis.get_transform()
+    first, last = scale.transform(ax.get_xlim())
+    across = scale.inverted().transform(np.linspace(first, last, 200))
+    return across, law.cdf(across)
+
+
 def probability(
     fit: Fit | Mapping[Any, Fit],
     level: float | None = 0.95,
@@ -124,7 +141,7 @@ def probability(
     samples = {i: line.data for i, line in enumerate(lines) if line.data is not None}
     points = {i: _paper.points_of(data, laws.get(i)) for i, data in samples.items()}
     lasts = {i: time_range(data)[1] for i, data in samples.items()}
-    reached = np.clip([laws[i].cdf(last) for i, last in lasts.items() if i in laws], 0.2, 0.99)
+    reached = np.array([_reach(laws[i], last) for i, last in lasts.items() if i in laws])
     scores = _paper.score_range(
         np.concatenate([reached, *(own.inner_fractions for own in points.values())])
     )
@@ -140,7 +157,9 @@ def probability(
     for number, line in enumerate(lines):
         # Colours repeat after ten.
         style, marker = "-" if number < 10 else "-.", _MARKERS[number % len(_MARKERS)]
-        curve = (quantiles[number], grid, style) if number in laws else ([], [], marker)
+        curve: tuple[Any, ...] = ([], [], marker)
+        if line.law is not None:
+            curve = (*_curve(ax, line.law, quantiles[number], grid), style)
         own = points.get(number)
         remark = own.remark if own and line.source is None else ""
         (drawn,) = ax.plot(*curve, label=literal(line.label + remark))

@@ -16,14 +16,28 @@ from lifelihood.plots._shared import axes, legend_beside, lifetimes_of, literal
 from lifelihood.plots._units import draw_units
 
 _LABEL = "Cox-Snell residual"
+# It stands for an infinite residual.
+_LARGEST = 1e6
 
 
 def _cox_snell(fit: Fit, data: Lifetimes) -> Lifetimes:
-    """Each unit's cumulative hazard since its entry: a standard exponential, if the model holds."""
+    """Each unit's cumulative hazard, given its entry and any cutoff: a standard exponential."""
     law = law_of_rows(fit.model, data)
-    at_entry = 0.0 if data.entry is None else law.logsf(data.entry)
-    lower, upper = (np.maximum(at_entry - law.logsf(t), 0.0) for t in (data.lower, data.upper))
-    return Lifetimes.interval(np.minimum(lower, upper), upper, data.count)
+
+    def beyond(t: np.ndarray) -> np.ndarray:
+        """The log-probability of outliving t, but not the cutoff."""
+        logsf = law.logsf(t)
+        if data.cutoff is None:
+            return logsf
+        late = np.where(data.cutoff < np.inf, law.logsf(data.cutoff) - logsf, -np.inf)
+        return logsf + np.log(-np.expm1(np.fmin(late, 0.0)))
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        at_entry = beyond(np.full(data.count.shape, -np.inf) if data.entry is None else data.entry)
+        lower, upper = (np.maximum(at_entry - beyond(t), 0.0) for t in (data.lower, data.upper))
+    # A failure at its cutoff has no finite residual, but must not pass for a survivor.
+    upper = np.where(data.upper < np.inf, np.minimum(upper, _LARGEST), np.inf)
+    return Lifetimes.interval(np.minimum(np.minimum(lower, _LARGEST), upper), upper, data.count)
 
 
 def _on_paper(ax: Axes, found: Lifetimes) -> None:

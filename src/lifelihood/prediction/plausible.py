@@ -30,11 +30,10 @@ from lifelihood.models.interface import (
     has_positive_support,
     log_probabilities,
     log_survival,
-    pivot_side,
+    may_never_fail,
     time_at,
 )
-from lifelihood.models.location_scale import LocationScale
-from lifelihood.models.regression import Terms, family_of, law_of_rows, law_with
+from lifelihood.models.regression import Terms, family_of, law_with
 from lifelihood.runtime.checks import one_of, whole_number
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, unchecked
@@ -46,7 +45,6 @@ _AMPLE_FAILURES, _COSTLY_ROWS = 200, 1000
 # With fewer failures than this, the errors of the bounds are larger.
 _FEW_FAILURES = 5
 _POOLS = 200
-_NEARLY_ALL = 1 - 1e-9
 
 
 @final
@@ -117,7 +115,8 @@ class Draws(Immutable):
 def _is_pivotal(fit: Fit, design: Design | None) -> bool:
     """Whether units left only at failures, and moving times carries the family into itself.
 
-    That is nearly so with two parameters, unless one is a share that never fails.
+    It does so for a location-scale family, and nearly so for another with two parameters, unless
+    one of them is a share that never fails.
     """
     data = fit.data
     with np.errstate(invalid="ignore"):
@@ -125,11 +124,7 @@ def _is_pivotal(fit: Fit, design: Design | None) -> bool:
     if not (suits and stops_at_failures(design)):
         return False
     family = family_of(asked_model(fit))
-    if isinstance(family, LocationScale) or pivot_side(family):
-        return True
-    if len(family.params) > 2:
-        return False
-    return bool(np.all(np.isfinite(law_of_rows(fit.model, fit.data).quantile(_NEARLY_ALL))))
+    return len(family.params) <= 2 and not may_never_fail(family)
 
 
 def _point_covariance(fitted: Fitted) -> Array:

@@ -122,8 +122,6 @@ def _lives_section(
     how = f"The {request.percent} bounds are {_METHODS[found.method]}." if found else ""
     text = f"Bx is the age{unit} by which x% of the units have failed. {how}"
     notes = [*map(sentence, found.notes if found else ())]
-    if np.isinf([*estimates.values()]).any():
-        notes.append("∞: under the fitted model, so many never fail.")
     if any("(open)" in cell for row in rows for cell in row):
         notes.append("An open bound is one that the data do not set.")
     blocks = [Text(text), Table(["Life", "Estimate", "Lower", "Upper"], rows), Notes(notes)]
@@ -132,7 +130,10 @@ def _lives_section(
         if getattr(label, "target", label) == main:
             where = f" at {described(label.condition)}" if isinstance(label, Label) else ""
             within = f", with {request.percent} bounds of {lower} and {upper}" * bool(found)
-            findings.append(f"{main[1:]}% fail{where} by an age of {value}{unit}{within}.")
+            finding = f"{main[1:]}% fail{where} by an age of {value}{unit}{within}."
+            if value == "∞":
+                finding = f"Under the fitted model, fewer than {main[1:]}% ever fail{where}."
+            findings.append(finding)
     return Section("B-lives", blocks), findings  # type: ignore[arg-type]
 
 

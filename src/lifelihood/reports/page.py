@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -12,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from lifelihood import __version__, plots
+from lifelihood import __version__, models, plots
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import summary_of
 from lifelihood.data.naming import time_name
@@ -81,9 +82,9 @@ def _about_data(request: Request) -> Section:
 
 def _comparison(fits: dict[str, Fit], request: Request) -> list[Section]:
     """The groups side by side."""
-    models = {repr(asked_model(fit)) for fit in fits.values()}
+    kinds = {repr(asked_model(fit)) for fit in fits.values()}
     free = asked_model(first := next(iter(fits.values()))).free
-    if len(fits) == 1 or len(models) > 1 or all(map(error_of, fits.values())):
+    if len(fits) == 1 or len(kinds) > 1 or all(map(error_of, fits.values())):
         return []
     rows = [
         [label, *(number(fit.params.get(k, np.nan)) for k in free)] for label, fit in fits.items()
@@ -149,8 +150,10 @@ def _call(fits: dict[str, Fit], path: str | os.PathLike[str], options: dict[str,
     """The call that makes the page again, given the user's `data`."""
 
     def refit(label: str) -> str:
-        model = repr(asked_model(fits[label])).replace("Regression(", "Regression(lh.", 1)
-        return f"lh.fit(lh.{model}, data{f'[{label!r}]' * bool(label)})"
+        model = re.sub(
+            rf"\b({'|'.join(models.__all__)})\(", r"lh.\1(", repr(asked_model(fits[label]))
+        )
+        return f"lh.fit({model}, data{f'[{label!r}]' * bool(label)})"
 
     groups = "{" + ", ".join(f"{label!r}: {refit(label)}" for label in fits) + "}"
     arguments = [refit("") if "" in fits else groups if fits else "data", repr(Path(path).name)]

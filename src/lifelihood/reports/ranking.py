@@ -163,7 +163,8 @@ def ranking_section(
     blocks: list[Block] = [Text(_why(ranking, request))] if fitted else []
     notes = [
         sentence(f"{', '.join(own.index)}: {message}")
-        for message, own in table[table.loglik.isna()].groupby("message", sort=False)
+        for message, own in table.groupby("message", sort=False)
+        if message
     ]
     if table.loglik.notna().any():
         blocks.append(Table(header[:width], [row[:width] for row in rows], marked))
