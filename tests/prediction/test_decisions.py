@@ -45,8 +45,8 @@ def ages_on_the_edge(fit, level):
 
     def above(radius, angle):
         own = shape * np.exp(radius * np.sin(angle))
-        law = stats.weibull_min(own, scale=scale * np.exp(radius * np.cos(angle)))
-        value = np.where(data.upper < np.inf, law.logpdf(data.lower), law.logsf(data.lower)).sum()
+        z = own * (np.log(data.lower / scale) - radius * np.cos(angle))
+        value = np.sum(np.log(own / data.lower) + z - np.exp(z))
         return value - fit.loglik + stats.chi2.ppf(level, 1) / 2
 
     angles = np.linspace(0, 2 * np.pi, 120)

@@ -73,12 +73,14 @@ def test_a_messy_sheet_becomes_a_page_that_its_own_command_makes_again(tmp_path)
 
 def test_groups_and_text_that_stays_text(report):
     labels, name = ["<script>alert(1)</script>", r"_$\oops$ 가"], "Life <b>$x$</b>"
-    rows = [f"{t * k},F,{label}" for k, label in enumerate(labels, 1) for t in (3, 5, 6, 8, 11)]
-    text = "|".join([f"{name},Status,Lot", *rows, "9,S,spared"])
+    fans = lh.datasets.fans()
+    units = list(zip(fans.lower, np.where(fans.upper < np.inf, "F", "S"), strict=True))
+    rows = [f"{t * k},{mark},{label}" for k, label in enumerate(labels, 1) for t, mark in units]
+    text = "|".join([f"{name},Status,Lot", *rows, *["9,S,spared"] * 70])
     page = report(text, "--time", "1", "--by", "Lot", "--model", "lognormal")
     assert "script" not in page.tags and all(label in page.text for label in (*labels, name))
     overlay, contours, *others = page.pictures
-    assert name in overlay and f"{labels[1]}: 5 of 5 failed" in overlay and len(others) == 2
+    assert name in overlay and f"{labels[1]}: 12 of 70 failed" in overlay and len(others) == 2
     assert labels[0] in contours and "spared: no estimate" in contours
 
 
