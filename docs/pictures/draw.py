@@ -34,6 +34,12 @@ def groups(left, right):
     lh.plots.contours(fits, ax=right)
 
 
+def threshold(left, right):
+    for model, ax in ((lh.Weibull(), left), (lh.Weibull3(), right)):
+        lh.plots.probability(lh.fit(model, lh.datasets.alloy_t7987()), level=None, ax=ax)
+        ax.set_xlabel("Thousands of cycles")
+
+
 def save(draw):
     """With a palette of few colours, which keeps the file small."""
     figure, stream = Figure(figsize=(10, 3.7), layout="constrained"), io.BytesIO()
@@ -44,5 +50,5 @@ def save(draw):
 
 
 if __name__ == "__main__":
-    for each in (fans, warranty, groups):
+    for each in (fans, warranty, groups, threshold):
         save(each)
