@@ -121,7 +121,8 @@ def _climb(x, y, failed, normal):
         return -np.inf
     total, widest = failed.sum(), max(x[1], x[3])
     for count, spread in ((own, x[1]), (total - own, x[3])):
-        if count * math.exp(spread - widest) < 0.5 and count < max(10, total / 10):
+        narrow = count * math.exp(spread - widest) < 0.5 and count < max(10, total / 10)
+        if narrow or count < 1.5:
             return -np.inf
     return value
 
@@ -168,7 +169,7 @@ def _report(name, fits, best, confirmed):
 
 def _stopped(truth, units, failing, samples):
     stop = np.inf if failing == 1 else truth.quantile(failing)
-    data = lh.simulate(truth, lh.TypeI(units, stop), samples)
+    data = lh.simulate(truth, lh.TypeI(units, stop), samples, seed=1)
     return data, np.array(data.lower), data.upper < np.inf
 
 

@@ -35,12 +35,12 @@ def best_of(
     patience: int,
     soundness: Callable[[Array], Array],
     relabelled: Callable[[Array], Array] | None = None,
-    until_found: bool = False,
+    enough: int | None = None,
 ) -> tuple[Peak, Peak]:
     """The highest maximum whose `soundness` is 1 or more, and the highest end of any other climb.
 
     Either has a value of −inf if there is none. The best is climbed once more from its `relabelled`
-    form. With `until_found`, the first maximum ends the search.
+    form. After `enough` starts, the others are tried only until there is a maximum.
 
     One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
     a batch wait for one another only at the end.
@@ -57,7 +57,9 @@ def best_of(
         higher = (peak.at.value > tour.best.at.value + _HIGHER) | (tour.place == count)
         best = select(counts & higher, peak, tour.best)
         other = select(ended & ~counts & (peak.at.value > tour.other.at.value), peak, tour.other)
-        place = jnp.where(counts & until_found, last + 1, tour.place + ended)
+        place = tour.place + ended
+        settled = ended & best.converged & (place >= (enough or count))
+        place = jnp.where(settled, jnp.maximum(place, count), place)
         start = jnp.sum(jnp.where(jnp.arange(count)[:, None] == place, starts, 0.0), axis=0)
         if relabelled is not None:
             start = jnp.where(place < count, start, relabelled(best.point))

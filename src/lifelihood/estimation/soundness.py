@@ -1,9 +1,9 @@
 """Whether a mixture's components stand, or one has collapsed onto a few times.
 
 The likelihood is unbounded where a component sits on one failure, and on the way there it has a
-maximum at every chance cluster. A component stands if its failures, times its spread as a share of
-the widest component's, come to ½; or if it has 10 failures and a tenth of them all. The spread is
-the interquartile range, of log-lives if they are positive.
+maximum at every chance cluster. A component stands if it has 10 failures and a tenth of them all. With
+fewer, but at least 1½, their number times its spread, as a share of the widest component's, must
+come to ½. The spread is the interquartile range, of log-lives if they are positive.
 """
 
 import functools
@@ -21,7 +21,7 @@ from lifelihood.numerics.logspace import log1mexp
 from lifelihood.runtime.precision import Array
 
 _LEAST_BULK, _MANY_FAILURES, _LARGE_SHARE = 0.5, 10.0, 0.1
-_VANISHING = 1e-5
+_FEWEST_FAILURES, _VANISHING = 1.5, 1e-5
 
 
 def _spread(law: Family, in_logs: bool) -> Array:
@@ -51,7 +51,7 @@ def soundness_of(asked: Family, law: Family, rows: Rows, failed: Array | None = 
                 bulk = total(share * (spread / widest))
                 # Even a component with many failures is lost once it has no spread at all.
                 large = jnp.where(total(share) >= many, jnp.minimum(1.0, bulk / _VANISHING), 0.0)
-                found.append(jnp.maximum(bulk / _LEAST_BULK, large))
+                found += [jnp.maximum(bulk / _LEAST_BULK, large), total(share) / _FEWEST_FAILURES]
     for own, part, share in zip(wanted, parts, shares, strict=True):
         found.append(soundness_of(own, part, rows, share))
     return functools.reduce(jnp.minimum, found)

@@ -38,7 +38,9 @@ def about_rstar(tangent: np.ndarray, singular: bool) -> list[str]:
     }
     mixed = all(forms.values())
     notes = [f"r* in its {k}" + f" ({n:,} samples)" * mixed for k, n in forms.items() if n]
-    doubt = "r* assumes a regular maximum, which an unbounded likelihood makes doubtful; compare with "
+    doubt = (
+        "r* assumes a regular maximum, which an unbounded likelihood makes doubtful; compare with "
+    )
     return notes + [doubt + "method='bootstrap'"] * singular
 
 

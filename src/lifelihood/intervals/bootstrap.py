@@ -201,7 +201,8 @@ class _Inversion:
         test = end.cargo
         value, state = question.read(test.extreme, end.offset)
         untested, size = np.isnan(test.error), np.abs(value / question.estimate)
-        vanishes = untested & ((size > _VANISHING) | (size < 1 / _VANISHING))
+        vanishes = untested & np.isfinite(question.estimate)
+        vanishes &= (size > _VANISHING) | (size < 1 / _VANISHING)
         never_rejects = ~end.found & (sides * end.offset > FURTHEST_OFFSET) & ~untested
         state = np.where(end.found & ~untested, state, State.UNSIMULATED)
         state = np.where(vanishes | never_rejects, State.OPEN, state)

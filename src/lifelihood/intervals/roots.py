@@ -34,7 +34,8 @@ _ON_CONSTRAINT = 1e-3
 # A climb that still gains this much in a step when it is stopped has no supremum.
 _UNBOUNDED = 0.1
 _ROUNDINGS_NEEDED = 5
-_OFF_THE_FOLD = 0.05
+# How far a start is moved off a fold, and the Newton steps that then restore its target.
+_OFF_THE_FOLD, _RESTORING_STEPS = 0.1, 4
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -142,6 +143,21 @@ def _distinct(data: Data, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(whole, return_index=True, return_inverse=True)[1:]
 
 
+def _off_any_fold(surface: Surface, which: Array, entry: Entry, start: Array, rank: Array) -> Array:
+    """A nearby start with the same target, since no search could leave a fold."""
+    folded = np.isin(np.arange(len(start)), surface.terrain.folded)[:, None]
+    near = folded & (np.abs(start) < _OFF_THE_FOLD)
+    if not near.any():
+        return start
+    moved = np.where(near, _OFF_THE_FOLD, start)
+    for _ in range(_RESTORING_STEPS):
+        found = surface.target(which, moved, entry)[0]
+        slopes = np.where(near, 0.0, found.gradient)
+        step = slopes * (rank - found.value) / (slopes**2).sum(axis=0)
+        moved = moved + step
+    return np.where(np.abs(step).max(axis=0) < _ON_CONSTRAINT, moved, start)
+
+
 def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
     asked, estimates, (form, argument, condition), value, _ = truths
     fitted = Fitted.of(fit(asked, data))
@@ -157,10 +173,7 @@ def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
     valid = (reason != Reason.INVALID_DATA) & ~left_out
 
     rank = surface.target(which, start, entry)[0].value
-    # A search that began on a fold could never leave it.
-    folded = list(surface.terrain.folded)
-    start = np.array(start)
-    start[folded] = np.maximum(start[folded], _OFF_THE_FOLD)
+    start = _off_any_fold(surface, which, entry, start, rank)
 
     tops, heights = surface.from_problem(fitted.outcome.point.T), fitted.outcome.loglik
     job = Hold(which, entry, rank, np.full(len(form), np.inf))

@@ -39,7 +39,7 @@ def leaves_at_failures(data: Lifetimes) -> Array:
     times, exact, known, used = (
         xp.take_along_axis(column, order, axis=-1) for column in (times, exact, right | left, used)
     )
-    repeats = xp.diff(times, axis=-1, prepend=xp.nan) == 0
+    repeats = (times == xp.roll(times, 1, axis=-1)) & (xp.arange(times.shape[-1]) > 0)
     plain = (exact | (known & repeats) | ~used).all(axis=-1)
     if data.entry is not None:
         plain &= ((data.entry == -np.inf) | (data.entry == 0) | (data.count == 0)).all(axis=-1)

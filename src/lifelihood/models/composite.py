@@ -216,4 +216,4 @@ def with_parts(model: _Composite, parts: Sequence[Family]) -> _Composite:
 
 def with_rounded_corners(model: Composite, width: Array) -> Composite:
     """The same model with each corner in a part's density rounded off, as by `rounded_corner`."""
-    return model._with(_corner=width)
+    return replaced(model, _corner=width)

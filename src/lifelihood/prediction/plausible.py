@@ -119,8 +119,7 @@ def _is_pivotal(fit: Fit, design: Design | None) -> bool:
     one of them is a share that never fails.
     """
     data = fit.data
-    with np.errstate(invalid="ignore"):
-        suits = isinstance(data, Lifetimes) and leaves_at_failures(data)
+    suits = isinstance(data, Lifetimes) and leaves_at_failures(data)
     if not (suits and stops_at_failures(design)):
         return False
     family = family_of(asked_model(fit))

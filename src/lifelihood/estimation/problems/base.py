@@ -202,19 +202,26 @@ class Problem(abc.ABC):
         """A row for each start of `solve_from_each`."""
         return self.start()[None]
 
+    def enough_starts(self) -> int | None:
+        """How many of those are always climbed from, if the rest serve only to find a maximum."""
+        return None
+
     def soundness(self, point: Array) -> Array:
         """1 or more where a maximum would count, and near 0 where no climb should go on."""
         return jnp.ones(())
 
     def solve_from_each(
-        self, valid: Array, expand: Callable[[Array], Quadratic], local: bool, **options: Any
+        self,
+        valid: Array,
+        expand: Callable[[Array], Quadratic],
+        local: bool,
+        relabelled: Callable[[Array], Array] | None = None,
     ) -> Solution:
         """The best maximum from any start. Unless it may be `local`, none may climb higher."""
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        best, other = best_of(
-            expand, self.starts(), active, self.patience, self.soundness, **options
-        )
+        search = (self.patience, self.soundness, relabelled, self.enough_starts())
+        best, other = best_of(expand, self.starts(), active, *search)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
         return Solution(jnp.where(found, best.point, other.point), best.at, reason)

@@ -128,6 +128,9 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
     def start(self) -> Array:
         return jnp.append(super().start(), 0.0)
 
+    def enough_starts(self) -> int:
+        return 1
+
     def starts(self) -> Array:
         return self.start() + jnp.outer(_coordinate_of(jnp.array(_FIRST_QS)), jnp.eye(3)[2])
 
@@ -144,4 +147,4 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         return jnp.where(self.soundness(peak.point) < 1, Reason.RUNAWAY, super().verdict(peak))
 
     def solve(self, valid: Array) -> Solution:
-        return self.solve_from_each(valid, self.expand, local=True, until_found=True)
+        return self.solve_from_each(valid, self.expand, local=True)

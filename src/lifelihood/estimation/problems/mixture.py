@@ -20,7 +20,11 @@ from lifelihood.runtime.precision import Array
 
 # Windows on the failures' ranks: the first so many, and then runs of these widths, overlapping.
 _CUTS = (0.5, 0.3, 0.7, 0.15, 0.85, 0.06, 0.95)
-_WIDTHS = (0.6, 0.35, 0.2, 0.1)
+_WIDTHS = (0.6, 0.35, 0.45, 0.27, 0.2, 0.14, 0.1, 0.075, 0.055)
+# So many of those are always climbed from. A narrow component starts near its maximum, so of the
+# other windows only the best few are, among those that come near enough to standing, unless that
+# leaves no maximum.
+_ALWAYS, _BEST_FEW, _PROMISING = 15, 13, 0.5
 # A component inside the data leaves this share of its window to the others.
 _LEFT_OVER = 0.3
 # With more than two components, so many more starts for each, from windows drawn at random.
@@ -47,7 +51,7 @@ def _plans(model: Mixture) -> tuple[np.ndarray, np.ndarray]:
     # Components that can change places need each window only one way round.
     alike = not jax.tree.leaves(model) and model.components[0] == model.components[1]
     rests = np.array([1] if alike else [1, 0])
-    return np.tile(windows[:, None], (len(rests), 2, 1)), np.repeat(rests, len(windows))
+    return np.repeat(windows[:, None], len(rests), 0).repeat(2, 1), np.tile(rests, len(windows))
 
 
 class MixtureProblem(CompositeProblem, family=Mixture):
@@ -94,6 +98,29 @@ class MixtureProblem(CompositeProblem, family=Mixture):
         return expand_log_sum(terms, rows.counts, len(free))._replace(
             value=self.loglik(tuple(point))
         )
+
+    @property
+    def _ways(self) -> int:
+        """The starts for each window."""
+        return len(_plans(self.model)[1]) // len(_windows())
+
+    def enough_starts(self) -> int | None:
+        return self._ways * (_ALWAYS + _BEST_FEW) if len(self.model.components) == 2 else None
+
+    def starts(self) -> Array:
+        every = super().starts()
+        if len(self.model.components) > 2 or not self.model.free:
+            return every
+        broad, narrow = jnp.split(every, [self._ways * _ALWAYS])
+
+        def promise(point: Array) -> Array:
+            height = self.loglik(tuple(point))
+            return jnp.where(
+                (self.soundness(point) > _PROMISING) & (height == height), height, -jnp.inf
+            )
+
+        best = jnp.argsort(-jax.lax.map(promise, narrow))
+        return jnp.concatenate([broad, jax.lax.stop_gradient(narrow[best])])
 
     def starting_models(self, sketch: Sketch) -> Family:
         times, fail, run = jax.lax.sort(sketch[:3], num_keys=1)
