@@ -99,7 +99,9 @@ CASES = {
 }
 CASES |= {f"stresses-{expected}": _three_stresses(expected) for expected in (8, 25)}
 CASES |= {
-    "laplace": _all_free(lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR),
+    "laplace": _all_free(
+        lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR, 0.25
+    ),
     "replacements": _all_free(
         lh.Exponential(1.0), lh.ReplacementTest(3, 2.0, 12), ("scale",), (*NO_RSTAR, "exact")
     ),

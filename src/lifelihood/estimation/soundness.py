@@ -1,9 +1,9 @@
 """Whether a mixture's components stand, or one has collapsed onto a few times.
 
 The likelihood is unbounded where a component sits on one failure, and on the way there it has a
-maximum at every chance cluster. A component stands if it has 10 failures and a tenth of them all. With
-fewer, but at least 1½, their number times its spread, as a share of the widest component's, must
-come to ½. The spread is the interquartile range, of log-lives if they are positive.
+maximum at every chance cluster. A component stands if it has 10 failures and a tenth of them all.
+With fewer, but at least 1½, their number times its spread, as a share of the widest component's,
+must come to ½. The spread is the interquartile range, of log-lives if they are positive.
 """
 
 import functools
