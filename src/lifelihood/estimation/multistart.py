@@ -45,7 +45,7 @@ def best_of(
     One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
     a batch wait for one another only at the end.
     """
-    newton, count = Newton(expand, patience), len(starts)
+    newton, count = Newton(expand, patience, wary=True), len(starts)
     fresh = newton.init_state(starts[0], True)
     last = count - 1 if relabelled is None else count
 

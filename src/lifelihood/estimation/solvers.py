@@ -51,6 +51,9 @@ _NEGLIGIBLE_GAIN = 1e-3
 _SUFFICIENT_RISE, _BACKTRACK = 1e-4, 0.35
 # A step changes no coordinate by more than the larger of this length and this share of itself.
 _LONGEST_STEP, _LONGEST_SHARE = 3.0, 0.6
+# Beside a flat ridge that bends, the gradient lends it a curvature of about its own size. So a true
+# top has a curvature this many times larger.
+_OWN_CURVATURE = 1e3
 # Backtracking gives up on a step this short.
 _SHORTEST_STEP = 1e-14
 
@@ -74,12 +77,13 @@ class Newton(base.IterativeSolver):
 
     An iteration is one evaluation, accepted or not, so the lanes of a batch never wait in an inner
     line search. A NaN or infinite trial is rejected like any other bad one. The first `held`
-    coordinates stay where they start.
+    coordinates stay where they start. A `wary` search allows for a likelihood that is not concave.
     """
 
     expand: Callable[[Array], Quadratic]
     maxiter: int
     held: int = 0
+    wary: bool = False
     tol: float = 0.5
     jit: bool = False
 
@@ -105,6 +109,9 @@ class Newton(base.IterativeSolver):
             jnp.abs(step) / jnp.maximum(_LONGEST_STEP, _LONGEST_SHARE * jnp.abs(trial))
         )
         settled = (length < _STEP_TOLERANCE) & (gain < _NEGLIGIBLE_GAIN * rounding)
+        if self.wary:
+            steepest = largest_of(jnp.abs(at.gradient[self.held :]))
+            settled &= -largest_of(-jnp.asarray(factors.pivots)) > _OWN_CURVATURE * steepest
         level = (gain < _LEVEL) & ~(factors.definite & (length < _SHORT))
         level_steps = jnp.where(level, state.level_steps + 1, 0)
         forward = Ascent(
@@ -153,12 +160,13 @@ def maximise(
     active: Array = True,
     maxiter: int = 200,
     held: int = 0,
+    wary: bool = False,
 ) -> Peak:
     """Climb from `start`. A lane that is not `active` takes no step, so that none waits for it."""
     if len(start) == held:
         at = expand(start)
         return Peak(start, at, jnp.isfinite(at.value), jnp.array(False), jnp.zeros(()))
-    return peak_of(*Newton(expand, maxiter, held).run(start, active))
+    return peak_of(*Newton(expand, maxiter, held, wary).run(start, active))
 
 
 def peak_of(point: Array, state: Ascent) -> Peak:

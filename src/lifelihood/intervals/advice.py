@@ -10,7 +10,7 @@ from lifelihood.intervals.stopping import failures_of
 from lifelihood.runtime.precision import is_traced
 
 # Below so many failures, the worst tail, in percent, of a 95% profile in `make error-rates`.
-_PROFILE_MISSES = {3: 18, 5: 11, 10: 8, 20: 6}
+_PROFILE_MISSES = {3: 19, 5: 9, 10: 7, 20: 5}
 # A Monte Carlo error is large if so few simulations fall in the tail, or if it is this share of the
 # way from the estimate to the bound.
 _FEWEST_IN_TAIL, _LARGE_SHARE = 9, 0.25

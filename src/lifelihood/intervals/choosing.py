@@ -20,8 +20,7 @@ _AMPLE = 500
 
 def _in_order(fit: Fit) -> list[str]:
     failures, asked = failures_of(fit.data), asked_model(fit)
-    with np.errstate(invalid="ignore"):
-        by_failures = isinstance(fit.data, Lifetimes) and leaves_at_failures(fit.data)
+    by_failures = isinstance(fit.data, Lifetimes) and leaves_at_failures(fit.data)
     enough = failures >= (_ENOUGH_IF_STOPPED_BY_THEM if by_failures else _ENOUGH)
     regular = rstar_obstacle(fit) is None and not terrain_of(asked, fit.data).singular
     methods = {

@@ -194,7 +194,10 @@ class Problem(abc.ABC):
 
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
-        peak = maximise(self.expand, self.start(), valid & (obstacle == Reason.OK), self.patience)
+        active = valid & (obstacle == Reason.OK)
+        peak = maximise(
+            self.expand, self.start(), active, self.patience, wary=self.holds_users_code
+        )
         reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
         return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
 
