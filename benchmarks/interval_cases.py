@@ -77,13 +77,17 @@ def _of_family(truth):
     return cases
 
 
-def _three_stresses(expected):
-    """Weibull lives of shape 2 with an activation energy of 0.6 eV, 20 units at each stress."""
+def _three_stresses(expected, one_stop=True):
+    """Weibull lives of shape 2 with an activation energy of 0.6 eV, 20 units at each stress.
+
+    Without one stop for all, each stress runs until it can expect a third of the failures.
+    """
     model = lh.Regression(lh.Weibull(), scale="arrhenius(temp)")
     truth = model.replace(shape=2.0, **{"scale:Intercept": -11.0, "scale:arrhenius(temp)": 0.6})
     conditions = {"temp": [80.0, 90.0, 100.0]}
     stop = _time_for(lambda time: UNITS * truth.at(conditions).cdf(time).sum(), expected)
-    design = lh.Stratified(conditions, lh.TypeI(UNITS, stop))
+    stops = [stop] * 3 if one_stop else truth.at(conditions).quantile(expected / (3 * UNITS))
+    design = lh.Stratified(conditions, [lh.TypeI(UNITS, float(time)) for time in stops])
     return Case(truth, model, design, at={"temp": 50.0}, share=0.5)
 
 
@@ -98,6 +102,7 @@ CASES = {
     for key, case in _of_family(truth).items()
 }
 CASES |= {f"stresses-{expected}": _three_stresses(expected) for expected in (8, 25)}
+CASES |= {"stresses-8-own-stops": _three_stresses(8, one_stop=False)}
 CASES |= {
     "laplace": _all_free(
         lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), ("loc", "scale"), NO_RSTAR, 0.25

@@ -109,10 +109,12 @@ class Newton(base.IterativeSolver):
             jnp.abs(step) / jnp.maximum(_LONGEST_STEP, _LONGEST_SHARE * jnp.abs(trial))
         )
         settled = (length < _STEP_TOLERANCE) & (gain < _NEGLIGIBLE_GAIN * rounding)
+        near_top = factors.definite & (length < _SHORT)
         if self.wary:
             steepest = largest_of(jnp.abs(at.gradient[self.held :]))
-            settled &= -largest_of(-jnp.asarray(factors.pivots)) > _OWN_CURVATURE * steepest
-        level = (gain < _LEVEL) & ~(factors.definite & (length < _SHORT))
+            curved = -largest_of(-jnp.asarray(factors.pivots)) > _OWN_CURVATURE * steepest
+            settled, near_top = settled & curved, near_top & curved
+        level = (gain < _LEVEL) & ~near_top
         level_steps = jnp.where(level, state.level_steps + 1, 0)
         forward = Ascent(
             at,
