@@ -23,6 +23,8 @@ from lifelihood.runtime.precision import Array, is_traced
 # Numbers per array in one call: of one sample that the lanes share, and of a batch.
 _SHARED_NUMBERS, _BATCH_NUMBERS = 2**12, 2**15
 _MOST_SHARED_LANES, _MOST_BATCH_LANES = 16, 1024
+# Once so many calls have served only a few stragglers, a program this many times narrower pays.
+_WASTED_CALLS, _NARROWER = 24, 16
 
 
 class Finishing(Protocol):
@@ -108,7 +110,7 @@ class Lanewise:
 
     `subjects` is one pytree for all lanes or, if `many`, a batch of them along the first axis.
     `width` is about how many numbers a subject holds. Calls have a fixed number of lanes, so that
-    each function compiles once.
+    each function compiles once, or twice if a few lanes of a batch go on for long.
     """
 
     def __init__(self, xp: ModuleType, subjects: Any, many: bool, width: int) -> None:
@@ -117,6 +119,7 @@ class Lanewise:
         numbers = _BATCH_NUMBERS if many else _SHARED_NUMBERS
         most = _MOST_BATCH_LANES if many else _MOST_SHARED_LANES
         self.size = min(most, 2 ** (max(numbers // width, 1).bit_length() - 1))
+        self.wasted = 0
         self.level = modest_level() if many else optimisation_level(width)
         if xp is np and not many:
             with jax.enable_x64(True), jax.core.eval_context():
@@ -135,9 +138,12 @@ class Lanewise:
         if self.xp is not np:
             return _program(None)(*fixed, lanes, self._leaves_of(which), shared)
         program, count, parts = _program(self.level), len(which), []
+        few = self.many and count <= self.size // _NARROWER
+        self.wasted += few
+        size = self.size // _NARROWER if few and self.wasted > _WASTED_CALLS else self.size
         with jax.enable_x64(True), jax.core.eval_context():
-            for start in range(0, count, self.size):
-                own = np.minimum(np.arange(start, start + self.size), count - 1)
+            for start in range(0, count, size):
+                own = np.minimum(np.arange(start, start + size), count - 1)
                 given = tuple(lane.take(own, -1) for lane in lanes)
                 parts.append(program(*fixed, given, self._leaves_of(which[own]), shared))
         if len(parts) == 1:
