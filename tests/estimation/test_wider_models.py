@@ -1,5 +1,6 @@
 """Fits of thresholds, defectives, mixtures, failure modes and right-truncated data."""
 
+import jax
 import numpy as np
 import pytest
 from families import mixed_sample, scipy_loglik
@@ -183,3 +184,20 @@ def test_cutoffs_in_the_data():
     ]:
         with pytest.raises(lh.DataError, match=words):
             lh.Lifetimes.right_censored([2.0, 3.0], [1, 0], **given)
+
+
+def test_a_flat_ridge_that_bends_is_no_maximum():
+    """So early in life, every positive q gives the same power of time."""
+    rows = np.arange(38)
+    data = lh.Lifetimes.right_censored(
+        np.resize([0.433, 0.717, 1.01], 38), rows % 3 < 2, np.where(rows == 2, 1e5, rows < 2)
+    )
+    assert lh.fit(lh.GeneralizedGamma(), data, throw=False).status == lh.Status.NO_MAXIMUM
+
+
+def test_a_fraction_has_the_binomials_derivative(x64):
+    def fraction(survivors):
+        data = lh.Lifetimes.right_censored([1.0, 1e4], [1, 0], [3.0, survivors])
+        return lh.fit(lh.LimitedFailure(lh.Exponential(2.0)), data).params["fraction"]
+
+    assert jax.jit(jax.grad(fraction))(17.0) == pytest.approx(-3 / 20**2)

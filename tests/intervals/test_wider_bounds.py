@@ -102,3 +102,11 @@ def test_one_component_against_two_is_simulated():
     times = np.append(*(s * stats.expon.ppf((np.arange(15) + 0.5) / 15) for s in (1, 100)))
     found = lh.lr_test(one, lh.Mixture(one, one), lh.Lifetimes.complete(times), replicates=99)
     assert found.pvalue == 0.01 and found.failed == 0 and "was simulated" in found.notes[-1]
+
+
+def test_a_fractions_posterior_is_a_beta():
+    data = lh.Lifetimes.right_censored([1.0, 2.0, 3.0, 1e4], [1, 1, 1, 0], [1, 1, 1, 17])
+    found = lh.posterior(lh.LimitedFailure(lh.Exponential(2.0)), data)
+    law = stats.beta(4, 18)
+    error = law.std() / np.sqrt(found.ess["fraction"])
+    assert found.samples["fraction"].mean() == pytest.approx(law.mean(), abs=4 * error)
