@@ -127,7 +127,7 @@ CASES |= {
         lh.TypeI(100, 200.0),
         ("fraction",),
         METHODS,
-        0.25,
+        0.125,
     ),
     "gamma": _all_free(lh.Gamma(50.0, 2.0), lh.TypeI(UNITS, 84.0), ("B10",), METHODS[:3], 0.25),
     "modes": _all_free(

@@ -37,7 +37,6 @@ def groups(left, right):
 def threshold(left, right):
     for model, ax in ((lh.Weibull(), left), (lh.Weibull3(), right)):
         lh.plots.probability(lh.fit(model, lh.datasets.alloy_t7987()), level=None, ax=ax)
-        ax.set_xlabel("Thousands of cycles")
 
 
 def save(draw):

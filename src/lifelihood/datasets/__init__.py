@@ -74,7 +74,7 @@ def alloy_t7987() -> Lifetimes:
 
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data.
     """
-    return Lifetimes.interval(**_columns("alloy_t7987"))
+    return with_time_name(Lifetimes.interval(**_columns("alloy_t7987")), "thousands of cycles")
 
 
 def shock_absorbers() -> Lifetimes:
@@ -85,7 +85,7 @@ def shock_absorbers() -> Lifetimes:
     """
     table = _cells("shock_absorbers")
     lower, upper = (table[end].astype(float) for end in ("lower", "upper"))
-    return Lifetimes.interval(lower, upper, cause=table["cause"])
+    return with_time_name(Lifetimes.interval(lower, upper, cause=table["cause"]), "km")
 
 
 def device_a() -> Lifetimes:

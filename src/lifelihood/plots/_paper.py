@@ -36,17 +36,16 @@ def through(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any]:
 
 def rule_time_axis(ax: Axes, model: Any, scores: np.ndarray) -> None:
     """`scores` spans the plot, in normal quantiles."""
-    time_axis = paper_of(model).time_axis
+    ruling, time_axis = paper_of(model)
     if time_axis == "log":
         ax.set_xscale("log")
     elif time_axis == "fitted":
-        # No standard paper exists, so normal paper gets a time axis that suits this fit.
+        # No standard paper exists, so the time axis is one that suits this fit.
         grid = np.linspace(scores[0], scores[1], 400)
         times, kept = np.unique(model.quantile(special.ndtr(grid)), return_index=True)
-        ax.set_xscale(
-            "function", functions=(through(times, grid[kept]), through(grid[kept], times))
-        )
-        marks = times[np.linspace(0.04 * len(times), 0.96 * len(times), 7).astype(int)]
+        heights = ruling.height(special.ndtr(grid[kept]))
+        ax.set_xscale("function", functions=(through(times, heights), through(heights, times)))
+        marks = np.interp(heights[0] + np.linspace(0.04, 0.96, 7) * np.ptp(heights), heights, times)
         digits = -np.floor(np.log10(np.gradient(marks) / 2)).astype(int)
         ax.set_xticks([*map(np.round, marks, digits)])
         ax.xaxis.set_major_formatter("{x:.10g}")
