@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 NEWEST_PYTHON ?= python3.13
 OLDEST_PYTHON ?= python3.11
+SELECT ?= -m 'not optimised_only'
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-optimised test-newest test-lowest lint notebooks bench error-rates
@@ -10,7 +11,7 @@ demo: $(VENV)/with-core
 	$(BIN)/lifelihood fit examples/bearings.csv --model lognormal3
 
 test: $(VENV)/with-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal $(SELECT)
 
 # `make test` optimises less than users' programs do. This checks the numbers as users get them.
 test-optimised: $(VENV)/with-dev
@@ -18,12 +19,12 @@ test-optimised: $(VENV)/with-dev
 		tests/models/test_conformance.py tests/numerics
 
 test-newest:
-	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS='-U --upgrade-strategy eager'
+	$(MAKE) test SELECT= VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS='-U --upgrade-strategy eager'
 
 test-lowest:
 	mkdir -p .venv-lowest
 	$(OLDEST_PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
-	$(MAKE) test VENV=.venv-lowest PYTHON=$(OLDEST_PYTHON) PIP_OPTIONS='-c .venv-lowest/constraints.txt'
+	$(MAKE) test SELECT= VENV=.venv-lowest PYTHON=$(OLDEST_PYTHON) PIP_OPTIONS='-c .venv-lowest/constraints.txt'
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

@@ -163,7 +163,10 @@ def _laplace(z):
 
 
 def _gamma(shape, x):
-    return mp.gammainc(shape, 0, x, regularized=True), mp.gammainc(shape, x, regularized=True)
+    """By Kummer's series, with digits to spare for an upper tail of 1e-200."""
+    with mp.extradps(220):
+        lower = x**shape * mp.exp(-x) * mp.hyp1f1(1, shape + 1, x) / mp.gamma(shape + 1)
+        return lower, 1 - lower
 
 
 # Each gives (cdf, sf) in mpmath, both to full relative precision.

@@ -118,7 +118,7 @@ def test_compare_shows_the_family_that_failed(run):
         ("time,status|5,2|7,1", "weibull", "--failed-code 2"),
         ("time|1,234|980", "weibull", "--decimal ','"),
         ("time||5|0", "weibull", "row 4: a failure at time 0"),
-        ("time|5|7", "gamma", "not one of weibull"),
+        ("time|5|7", "cauchy", "not one of weibull"),
         ("time|5|7", "weibull --fix beta=2", "no parameter 'beta'"),
         ("time|5|7", "weibull --level 95", "write 95% as 0.95"),
         ("time|5|7", "weibull --plot nowhere/a.png", "folder does not exist"),

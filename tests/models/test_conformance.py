@@ -11,8 +11,14 @@ from scipy import integrate, optimize
 
 import lifelihood as lh
 
+# `make test` leaves the other families to `make test-optimised`, which runs the whole battery.
+QUICK = ("Weibull", "Laplace", "Gompertz")
+CASES = [
+    pytest.param(truth, marks=() if type(truth).__name__ in QUICK else pytest.mark.optimised_only)
+    for truth in TRUTHS
+]
 pytestmark = [
-    pytest.mark.parametrize("truth", TRUTHS, ids=lambda truth: type(truth).__name__),
+    pytest.mark.parametrize("truth", CASES, ids=lambda truth: type(truth).__name__),
     pytest.mark.usefixtures("strict_promotion"),
 ]
 mp.mp.dps = 120

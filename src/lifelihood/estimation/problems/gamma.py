@@ -20,6 +20,8 @@ LARGEST_Q = 12.0
 # q is a sine of its coordinate, which turns back at this size, so that a search for a bound has an
 # end. Near 0 it is stretched, so that no step leaps over a shallow maximum.
 _TURNING_Q, _STRETCH = 15.0, 4.0
+# A climb that ends with less than this to gain is on the plateau that leads to that limit.
+_PLATEAU = 1e-5
 _FIRST_QS = (0.0, 1.0, -1.0, 3.0, -3.0)
 # The spread of an exponential's logarithm, on the scale of z.
 _EXTREME_SPREAD = 1.3
@@ -111,8 +113,8 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         if reason != Reason.RUNAWAY or data.cutoff is not None:
             return super().explanation(model, data, reason)
         return (
-            f"the likelihood has no local maximum with |q| <= {LARGEST_Q:g}; it rises towards a "
-            "power of time with a sharp end. Fix q, or fit Weibull, Lognormal or Gamma"
+            f"the likelihood has no local maximum with |q| <= {LARGEST_Q:g}; it levels off towards "
+            "a power of time with a sharp end. Fix q, or fit Weibull, Lognormal or Gamma"
         )
 
     def law(self, point: Point) -> Any:
@@ -144,7 +146,9 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         return [Ranked(q, q) if name == "q" else ranked for name, ranked in usual]
 
     def verdict(self, peak: Peak) -> Array:
-        return jnp.where(self.soundness(peak.point) < 1, Reason.RUNAWAY, super().verdict(peak))
+        level = (peak.gain < _PLATEAU) & jnp.isfinite(peak.at.value)
+        lost = level | (self.soundness(peak.point) < 1)
+        return jnp.where(lost, Reason.RUNAWAY, super().verdict(peak))
 
     def solve(self, valid: Array) -> Solution:
         return self.solve_from_each(valid, self.expand, local=True)
