@@ -2,16 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 NEWEST_PYTHON ?= python3.13
 OLDEST_PYTHON ?= python3.11
-SELECT ?= -m 'not optimised_only'
+SELECT ?= -m 'not (slow or optimised_only)'
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-optimised test-newest test-lowest lint notebooks bench error-rates
+.PHONY: demo test test-slow test-optimised test-newest test-lowest lint notebooks bench error-rates
 
 demo: $(VENV)/with-core
 	$(BIN)/lifelihood fit examples/bearings.csv --model lognormal3
 
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(SELECT)
+
+test-slow:
+	$(MAKE) test SELECT='-m slow'
 
 # `make test` optimises less than users' programs do. This checks the numbers as users get them.
 test-optimised: $(VENV)/with-dev

@@ -21,6 +21,7 @@ def assert_follows(post, name, cdf):
         assert cdf(np.quantile(post.samples[name], p)) == pytest.approx(p, abs=4 * error)
 
 
+@pytest.mark.slow
 def test_inverse_rayleigh_matches_its_conjugate_posterior():
     data = lh.simulate(lh.InverseRayleigh(5.0), lh.Complete(6))
     post = lh.posterior(lh.InverseRayleigh(), data, {"theta": dist.InverseGamma(2.0, 3.0)})
@@ -46,6 +47,7 @@ def test_exponential_matches_its_conjugate_posterior_even_with_no_failures():
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.slow
 def test_lognormal3_samples_cleanly_and_matches_quadrature(number):
     times = lh.datasets.komori_hirose(number).lower
     post = lh.posterior(lh.Lognormal3(), lh.datasets.komori_hirose(number))
@@ -69,6 +71,7 @@ def test_lognormal3_samples_cleanly_and_matches_quadrature(number):
             )
 
 
+@pytest.mark.slow
 def test_default_priors_are_free_of_the_unit_for_a_users_family_too():
     data = lh.simulate(Gompertz(0.004, 0.08), lh.TypeI(30, 45.0))
     hours = lh.posterior(Gompertz(), data)
@@ -81,6 +84,7 @@ def test_default_priors_are_free_of_the_unit_for_a_users_family_too():
 
 
 @pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
+@pytest.mark.slow
 def test_pairs_and_the_export_to_arviz():
     post = lh.posterior(lh.MarshallOlkin(), lh.datasets.diabetic_pairs())
     for name, draws in post.samples.items():

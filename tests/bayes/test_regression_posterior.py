@@ -18,6 +18,7 @@ def assert_follows(draws, cdf, ess):
 
 
 @pytest.mark.parametrize(("unit", "origin"), [(1.0, 0.0), (1e-9, 0.0), (1.0, 1e9)])
+@pytest.mark.slow
 def test_the_default_is_a_g_prior_whatever_the_unit_and_origin(unit, origin):
     data = lh.Lifetimes.complete(Y, covariates={"x": origin + unit * X})
     post = lh.posterior(KNOWN_SIGMA, data)
@@ -31,6 +32,7 @@ def test_the_default_is_a_g_prior_whatever_the_unit_and_origin(unit, origin):
     assert_follows(post.draws("mu", at={"x": origin + unit * 9.0}), exact.cdf, 3000)
 
 
+@pytest.mark.slow
 def test_a_prior_on_the_slope_serves_a_single_level_under_heavy_censoring():
     times = np.array([143.0, 310, 378, 512, 605, 605])
     count = np.array([1, 1, 1, 1, 1, 45])

@@ -356,6 +356,7 @@ def test_profile_is_stable_out_to_six(shape):
     assert found.value_at_upper <= found.value
 
 
+@pytest.mark.slow
 def test_lognormal_bisection_equals_the_fit_and_agrees_on_absence():
     samples = [
         lh.simulate(lh.Lognormal3(0.0, 1.0, shape), lh.Complete(10), 150, seed=9).lower
@@ -389,6 +390,7 @@ def test_lognormal_score_and_hessian_equal_the_hand_derived_ones():
     assert lh.information(model, data)[0, 0] == pytest.approx(curvature)
 
 
+@pytest.mark.slow
 def test_every_estimator_runs_under_jit_and_vmap(x64):
     complete = lh.simulate(RAYLEIGH, lh.Complete(12), 3)
     for estimator, batch in [

@@ -131,6 +131,7 @@ def test_an_error_is_a_line_or_two(run, text, flags, message):
     assert status == 2 and message in err and len(err.splitlines()) <= 2
 
 
+@pytest.mark.slow
 def test_the_cache_is_kept_and_is_optional(tmp_path):
     def fit(cache):
         command = [

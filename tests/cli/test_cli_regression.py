@@ -82,6 +82,7 @@ def test_a_covariate_is_neither_a_time_nor_a_flag(run):
     assert "60535.7" in out
 
 
+@pytest.mark.slow
 def test_each_group_has_its_own_regression(run):
     lot = lots("a", "b")
     out = run(f"{ARRHENIUS} --by Lot --at DegreesC=10 --interval wald --json", Lot=lot)[1]

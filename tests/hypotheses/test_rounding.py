@@ -22,6 +22,7 @@ def test_rounded_lives_are_rejected_at_the_level_and_a_wrong_family_more_often()
     assert np.mean(pvalues(lh.Weibull(), lh.Lifetimes.complete(wrong)) <= 0.05) > 0.7
 
 
+@pytest.mark.slow
 def test_lives_that_round_to_0_and_a_fixed_stop():
     lives = LIVES**2 / 20
     failed = lives <= 6.3
@@ -32,6 +33,7 @@ def test_lives_that_round_to_0_and_a_fixed_stop():
     assert within_error(found.pvalue <= 0.2, 0.2) and not found.failed.any()
 
 
+@pytest.mark.slow
 def test_rounded_pairs():
     batch = lh.simulate(lh.MarshallOlkin(0.1, 0.1, 0.05), lh.PairedTypeI(60), 120)
     rounded = lh.Pairs(np.round(batch.x), np.round(batch.y))

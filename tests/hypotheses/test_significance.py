@@ -30,6 +30,7 @@ def test_simulated_likelihood_ratio_is_students_t_test():
     assert found.design == lh.Complete(5)
 
 
+@pytest.mark.slow
 def test_lognormal_against_its_embedded_normal():
     data = lh.datasets.bearings()
     normal = stats.norm.logpdf(data.lower, data.lower.mean(), data.lower.std()).sum()
@@ -53,6 +54,7 @@ def test_tests_refuse_what_they_cannot_do():
         lh.lr_test(lh.Exponential(), lh.Weibull(), lh.Lifetimes.right_censored([1.0], [0]))
 
 
+@pytest.mark.slow
 def test_identity_statistic_and_size():
     pairs = lh.datasets.diabetic_pairs()
 
@@ -69,6 +71,7 @@ def test_identity_statistic_and_size():
     assert within_error(simulated.pvalue <= 0.2, 0.2)
 
 
+@pytest.mark.slow
 def test_independence_allows_for_ties_made_by_rounding():
     batch = lh.simulate(lh.MarshallOlkin(0.1, 0.1, 0.0), lh.PairedTypeI(60), 400, seed=2)
     rounded = lh.Pairs(np.round(batch.x), np.round(batch.y))
@@ -102,6 +105,7 @@ def test_goodness_of_fit_statistic():
     assert lh.goodness_of_fit(cracks, replicates=99).statistic == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_has_its_size_and_some_power():
     design = lh.TypeII(40, right=15)
     batch = lh.simulate(lh.Weibull(100.0, 3.0), design, 400, seed=3)

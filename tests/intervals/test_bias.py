@@ -24,6 +24,7 @@ def test_a_weibull_shape_is_unbiased_under_type_2_censoring():
     assert within_error(lh.bias_corrected(fits, "shape", replicates=500).corrected, 1.5)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_is_corrected_on_the_log_scale_or_by_its_median():
     """Six failures early in the lives of 1,700 units, which leave the scale with no mean."""
     times = [230, 330, 420, 990, 1010, 1510, 300, 700, 1100, 1600]

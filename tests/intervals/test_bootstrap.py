@@ -27,6 +27,7 @@ def test_samples_with_no_failure_count_as_the_most_extreme():
     assert "had no estimate" in repr(found)
 
 
+@pytest.mark.slow
 def test_the_lower_bound_holds_with_three_failures_expected():
     truth = lh.Weibull(100.0, 1.5)
     design = lh.TypeI(20, float(truth.quantile(0.15)))
@@ -38,6 +39,7 @@ def test_the_lower_bound_holds_with_three_failures_expected():
     assert np.nanmedian(found.lower) > 0.3 * truth.quantile(0.1)
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_the_spread_over_seeds_and_warns_if_large():
     fit = lh.fit(lh.Weibull(), lh.Lifetimes.type2([143, 310, 378, 512, 605], right=15))
     runs = [lh.interval(fit, "B10", method="bootstrap", side="lower", seed=s) for s in range(25)]

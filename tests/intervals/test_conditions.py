@@ -22,6 +22,7 @@ def t_of(medians, at):
     return (np.log(medians) - line.intercept - line.slope * at) / se
 
 
+@pytest.mark.slow
 def test_every_method_at_a_table_of_conditions():
     fit, at = lh.fit(LINE, DATA), np.array([0.0, 3.0])
 
@@ -40,6 +41,7 @@ def test_every_method_at_a_table_of_conditions():
     assert_allclose(tails, 0.025, atol=4 * np.sqrt(0.025 * 0.975 / 9999))
 
 
+@pytest.mark.slow
 def test_coefficients_factors_and_functions_as_targets():
     fit = lh.fit(LINE, DATA)
     targets = [
@@ -55,6 +57,7 @@ def test_coefficients_factors_and_functions_as_targets():
     assert_allclose(found.lower[3:], np.exp([2 * found.lower[2], -2 * found.upper[0]]), 1e-6)
 
 
+@pytest.mark.slow
 def test_nested_formulas_are_the_f_test():
     def squares(groups):
         return sum(np.log(LIVES[groups == g]).var() * np.sum(groups == g) for g in set(groups))
@@ -76,6 +79,7 @@ def test_nested_formulas_are_the_f_test():
             lh.lr_test(null, alternative, DATA)
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_with_a_continuous_covariate():
     rng = np.random.default_rng(1)
     x = rng.normal(size=(2, 60))
@@ -86,6 +90,7 @@ def test_goodness_of_fit_with_a_continuous_covariate():
     assert found.pvalue[0] > 0.01 > found.pvalue[1]
 
 
+@pytest.mark.slow
 def test_a_stratified_study(tmp_path):
     truth = lh.Regression(lh.Lognormal(sigma=0.3), mu="x", **{"mu:Intercept": 5.0, "mu:x": -0.6})
     design = lh.Stratified({"x": [1.0, 2.0, 4.0]}, lh.Complete(4))
@@ -108,6 +113,7 @@ def test_a_stratified_study(tmp_path):
     assert test.rejection_rate == pytest.approx(size, abs=4 * test.rejection_rate_mcse)
 
 
+@pytest.mark.slow
 def test_the_smallest_stratified_test():
     truth = lh.Regression(lh.Lognormal(sigma=0.3), mu="x", **{"mu:Intercept": 5.0, "mu:x": -0.6})
     between_3_and_4 = np.sqrt(0.09 / (3 * 3.5) * (1 + X.mean() ** 2 / X.var()))

@@ -107,6 +107,7 @@ def test_under_jit(x64):
         assert compiled(times) == pytest.approx(lower(times), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_under_vmap(x64):
     def bounds(times):
         fit = lh.fit(lh.Weibull(), lh.Lifetimes.right_censored(times, FAILED, COUNTS))

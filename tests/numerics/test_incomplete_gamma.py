@@ -91,6 +91,7 @@ class GammaByJax(OwnGamma):
         return jnp.log(jax.scipy.special.gammaincc(self.shape, t / self.scale))
 
 
+@pytest.mark.slow
 def test_it_serves_a_users_family_where_jaxs_does_not():
     data = lh.datasets.fans()
     own = lh.fit(OwnGamma(), data)

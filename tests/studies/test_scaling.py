@@ -57,6 +57,7 @@ assert set(loads) == {{(3, 3)}}, loads
 @pytest.mark.filterwarnings(
     "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
 )
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path):
     from distributed import Client, LocalCluster
 
