@@ -187,7 +187,7 @@ def test_cutoffs_in_the_data():
 
 
 def test_a_flat_ridge_that_bends_is_no_maximum():
-    """So early in life, every positive q gives the same power of time."""
+    """So early in life, every positive q gives the same power of time, and a negative one rises."""
     rows = np.arange(38)
     data = lh.Lifetimes.right_censored(
         np.resize([0.433, 0.717, 1.01], 38), rows % 3 < 2, np.where(rows == 2, 1e5, rows < 2)

@@ -104,6 +104,9 @@ class GammaProblem(_OnLogGamma, family=Gamma):
 class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
     """It climbs from the lognormal, and from other values of q only if that finds no maximum."""
 
+    # Under heavy censoring, the ridge towards a negative q bends, and is slow to follow.
+    patience = 250
+
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
         return 32
