@@ -1,6 +1,7 @@
 """Run the notebooks, and fail if a cell raises or warns."""
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -27,6 +28,8 @@ if __name__ == "__main__":
     parser.add_argument("paths", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
     parser.add_argument("--write", action="store_true", help="store the new outputs")
     args = parser.parse_args()
-    for path in args.paths:
-        print(path.name, flush=True)
-        execute(path, args.write)
+    with ProcessPoolExecutor(2) as pool:
+        runs = {path: pool.submit(execute, path, args.write) for path in args.paths}
+        for path, run in runs.items():
+            run.result()
+            print(path.name, flush=True)
