@@ -16,7 +16,6 @@ import jax.numpy as jnp
 
 from lifelihood.numerics.calculus import Partials, Quadratic, partials
 from lifelihood.numerics.linalg import FEW, total, totals
-from lifelihood.numerics.mixing import log_sum
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
@@ -86,16 +85,18 @@ def expand_through(term: Callable[[Array], Array], z: Partials) -> Quadratic:
 
 
 def expand_log_sum(
-    terms: Sequence[Sequence[tuple[Sequence[int], Partials]]], counts: Array, size: int
+    terms: Sequence[Sequence[tuple[Sequence[int], Partials]]],
+    overall: Array,
+    counts: Array,
+    size: int,
 ) -> Quadratic:
-    """The same for Σ count·log Σ exp(term), where each term is a sum of pieces.
+    """The same for Σ count·overall, where overall = log Σ exp(term) and a term is a sum of pieces.
 
     A piece gives the places of the few coordinates that it depends on, and its partials in those.
     With p the terms' shares, a row's gradient is the p-mean of theirs, and its Hessian is the
     p-mean of theirs plus the covariance of their gradients (Louis, 1982).
     """
     logs = [sum(piece.value for _, piece in pieces) for pieces in terms]
-    overall = log_sum(logs)
     first: list[Array] = [0.0] * size
     second: dict[tuple[int, int], Array] = defaultdict(float)
     for log, pieces in zip(logs, terms, strict=True):

@@ -7,17 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.numerics.logspace import LOG_HALF, polynomial
+from lifelihood.runtime.compiling import by_batching
 from lifelihood.runtime.precision import Array
 
 _ROOT_HALF, _ONE, _TWO_TO_52 = np.array([math.sqrt(0.5), 1.0, 2.0**52]).view(np.uint64)
 _ATANH_SERIES = [2 / k for k in range(3, 23, 2)]
+# Outside a batch, so few logarithms take less time to run than their arithmetic takes to compile.
+_FEW = 2048
+# Further from 1 than this, XLA's log1p loses two digits.
+_NEAR_ONE = 0.25
 
 
-def log_given_both(x: Array, less_one: Array) -> Array:
-    """log x, from x and from x − 1, which keeps the digits near 1. It has no derivative.
-
-    With x = 2^k·(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s, to a few ulp.
-    """
+def _by_arithmetic(x: Array, less_one: Array) -> Array:
+    """With x = 2^k·(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s, to a few ulp."""
 
     def as_float(bits: Array) -> Array:
         return jax.lax.bitcast_convert_type(bits, jnp.float64)
@@ -29,6 +31,17 @@ def log_given_both(x: Array, less_one: Array) -> Array:
     found = f - s * (f - s * s * polynomial(_ATANH_SERIES, s * s)) - k * LOG_HALF
     # XLA repeats cheap arithmetic in each of its consumers, but not what ends in a division.
     return found / jnp.where(x >= 0, jnp.where((x > 0) & (x < jnp.inf), 1.0, 0.0), jnp.nan)
+
+
+def _by_library(x: Array, less_one: Array) -> Array:
+    return jnp.where(jnp.abs(less_one) < _NEAR_ONE, jnp.log1p(less_one), jnp.log(x))
+
+
+@jax.jit
+def log_given_both(x: Array, less_one: Array) -> Array:
+    """log x, from x and from x − 1, which keeps the digits near 1. It has no derivative."""
+    few = jnp.size(x) <= _FEW
+    return (by_batching(_by_library, _by_arithmetic) if few else _by_arithmetic)(x, less_one)
 
 
 @jax.custom_jvp

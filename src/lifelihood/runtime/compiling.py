@@ -71,7 +71,9 @@ def compiler_options(level: int | None) -> Options | None:
     """For `jax.jit`. None is XLA's default, and all that a call under a transform may use."""
     if level is None:
         return None
-    return _older_emitters() | {"xla_backend_optimization_level": level}
+    options = _older_emitters() | {"xla_backend_optimization_level": level}
+    # Unoptimised code is generated in less time than it takes to share the job among threads.
+    return options | (_if_known("xla_cpu_parallel_codegen_split_count", 1) if level == 0 else {})
 
 
 def batch_options(level: int | None) -> Options | None:

@@ -1,6 +1,7 @@
 """What the searches share for models that are made of other models."""
 
 import abc
+import functools
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -112,6 +113,10 @@ class CompositeProblem(GeneralProblem):
         self.unrolled = False
 
     def starts(self) -> Array:
+        return self._every_start
+
+    @functools.cached_property
+    def _every_start(self) -> Array:
         if not self.model.free:
             return jnp.zeros((1, 0))
         models = self.starting_models(Sketch.of(self.rows, self.model.positive_support))
@@ -120,7 +125,7 @@ class CompositeProblem(GeneralProblem):
         return jax.lax.stop_gradient(jax.vmap(lambda x: self.point_of(filled(self.model, x)))(flat))
 
     def start(self) -> Array:
-        return self.starts()[0]
+        return self._every_start[0]
 
     def soundness(self, point: Array) -> Array:
         return soundness_of(self.model, self.model_at(tuple(point)), self.rows)

@@ -109,7 +109,8 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
-        return 32
+        # The rare sample that tries every start takes far longer, so few share a chunk.
+        return 128
 
     @classmethod
     def explanation(cls, model: Any, data: Any, reason: int) -> str | None:

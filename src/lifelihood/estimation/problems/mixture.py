@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.data.lifetimes import LEFT, RIGHT
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.likelihood.rows import row_logliks
 from lifelihood.models import Family, Mixture
@@ -14,6 +15,7 @@ from lifelihood.models.composite import parts_on_line, with_parts
 from lifelihood.models.mixture import with_weights
 from lifelihood.numerics.calculus import Partials, Quadratic, partials
 from lifelihood.numerics.linalg import total
+from lifelihood.numerics.mixing import log_mixed_chance, log_sum
 from lifelihood.numerics.rowwise import expand_log_sum
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
@@ -62,7 +64,7 @@ class MixtureProblem(CompositeProblem, family=Mixture):
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
-        return 4
+        return 2
 
     def expand(self, point: Array) -> Quadratic:
         """Each component is differentiated in its own few coordinates, which is far quicker."""
@@ -94,10 +96,11 @@ class MixtureProblem(CompositeProblem, family=Mixture):
             ]
 
         terms = [term(c) for c in range(len(self.model.components))]
-        # The value keeps more digits for a large count of survivors.
-        return expand_log_sum(terms, rows.counts, len(free))._replace(
-            value=self.loglik(tuple(point))
-        )
+        logs, weights = [own.value for (_, own), _ in terms], self.model_at(tuple(point)).weights
+        # A chance near 1 needs all its digits, since it may be that of a great many survivors.
+        is_chance = rows.weight(RIGHT, LEFT) > 0
+        overall = jnp.where(is_chance, log_mixed_chance(logs, weights), log_sum(logs, weights))
+        return expand_log_sum(terms, overall, rows.counts, len(free))
 
     @property
     def _ways(self) -> int:
