@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import math
 import operator
 import warnings
 from collections.abc import Iterable, Sequence
@@ -115,8 +116,8 @@ class Data(Immutable, abc.ABC):
         if is_traced(self):
             return self
         error = None
-        for index in np.ndindex(self.batch_shape):
-            sample = self[index] if index else self
+        for place in range(math.prod(self.batch_shape)):
+            sample = self[np.unravel_index(place, self.batch_shape)] if self.batch_shape else self
             found = sample._first_fault(sample._faults())
             if found is None:
                 return self

@@ -4,7 +4,7 @@ These are functions, and not methods, so that they stay out of the names that us
 """
 
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 
@@ -32,6 +32,18 @@ def row_count(data: Data) -> int:
 def bucketed(data: _Data) -> _Data:
     """A single sample padded to one of a few sizes, since each new shape compiles afresh."""
     return data._bucketed()
+
+
+def flagged(data: _Data) -> _Data:
+    """The data with failure flags for `upper`, if that has not been written out yet.
+
+    It serves only to be narrowed and passed to a program, which must start with `unflagged`.
+    """
+    return cast(_Data, data._flagged()) if isinstance(data, Lifetimes) else data
+
+
+def unflagged(data: _Data) -> _Data:
+    return cast(_Data, data._unflagged()) if isinstance(data, Lifetimes) else data
 
 
 def summary_of(data: Data) -> str:

@@ -1,7 +1,7 @@
 """Lifetimes of single units, each known exactly or only to lie between two bounds."""
 
+import functools
 import warnings
-from types import EllipsisType
 from typing import Any, Self, final
 
 import jax
@@ -18,9 +18,9 @@ from lifelihood.data.base import (
     plural,
     refuse,
 )
+from lifelihood.data.flags import failure_flags, upper_bounds
 from lifelihood.data.variables import NO_CAUSE, Variable
-from lifelihood.runtime.cores import fill_in_pieces
-from lifelihood.runtime.precision import Array, aligned_empty, array_module, as_float64, is_traced
+from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
@@ -51,7 +51,6 @@ class Lifetimes(Data):
     _static_fields = ("_kinds", "_trimmed")
 
     lower: Array
-    upper: Array
     entry: Array | None
     cutoff: Array | None
     _count: Array | None
@@ -59,6 +58,8 @@ class Lifetimes(Data):
     _covariates: tuple[Variable, ...]
     _kinds: frozenset[str]
     _trimmed: tuple[int, int] | None
+    # Only while `upper` has not been written out: see `data.flags`.
+    _failed: np.ndarray
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
@@ -168,9 +169,12 @@ class Lifetimes(Data):
         ).values()
         if event.dtype != bool:
             refuse(not_a_flag(event), "an event flag is not 1 (failed) or 0 (censored)", event)
-        upper = _upper_bounds(times, event)
-        data = cls._of({EXACT, RIGHT}, times, upper, count, entry, cutoff)
-        return data._completed(cause, covariates)
+        if times.ndim == 1 or cutoff is not None or is_traced((times, event, count, entry)):
+            data = cls._of({EXACT, RIGHT}, times, upper_bounds(times, event), count, entry, cutoff)
+            return data._completed(cause, covariates)
+        flagged = cls._of({EXACT, RIGHT}, times, failure_flags(event), count, entry)
+        fields = dict(vars(flagged._completed(cause, covariates)))
+        return cls._unchecked(_failed=fields.pop("upper"), **fields)
 
     @classmethod
     def interval(
@@ -236,6 +240,25 @@ class Lifetimes(Data):
             xp.concatenate([xp.ones(observed.shape), removed], axis=-1),
         )._caused_first(cause, observed.shape[-1])
 
+    @functools.cached_property
+    def upper(self) -> Array:
+        """Each row's upper bound."""
+        return upper_bounds(self.lower, self._failed)
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        _ = self.upper
+        return super()._flatten()
+
+    def _flagged(self) -> Self:
+        return self if "upper" in vars(self) else self._with(upper=self._failed)
+
+    def _unflagged(self) -> Self:
+        is_flagged = getattr(self.upper, "dtype", None) == np.bool_
+        return self._with(upper=upper_bounds(self.lower, self.upper)) if is_flagged else self
+
+    def __getitem__(self, index: Any) -> Self:
+        return Data.__getitem__(self._flagged(), index)._unflagged()
+
     @property
     def cause(self) -> Array | None:
         """Each row's label, with None where it has none; or None if no causes were given."""
@@ -263,12 +286,12 @@ class Lifetimes(Data):
 
     def _rows_of(self, kind: str) -> Array:
         """Which rows are of this kind. A row open at both ends counts as right-censored."""
+        lower, upper = self.lower, self._unflagged().upper
         if kind == EXACT:
-            return self.lower == self.upper
+            return lower == upper
         if kind == RIGHT:
-            return self.upper == np.inf
-        closed = (self.lower < self.upper) & (self.upper < np.inf)
-        return closed & ((self.lower == -np.inf) == (kind == LEFT))
+            return upper == np.inf
+        return (lower < upper) & (upper < np.inf) & ((lower == -np.inf) == (kind == LEFT))
 
     def _units(self, kind: str) -> Array:
         if self._trimmed is not None and is_traced(self):
@@ -368,18 +391,3 @@ class Lifetimes(Data):
 
 def _extremes(xp: Any) -> tuple[Any, Any]:
     return (np.fmin.reduce, np.fmax.reduce) if xp is np else (xp.min, xp.max)
-
-
-def _upper_bounds(times: Array, event: Array) -> Array:
-    xp = array_module((times, event))
-    if xp is not np:
-        return xp.where(event == 1, times, xp.where(event == 0, np.inf, np.nan))
-    upper = aligned_empty(times.shape)
-
-    def fill(piece: slice | EllipsisType) -> None:
-        # In place and with no branch, which is several times quicker than `where`.
-        part = np.subtract(0.5, event[piece], out=upper[piece])
-        part *= np.inf
-        np.maximum(times[piece], part, out=part)
-
-    return fill_in_pieces(upper, fill)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import bucketed, kinds_of, with_kinds
+from lifelihood.data.interface import bucketed, flagged, kinds_of, unflagged, with_kinds
 from lifelihood.data.lifetimes import EXACT, RIGHT
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for
@@ -32,16 +32,16 @@ def effort(model: Any, data: Any) -> int:
 
 
 def _fit_concrete(pair: tuple[Model, Data]) -> Outcome:
-    return fit_sample(*pair)
+    return fit_sample(pair[0], unflagged(pair[1]))
 
 
 @fusible
 def _fit_fused(pair: tuple[Model, Data]) -> Outcome:
-    return fit_sample(*pair)
+    return fit_sample(pair[0], unflagged(pair[1]))
 
 
 def _fit_traced(pair: tuple[Model, Data]) -> Outcome:
-    return fit_differentiably(*pair)
+    return fit_differentiably(pair[0], unflagged(pair[1]))
 
 
 def fit(model: Model, data: Data, throw: bool = True) -> Fit:
@@ -52,7 +52,8 @@ def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     """
     pairing.require_suited(model, data)
     data, model = pairing.bound(data, model)
-    traced, prepared = is_traced((model, data)), for_compiling(model, data)
+    prepared = for_compiling(model, flagged(data))
+    traced = is_traced((model, prepared))
     kernel = _fit_concrete if problem_for(model, prepared).holds_users_code else _fit_fused
     kernel = _fit_traced if traced else kernel
     outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))

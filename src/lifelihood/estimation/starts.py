@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.linalg import factorise, largest_of, total, totals
 from lifelihood.numerics.logspace import polynomial
 from lifelihood.numerics.normal import rough_normal_hazard
-from lifelihood.runtime.compiling import computed_once
+from lifelihood.runtime.compiling import by_batching, computed_once
 from lifelihood.runtime.precision import Array
 
 # After a step below this share of the slope, the error is about its fourth power.
@@ -34,12 +35,33 @@ def log_total_hazard(y: Array, counts: Array, slope: Array) -> Array:
 def _series(z: Array, counts: Array) -> list[Array]:
     """The Taylor coefficients in h of log Σ counts·exp((1 + h)·z): tilted cumulants of z."""
     tilted = computed_once(counts * jnp.exp(jnp.where(z < 0, z, 0.0)))
-    mass, *sums = totals(tilted, *(tilted * z**power for power in range(1, 5)))
+    found = totals(tilted, *(tilted * z**power for power in range(1, 5)))
+    mass, *sums = (moment.astype(float) for moment in found)
     mean, second, third, fourth = (moment / mass for moment in sums)
     variance = second - mean**2
     skew = third - mean * (3 * variance + mean**2)
     excess = fourth - mean * (4 * skew + mean * (6 * variance + mean**2)) - 3 * variance**2
-    return [jnp.log(mass), mean, variance / 2, skew / 6, excess / 24]
+    return [simd.log(mass), mean, variance / 2, skew / 6, excess / 24]
+
+
+def _one_pass(
+    y: Array, counts: Array, largest: Array, slope: Array, *, precision: type = float
+) -> tuple[Array, Array]:
+    """The step to the top of the profile's series, as a share of the slope, and K there."""
+    columns = (column.astype(precision) for column in (slope * (y - largest), counts))
+    series = _series(*columns)
+    gradient = [power * term for power, term in enumerate(series)][1:]
+
+    def score(step: Array) -> Array:
+        return 1.0 - (1.0 + step) * (slope * largest + polynomial(gradient, step))
+
+    step = jnp.zeros(())
+    for _ in range(2):
+        value, change = value_and_slope(score, step)
+        step = jnp.clip(step + value / jnp.abs(change), -0.5, 1.0)
+    # With no failure below the largest time there is no maximum to approach.
+    step = jnp.where((largest > 0) & (step == step), step, 0.0)
+    return step, slope * (1.0 + step) * largest + polynomial(series, step)
 
 
 def profile_maximum(y: Array, counts: Array, largest: Array, slope: Array) -> tuple[Array, Array]:
@@ -47,28 +69,22 @@ def profile_maximum(y: Array, counts: Array, largest: Array, slope: Array) -> tu
 
     The profile log-likelihood is then log(slope) − K(slope) for each failure. One pass over the
     rows gives K to fourth order, and Newton's method finds the top of that. Two passes are usually
-    enough for the full search to accept the result at its first evaluation.
+    enough for the full search to accept the result at its first evaluation. The first leaves an
+    error far above float32's, so a batch makes it in that.
     """
 
     def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         _, slope, _, passes = state
-        series = _series(slope * (y - largest), counts)
-        gradient = [power * term for power, term in enumerate(series)][1:]
+        step, offset = _one_pass(y, counts, largest, slope)
+        goes_on = (jnp.abs(step) > _SETTLED) & (passes < _MOST_PASSES)
+        return offset, slope * (1.0 + step), goes_on, passes + 1
 
-        def score(step: Array) -> Array:
-            return 1.0 - (1.0 + step) * (slope * largest + polynomial(gradient, step))
-
-        step = jnp.zeros(())
-        for _ in range(2):
-            value, change = value_and_slope(score, step)
-            step = jnp.clip(step + value / jnp.abs(change), -0.5, 1.0)
-        # With no failure below the largest time there is no maximum to approach.
-        step = jnp.where((largest > 0) & (passes < _MOST_PASSES) & (step == step), step, 0.0)
-        slope *= 1.0 + step
-        offset = slope * largest + polynomial(series, step)
-        return offset, slope, jnp.abs(step) > _SETTLED, passes + 1
-
-    first = (jnp.zeros(()), jnp.asarray(slope, float), jnp.array(True), jnp.int32(0))
+    rough_step = by_batching(
+        lambda *_: jnp.zeros(()), lambda *given: _one_pass(*given, precision=jnp.float32)[0]
+    )
+    slope = jnp.asarray(slope, float)
+    slope *= 1.0 + rough_step(y, counts, largest, slope)
+    first = (jnp.zeros(()), slope, jnp.array(True), jnp.int32(0))
     return jax.lax.while_loop(lambda state: state[2], improve, first)[:2]
 
 

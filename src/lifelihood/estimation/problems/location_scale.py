@@ -28,6 +28,7 @@ from lifelihood.models.location_scale import (
     parameters_at,
     standard_form,
 )
+from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
@@ -60,7 +61,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
         self.unit = spread_of(rows, self.centre) if self.spread is None else self.spread
         self.overlap, self.rows = rows.overlap(), rows.mapped(self.standardised)
         self.unrolled = rows.simple
-        self.jacobian = -self.units[EXACT] * jnp.log(self.unit)
+        self.jacobian = -self.units[EXACT] * simd.log(self.unit)
         if model.positive_support:
             self.jacobian -= tally.times[EXACT]
 
@@ -97,7 +98,8 @@ class LocationScaleProblem(Problem, family=LocationScale):
 
         def jacobian(point: Point) -> Array:
             slope = self.split(point)[1]
-            return jnp.where(slope > 0, self.units[EXACT] * jnp.log(slope) + self.jacobian, jnp.nan)
+            stretch = self.units[EXACT] * simd.log(slope)
+            return jnp.where(slope > 0, stretch + self.jacobian, jnp.nan)
 
         found = expand_rows(lambda z: row_logliks(standard, rows._replace(time=z[0])), [z], point)
         return found.plus(expand(jacobian, point))
@@ -166,7 +168,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
             offset, slope = profile_maximum(*jax.lax.stop_gradient((y, counts, farthest, slope)))
         else:
             offset = log_total_hazard(y, counts, slope)
-        return side * (offset - jnp.log(jnp.where(ended > 0, ended, 1.0))), slope
+        return side * (offset - simd.log(jnp.where(ended > 0, ended, 1.0))), slope
 
     def obstacle(self) -> Array:
         """Exactly the cases without a maximum, if no row is truncated."""
