@@ -177,6 +177,8 @@ def first_advice(message):
         ("Cycles,Befund|5,Wear|7,Crack|9,Censored", FAILED_AND_RUNNING),
         ("Hours,Test|5,Fail|7,Fail|9,Pass", FAILED_AND_RUNNING),
         ("Month,Sold,Feb,Mar|Jan,10,1,0|Feb,5,,0", [(0, 1, 1), (2, INF, 9), (1, INF, 5)]),
+        ("Reading,Status,Max hours|5,F,9|7,F,9|9,S,9", FAILED_AND_RUNNING),
+        ("Hours,Mode|5,C|7,C|9,Running", FAILED_AND_RUNNING),
     ],
 )
 def test_a_doubt_is_raised_and_following_its_advice_reads_the_file(text, expected):
@@ -191,6 +193,19 @@ def test_given_codes_do_not_make_a_left_censored_unit_exact():
     assert rows(read(text, censored_code="Out")) == NO_INTERVAL
     assert rows(read("Hours,Status|3,Left|9,Right", censored_code="Right")) == NO_INTERVAL[1:]
     assert rows(read("Hours,Status|5,Dead|9,Left", failed_code="Dead")) == [(5, 5), (9, INF)]
+
+
+def test_units_that_reach_the_stop_are_not_failures_in_silence():
+    text = "Hours,Limit|5,9|7,9|9,9"
+    with pytest.warns(UserWarning, match="'Limit' may be when the test stopped"):
+        read(text)
+    assert rows(read(text, ignore="Limit")) == [(5, 5), (7, 7), (9, 9)]
+    assert rows(read("Hours,Limit,Failed|5,9,1|7,9,1|9,9,0")) == FAILED_AND_RUNNING
+    assert rows(read("Hours,Limit|5,9|7,9")) == [(5, 5), (7, 7)]
+
+
+def test_a_letter_among_modes_may_be_declared_a_survivor():
+    assert rows(read("Hours,Mode|5,F|7,C|9,Running", event="Mode")) == [(5, 5), (7, INF), (9, INF)]
 
 
 def test_a_unit_that_recurs_gets_a_warning():

@@ -188,7 +188,8 @@ def _as_bound(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> st
         named and not np.any(values > times)
     ):
         return advice
-    if evidence.could_be_inspections(times, values, failed) and not hints(column.name, "label"):
+    other = hints(column.name, "label") or evidence.could_be_stop(column, time, mark)
+    if evidence.could_be_inspections(times, values, failed) and not other:
         return (
             f"was not used. If each failure came between {quoted(time.name)} and it, give "
             f"lower={quoted(time.name)} upper={name}"
@@ -215,6 +216,43 @@ def _as_time(roles: Roles, column: Column) -> str | None:
         f"could also be the time, but {quoted(chosen.name)} was used. If it is the life, or the "
         f"age at censoring, give time={quoted(column.name)}"
     )
+
+
+def _beside_a_stop(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> str | None:
+    """A column that is the same in every row, and never passed, may be when the test stopped."""
+    time = roles.columns.get("time")
+    if roles.layout != "times" or time is None or not is_numeric(column) or holds_dates(column):
+        return None
+    rival = roles.reasons["time"] != GIVEN and could_be_time(column)
+    if rival and evidence.could_be_stop(time, column, mark):
+        return (
+            f"was not used, but {quoted(time.name)} is the same in every row. If this one is the "
+            f"life, or the age at censoring, give time={quoted(column.name)}"
+        )
+    unmarked = not _has_status(roles) and failed.all()
+    reached = unmarked and np.any(glimpsed(column, mark) == glimpsed(time, mark))
+    if reached and evidence.could_be_stop(column, time, mark):
+        return (
+            "may be when the test stopped, but the units that reach it were read as failures. If "
+            "they were still running, add a column of statuses"
+        )
+    return None
+
+
+def _letter_among_modes(roles: Roles) -> Iterator[str]:
+    """Beside a word for survivors, C or S in a column of modes may be a mode's letter."""
+    for column, _ in roles.statuses.get("", []):
+        given = any(column is roles.columns.get(r) for r in roles.options.columns)
+        if given or not hints(column.name, "cause") or roles.options.listed("censored_code"):
+            continue
+        cells = column.distinct[0]
+        letters = [cell for cell in cells if code_of(cell) in ("c", "s")]
+        if letters and any(map(marks_survivor, cells)):
+            name = quoted(column.name)
+            yield (
+                f"{quoted(letters[0])} in column {name} was read as a unit still running. If it is "
+                f"a failure mode, give cause={name}; if not, event={name} silences this"
+            )
 
 
 def _as_count(roles: Roles, column: Column, mark: str) -> str | None:
@@ -273,10 +311,11 @@ def doubts(roles: Roles, data: object, mark: str) -> list[str]:
     failed = np.zeros(0, bool)
     if isinstance(data, Lifetimes) and roles.layout != "lists":
         failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
-        found += _repeated_units(roles, data)
+        found += [*_repeated_units(roles, data), *_letter_among_modes(roles)]
     for column in roles.spare:
         readings = (
             "holds formulas that were never calculated" if UNCALCULATED in column.glimpse else None,
+            _beside_a_stop(roles, column, failed, mark),
             _as_bound(roles, column, failed, mark) or _as_time(roles, column),
             _as_count(roles, column, mark),
             _as_status(roles, column, failed),

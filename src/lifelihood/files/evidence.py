@@ -56,6 +56,12 @@ def never_exceeds(column: Column, other: Column) -> bool:
     return any(not np.any(a > b) for a, b in best)
 
 
+def could_be_stop(column: Column, times: Column, mark: str) -> bool:
+    """Whether it has one value, which the times, as they vary, never pass."""
+    stops, values = np.unique(_filled(column, mark)), np.unique(_filled(times, mark))
+    return len(stops) == 1 and len(values) > 1 and bool(values[-1] <= stops[0])
+
+
 def could_be_inspections(earlier: np.ndarray, later: np.ndarray, failed: np.ndarray) -> bool:
     """Whether two columns look like the ends of intervals between inspections.
 
