@@ -26,6 +26,7 @@ from lifelihood.models.interface import (
     time_at,
 )
 from lifelihood.models.regression import relations_of
+from lifelihood.numerics.quadrature import tanh_sinh
 from lifelihood.numerics.roots import increasing_root
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced
@@ -37,10 +38,8 @@ _SCAN = np.linspace(-32.0, 16.0, 193)
 _LEAST_SAVING = 1e-6
 # The scan starts far enough out for costs as unequal as this.
 _LEAST_RATIO = 1e-9
-# The tanh-sinh rule on (0, 1).
-_STEPS = np.arange(-64, 65) / 20
-_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
-_WEIGHTS = np.pi * np.cosh(_STEPS) * _NODES * _NODES[::-1] / 20
+_LOG_NODES, _, _WEIGHTS = tanh_sinh(step=1 / 20, reach=3.2)
+_NODES = np.exp(_LOG_NODES)
 
 
 class _Policy(NamedTuple):
