@@ -108,6 +108,22 @@ def test_a_laplace_regression_with_a_million_survivors():
     assert lh.fit(model, spared, throw=False).status == lh.Status.NO_MAXIMUM
 
 
+def test_a_pilot_fit_to_some_rows_does_not_change_the_answer():
+    generator, rows = np.random.default_rng(2), 2**18
+    design = generator.normal(size=(5, rows))
+    lives = np.exp(0.3 * design.sum(axis=0)) * generator.weibull(1.5, rows)
+    model = lh.Regression(lh.Weibull(), scale="a + b + c + d + e")
+    outlier, rare = np.where(np.arange(rows) == 1, 1e150, lives), design.copy()
+    rare[4] = np.arange(rows) % 17 == 1
+    for times, x in ((lives, design), (outlier, design), (lives, rare)):
+        data = lh.Lifetimes.complete(times, covariates=dict(zip("abcde", x, strict=True)))
+        *slopes, shape = estimates(lh.fit(model, data))
+        terms = np.vstack([np.ones(rows), x])
+        z = shape * (np.log(times) - slopes @ terms)
+        scores = [*(terms @ np.expm1(z)), np.sum(1 - z * np.expm1(z))]
+        np.testing.assert_allclose(np.divide(scores, rows), 0.0, atol=1e-9)
+
+
 def test_many_rows_and_terms_in_blocks_are_least_squares():
     generator = np.random.default_rng(1)
     design = generator.normal(size=(20_000, 6)) + 5.0

@@ -150,8 +150,9 @@ def _by_columns(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:
 def _by_matrices(rows: Partials, predictors: Sequence[Predictor]) -> Quadratic:
     designs = [predictor.matrix(len(rows.value)) for predictor in predictors]
     places = range(len(designs))
+    # XLA has a quicker routine for a product that is not transposed.
     lower = {
-        (a, b): designs[a].T @ (rows.second[a][b][:, None] * designs[b])
+        (a, b): computed_once(designs[a].T * rows.second[a][b][None]) @ designs[b]
         for a in places
         for b in range(a + 1)
     }

@@ -1,5 +1,6 @@
 """Regression on the location of a location-scale family: the accelerated-life model."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from lifelihood.estimation.problems.covariates import (
     block_of,
     follows_location_alone,
 )
-from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -36,6 +37,9 @@ _FIRST_SLOPE, _FARTHEST_START = 0.8, 8.0
 _SLOPES = (1e-6, 1e4)
 # A maximum at this slope is made of rounding error.
 _TOO_STEEP = 1e7
+# From so many rows, a pilot fit to every 17th saves half of the passes over them all. The stride is
+# a prime, so that it seldom keeps step with the levels of a factor.
+_MANY_ROWS, _PILOT_STRIDE, _PILOT_BLOCK, _PILOT_STEPS = 2**18, 17, 1024, 12
 
 
 class LinearProblem(OnCovariates, family=Regression):
@@ -144,6 +148,32 @@ class LinearProblem(OnCovariates, family=Regression):
         )
 
     def start(self) -> Array:
+        rough, rows = self._rough_start(), self.rows
+        few_terms = isinstance(self.blocks[self.name].basis.design, tuple)
+        if len(rows.time) < _MANY_ROWS or few_terms or rows.truncated:
+            return rough
+        peak = maximise(self._pilot().expand, rough, maxiter=_PILOT_STEPS)
+        # The pilot may have missed an outlier, or a level's only failures.
+        both: Array = jnp.stack([rough, peak.point])
+        before, after = jax.vmap(self.loglik)(both)
+        return jax.lax.stop_gradient(
+            jnp.where(peak.converged & (after > before), peak.point, rough)
+        )
+
+    def _pilot(self) -> "LinearProblem":
+        """The same problem, in the same coordinates, on a share of the rows."""
+        stretch = _PILOT_STRIDE * _PILOT_BLOCK
+        end, block = len(self.rows.time) // stretch * stretch, self.blocks[self.name]
+        pilot = copy.copy(self)
+        pilot.rows, design = jax.tree.map(
+            lambda x: jax.lax.stop_gradient(x[:end:_PILOT_STRIDE]) if jnp.ndim(x) else x,
+            (self.rows, block.basis.design),
+        )
+        pilot.blocks = {self.name: block._replace(basis=block.basis._replace(design=design))}
+        pilot.failures, pilot.jacobian = total(pilot.rows.weight(EXACT)), jnp.zeros(())
+        return pilot
+
+    def _rough_start(self) -> Array:
         rows, standard = self.rows, self.standard
         slope: Array = 1.0
         if self.spread is None:
