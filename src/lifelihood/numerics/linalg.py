@@ -22,6 +22,8 @@ _SINGULAR = 1e-12
 _SMALLEST_PIVOT = 1e-100
 # More rows than this are not summed one after another, which would lose digits and use one core.
 _MOST_IN_ONE_PASS = 2048
+# A loop with more sums than this, which four unknowns need, is no longer vectorised.
+_MOST_SUMS = 15
 # The float64 numbers in the widest vector, and the numbers of such strips that XLA unrolls.
 _VECTOR, _STRIPS = 8, range(4, 13)
 
@@ -158,7 +160,7 @@ def total(rows: Array) -> Array:
 
 def totals(*columns: Array) -> Sequence[Array]:
     """The `total` of each column, in one pass over the rows and with none of them stored."""
-    if len(columns) < 2 or len(columns[0]) > _MOST_IN_ONE_PASS:
+    if not 1 < len(columns) <= _MOST_SUMS or len(columns[0]) > _MOST_IN_ONE_PASS:
         return [*map(total, columns)]
     return _totals_in_one_pass(*columns)
 
