@@ -160,7 +160,7 @@ def total(rows: Array) -> Array:
 
 def totals(*columns: Array) -> Sequence[Array]:
     """The `total` of each column, in one pass over the rows and with none of them stored."""
-    if not 1 < len(columns) <= _MOST_SUMS or len(columns[0]) > _MOST_IN_ONE_PASS:
+    if len(columns) < 2 or len(columns[0]) > _MOST_IN_ONE_PASS:
         return [*map(total, columns)]
     return _totals_in_one_pass(*columns)
 
@@ -179,6 +179,8 @@ def _add_up_in_strips(*columns: Array) -> list[Array]:
 
 @jax.custom_jvp
 def _totals_in_one_pass(*columns: Array) -> list[Array]:
+    if len(columns) > _MOST_SUMS:
+        return by_batching(_add_up, lambda *each: [*map(total, each)])(*columns)
     in_strips = len(columns[0]) // _VECTOR in _STRIPS and not vectorises_sums()
     return (by_batching(_add_up, _add_up_in_strips) if in_strips else _add_up)(*columns)
 

@@ -89,7 +89,7 @@ class CompetingProblem(CompositeProblem, family=Competing):
             most = max(len(leaf) for leaf in jax.tree.leaves(laws))
             return with_parts(self.model, jax.tree.map(lambda x: jnp.resize(x, (most,)), laws))
 
-        return jax.vmap(started)(jnp.arange(-1, count))
+        return jax.lax.map(started, jnp.arange(-1, count))
 
     def obstacle(self) -> Array:
         cases = (case[:2] for case in _mode_obstacles(self.model, self.rows))

@@ -40,7 +40,7 @@ class LimitedFailureProblem(CompositeProblem, family=LimitedFailure):
             return replaced(with_parts(self.model, [part]), fraction=fraction[None])
 
         some = jnp.minimum(_SOME_SURVIVORS, failures / survivors)
-        return jax.vmap(started)(jnp.array([some, 0.0, 1.0]))
+        return jax.lax.map(started, jnp.array([some, 0.0, 1.0]))
 
     def obstacle(self) -> Array:
         """The survivors say nothing of the spread, since any of them may be unable to fail."""
