@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 from manual import PAGES, ROOT, executed
 from matplotlib import pyplot
@@ -7,17 +8,26 @@ from matplotlib import pyplot
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-def words_and_numbers(text):
-    parts = re.split(r"(-?\d+\.\d+(?:e[-+]\d+)?)", text)
-    return [part.split() for part in parts[::2]], [float(part) for part in parts[1::2]]
+DECIMAL, WHOLE = r"-?\d+\.\d+(?:e[-+]\d+)?", r"\d+"
+# NumPy 2.5 draws other binomials from a seed, which moves a forecast's bounds by about this share.
+OTHER_BINOMIALS, BINOMIAL_NOISE = np.lib.NumpyVersion(np.__version__) >= "2.5.0", 0.01
+
+
+def split_off(pattern, text):
+    parts = re.split(f"({pattern})", text)
+    return " # ".join(parts[::2]), [float(part) for part in parts[1::2]]
 
 
 @every_page
 def test_the_examples_print_what_the_page_shows(page):
-    words, numbers = words_and_numbers(executed(page))
+    words, numbers = split_off(DECIMAL, executed(page))
     pyplot.close("all")
-    shown_words, shown_numbers = words_and_numbers(page.read_text(encoding="utf-8"))
-    assert words == shown_words
+    shown_words, shown_numbers = split_off(DECIMAL, page.read_text(encoding="utf-8"))
+    if OTHER_BINOMIALS and page.name == "forecasts.md":
+        words, counts = split_off(WHOLE, words)
+        shown_words, shown_counts = split_off(WHOLE, shown_words)
+        assert counts == pytest.approx(shown_counts, rel=BINOMIAL_NOISE)
+    assert words.split() == shown_words.split()
     assert numbers == pytest.approx(shown_numbers, rel=1e-4)
 
 

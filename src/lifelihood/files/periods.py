@@ -62,7 +62,8 @@ def periods_of(labels: list[str], date_order: str | None) -> list[Period] | None
     column = Column("period", np.array(labels, TEXT), None, ["of periods"] * len(labels))
     days = Dates([column], date_order).read(column).astype("M8[s]").astype("M8[D]")
     months = days.astype("M8[M]")
-    firsts_or_lasts = np.all((days == months) | (days + 1 == months + 1))
+    ends_month = (days + np.timedelta64(1, "D")).astype("M8[M]") != months
+    firsts_or_lasts = np.all((days == months) | ends_month)
     if firsts_or_lasts or np.all(np.diff(np.unique(days)).astype(int) >= _SHORTEST_MONTH):
         by_four_weeks = len(set(days)) > 2 and not np.any(np.diff(days).astype(int) % 7)
         if not by_four_weeks:
