@@ -201,3 +201,18 @@ def test_a_fraction_has_the_binomials_derivative(x64):
         return lh.fit(lh.LimitedFailure(lh.Exponential(2.0)), data).params["fraction"]
 
     assert jax.jit(jax.grad(fraction))(17.0) == pytest.approx(-3 / 20**2)
+
+
+def test_a_weibull_threshold_is_found_among_many_left_censored_units():
+    seen, bounds = np.array([1.968, 2.346, 2.079, 2.184, 2.116]), np.array([2.096, 1.979, 2.178])
+
+    def cost(p):
+        law = stats.weibull_min(p[2], p[0], p[1])
+        return -law.logpdf(seen).sum() - 1000 * law.logcdf(bounds).sum()
+
+    data = lh.Lifetimes.interval([*seen, *[-np.inf] * 3], [*seen, *bounds], [1] * 5 + [1000] * 3)
+    found = lh.fit(lh.Weibull3(), data)
+    options = {"xatol": 1e-8, "fatol": 1e-12, "maxfev": 5000}
+    best = optimize.minimize(cost, [0.5, 0.7, 2.2], method="Nelder-Mead", options=options)
+    assert_allclose(found.loglik, -best.fun, rtol=1e-9)
+    assert_allclose(list(found.params.values()), best.x, rtol=1e-3)

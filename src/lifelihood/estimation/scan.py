@@ -21,21 +21,29 @@ _NEWTON_PROBES, _MOST_PROBES = 15, 70
 
 
 class Probe(NamedTuple):
-    """The function at x. `height` is −inf where a maximum would not count; `point` is cargo."""
+    """The function at x. `height` is −inf where a maximum would not count.
+
+    `point` is cargo, and `hint` is handed to the next probe.
+    """
 
     x: Array
     slope: Array
     curvature: Array
     height: Array
     point: Array
+    hint: Array
 
 
 class Summit(NamedTuple):
-    """The highest local maximum, with a `height` of −inf if none; and the first node's slope."""
+    """The highest local maximum, with a `height` of −inf if none; and the first node's slope.
+
+    The scan `has_gaps` if a probe failed.
+    """
 
     height: Array
     point: Array
     first_slope: Array
+    has_gaps: Array
 
 
 class _Tangent(NamedTuple):
@@ -61,6 +69,8 @@ class _Scan(NamedTuple):
     height: Array
     point: Array
     first_slope: Array
+    hint: Array
+    has_gaps: Array
 
 
 def _crosses(left: _Tangent, right: _Tangent) -> Array:
@@ -118,14 +128,18 @@ def _advanced(scan: _Scan, new: _Tangent) -> _Scan:
 
 
 def highest_maximum(
-    probe: Callable[[Array, Array], Probe], grid: Array, active: Array, size: int
+    probe: Callable[[Array, Array, Array], Probe],
+    grid: Array,
+    active: Array,
+    size: int,
+    hint: Array,
 ) -> Summit:
     """The highest local maximum, with its `point` of this `size`.
 
     The finite nodes of `grid` are visited from left to right, in whatever order they are given.
     A maximum and a minimum that lie in one cell leave no change of sign on the grid, so cells where
-    the slope turns back are searched too. One loop does both jobs, so that `probe(x, active)` is
-    compiled once. It may skip its work when not active.
+    the slope turns back are searched too. One loop does both jobs, so that `probe(x, active, hint)`
+    is compiled once. It may skip its work when not active.
     """
 
     def lowest_of(nodes: Array) -> Array:
@@ -136,15 +150,19 @@ def highest_maximum(
 
     def step(scan: _Scan) -> _Scan:
         in_cell = scan.probes >= 0
-        at = probe(jnp.where(in_cell, _within_cell(scan), scan.next_node), unfinished(scan))
+        x = jnp.where(in_cell, _within_cell(scan), scan.next_node)
+        at = probe(x, unfinished(scan), scan.hint)
         new = _Tangent(at.x, at.slope, at.curvature)
         narrowed, found = _narrowed(scan, new)
         scan = select(in_cell, narrowed, _advanced(scan, new))
+        scan = scan._replace(has_gaps=scan.has_gaps | jnp.isnan(at.slope))
         higher = in_cell & found & (at.height > scan.height)
         height, point = select(higher, (at.height, at.point), (scan.height, scan.point))
         # XLA may compute the grid twice and round differently, so only the loop's own copy is used.
         ahead = jnp.where(scan.ahead > scan.node.x, scan.ahead, jnp.inf)
-        return scan._replace(ahead=ahead, next_node=lowest_of(ahead), height=height, point=point)
+        return scan._replace(
+            ahead=ahead, next_node=lowest_of(ahead), height=height, point=point, hint=at.hint
+        )
 
     unknown, lowest = _Tangent(*jnp.full(3, jnp.nan)), jnp.array(-jnp.inf)
     grid = jnp.where(jnp.isfinite(grid), grid, jnp.inf)
@@ -159,6 +177,8 @@ def highest_maximum(
         lowest,
         jnp.zeros(size),
         unknown.slope,
+        hint,
+        jnp.array(False),
     )
     last = jax.lax.while_loop(unfinished, step, first)
-    return Summit(last.height, last.point, last.first_slope)
+    return Summit(last.height, last.point, last.first_slope, last.has_gaps)

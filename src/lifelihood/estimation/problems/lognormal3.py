@@ -181,10 +181,19 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
     def start(self) -> Array:
         return self.start_at(jnp.zeros(()))
 
-    def probe(self, skew: Array, active: Array) -> Probe:
-        return self._probe_complete(skew) if self._closed_form else super().probe(skew, active)
+    @property
+    def follows_hints(self) -> bool:
+        """The moments ignore censoring, so they miss alike at neighbouring skews."""
+        return self._every_skew_has_a_top
 
-    def _probe_complete(self, skew: Array) -> Probe:
+    def probe(self, skew: Array, active: Array, hint: Array) -> Probe:
+        return (
+            self._probe_complete(skew, hint)
+            if self._closed_form
+            else super().probe(skew, active, hint)
+        )
+
+    def _probe_complete(self, skew: Array, hint: Array) -> Probe:
         """As `probe`, with one logarithm for each row, since the normal's fit is its moments."""
         rows, width = self.rows, self.high - self.low
         above, below = (rows.time - self.low) / width, (self.high - rows.time) / width
@@ -213,7 +222,9 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
         slope = jnp.abs(aside) * jax.lax.rsqrt(variance)
         height = jnp.where(variance <= LARGEST_SHAPE**2, at.value, -jnp.inf)
         rise = at.gradient[0] + curvature * (skew - aside)
-        return Probe(skew, rise, curvature, height, jnp.array([skew, slope * mean / aside, slope]))
+        return Probe(
+            skew, rise, curvature, height, jnp.array([skew, slope * mean / aside, slope]), hint
+        )
 
     def grid(self) -> Array:
         """Even nodes while the threshold is near enough to tell the rows apart, then wide ones."""

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import is_truncated, kinds_of
@@ -29,6 +30,7 @@ from lifelihood.runtime.pytree import replaced
 # The grid has so many even nodes on either side of skew 0, and then these steps beyond the last.
 EVEN_NODES, OUTER_STEPS = 16, (3.0, 9.0, 21.0, 45.0)
 _CROSSINGS = 4
+_NO_HINT = np.array([0.0, 1.0])
 _BEFORE_CROSSING = (0.0, 1e-7, 1e-4, 3e-3, 0.05)
 
 
@@ -150,12 +152,34 @@ class ThresholdProblem(Anchored):
 
         return expansion
 
-    def probe(self, skew: Array, active: Array) -> Probe:
-        """The profile log-likelihood at one skew, with its first two derivatives."""
-        peak = maximise(self._expansion_at(skew), self.start_at(skew), active, maxiter=40, held=1)
+    @property
+    def _every_skew_has_a_top(self) -> bool:
+        """Then a probe that finds none has failed. With intervals or truncation it may be right."""
+        return self.rows.simple and len(self.model.free) == 3
+
+    @property
+    def follows_hints(self) -> bool:
+        """Whether a probe starts from what the last one learnt. It must reach the same top."""
+        return False
+
+    def probe(self, skew: Array, active: Array, hint: Array) -> Probe:
+        """The profile log-likelihood at one skew, with its first two derivatives.
+
+        The `hint` is the shift and stretch of z that took the last probe from its start to its top.
+        """
+        start = rough = self.start_at(skew)
+        hinted = self.follows_hints
+        if hinted:
+            start = jnp.array([skew, hint[0] + hint[1] * rough[1], hint[1] * rough[2]])
+        peak = maximise(self._expansion_at(skew), start, active, maxiter=40, held=1)
+        if hinted:
+            stretch = peak.point[2] / rough[2]
+            taken = jnp.array([peak.point[1] - stretch * rough[1], stretch])
+            hint = jnp.where(peak.converged, taken, _NO_HINT)
         rise, curvature = profile_slopes(peak)
         height = jnp.where(self.admits(peak.point), peak.at.value, -jnp.inf)
-        return Probe(skew, jnp.where(peak.converged, rise, jnp.nan), curvature, height, peak.point)
+        rise = jnp.where(peak.converged, rise, jnp.nan)
+        return Probe(skew, rise, curvature, height, peak.point, hint)
 
     def reach(self, end: Array) -> Array:
         """The size of skew beyond which the threshold is nearer this end than any other row is."""
@@ -191,11 +215,12 @@ class ThresholdProblem(Anchored):
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        summit = highest_maximum(self.probe, self.grid(), active, len(self.model.free))
+        summit = highest_maximum(self.probe, self.grid(), active, len(self.model.free), _NO_HINT)
         exists = summit.height > -jnp.inf
         peak = maximise(self.expand, summit.point, active & exists, maxiter=30)
         reason = first_reason(
             (obstacle != Reason.OK, obstacle),
+            (~exists & summit.has_gaps & self._every_skew_has_a_top, Reason.NOT_CONVERGED),
             (~exists, self.without_maximum(summit)),
             (~peak.converged & peak.levelled, Reason.UNIDENTIFIED),
             (~peak.converged, Reason.NOT_CONVERGED),

@@ -27,7 +27,8 @@ from lifelihood.numerics.linalg import maxima, total
 from lifelihood.runtime.precision import Array
 
 # A first slope on y, which runs from 0 to 1 over the data; and a skew that suits most samples.
-_FIRST_SLOPE, _FIRST_SKEW = 3.0, 1.0
+# The slope is not as long as the solver's longest step, which would take it exactly to 0.
+_FIRST_SLOPE, _FIRST_SKEW = 2.5, 1.0
 # With some parameters fixed: a gap below this share of the unit of time has closed.
 _CLOSED = 1e-6
 _EXPLANATIONS = {
@@ -83,7 +84,8 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
         rows, unit = self.rows, self.unit_law(skew)
         counts = jnp.where(unit.warp(rows.middle)[1], rows.counts, 0.0)
         failed = jnp.where(rows.weight(RIGHT) > 0, 0.0, counts)
-        y = self.y(unit, rows.middle)
+        # An upper bound far beyond the data says little of when its unit failed.
+        y = self.y(unit, jnp.minimum(rows.middle, self.high))
         centre = weighted_mean(y, failed)
         if set(rows.weights) <= {EXACT, RIGHT} and not rows.truncated:
             hazard, slope = profile_maximum(y - centre, counts, 1.0 - centre, _FIRST_SLOPE)
