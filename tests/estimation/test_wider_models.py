@@ -216,3 +216,12 @@ def test_a_weibull_threshold_is_found_among_many_left_censored_units():
     best = optimize.minimize(cost, [0.5, 0.7, 2.2], method="Nelder-Mead", options=options)
     assert_allclose(found.loglik, -best.fun, rtol=1e-9)
     assert_allclose(list(found.params.values()), best.x, rtol=1e-3)
+
+
+def test_a_generalized_gamma_never_fits_worse_than_its_special_cases():
+    data = lh.simulate(lh.Weibull(1.0, 2.0), lh.TypeI(12, 1.0), 500)
+    wide = lh.fit(lh.GeneralizedGamma(), data)
+    found = wide.status == lh.Status.OK
+    assert found.sum() > 100
+    for special in (W, lh.Lognormal()):
+        assert np.all(wide.loglik[found] >= lh.fit(special, data).loglik[found] - 1e-7)

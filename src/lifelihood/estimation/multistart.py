@@ -36,11 +36,13 @@ def best_of(
     soundness: Callable[[Array], Array],
     relabelled: Callable[[Array], Array] | None = None,
     enough: int | None = None,
+    floor: Array = -jnp.inf,
 ) -> tuple[Peak, Peak]:
     """The highest maximum whose `soundness` is 1 or more, and the highest end of any other climb.
 
     Either has a value of −inf if there is none. The best is climbed once more from its `relabelled`
-    form. After `enough` starts, the others are tried only until there is a maximum.
+    form. After `enough` starts, the others are tried only until there is a maximum. One that
+    is lower than `floor` does not count.
 
     One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
     a batch wait for one another only at the end.
@@ -53,7 +55,7 @@ def best_of(
         point, ascent = newton.update(tour.point, tour.ascent)
         sound, peak = soundness(point), peak_of(point, ascent)
         ended = (ascent.error <= newton.tol) | (tour.steps >= patience) | (sound < _HOPELESS)
-        counts = ended & peak.converged & (sound >= 1)
+        counts = ended & peak.converged & (sound >= 1) & ~(peak.at.value < floor)
         higher = (peak.at.value > tour.best.at.value + _HIGHER) | (tour.place == count)
         best = select(counts & higher, peak, tour.best)
         other = select(ended & ~counts & (peak.at.value > tour.other.at.value), peak, tour.other)

@@ -219,11 +219,12 @@ class Problem(abc.ABC):
         expand: Callable[[Array], Quadratic],
         local: bool,
         relabelled: Callable[[Array], Array] | None = None,
+        floor: Array = -jnp.inf,
     ) -> Solution:
         """The best maximum from any start. Unless it may be `local`, none may climb higher."""
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        search = (self.patience, self.soundness, relabelled, self.enough_starts())
+        search = (self.patience, self.soundness, relabelled, self.enough_starts(), floor)
         best, other = best_of(expand, self.starts(), active, *search)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))

@@ -1,5 +1,6 @@
 """The gamma and the generalized gamma, with every parameter free."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +9,14 @@ import jax.numpy as jnp
 
 from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
-from lifelihood.estimation.solvers import Peak
+from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.status import Reason
+from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gamma, GeneralizedGamma, Weibull
-from lifelihood.models.location_scale import LocationScale
+from lifelihood.models.location_scale import Affine, LocationScale
 from lifelihood.models.log_gamma import LogGamma
+from lifelihood.models.standard import SmallestExtreme, StandardNormal
+from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array
 
 # Beyond this |q| the generalized gamma is all but its limit, a power of t with a sharp end.
@@ -22,6 +26,8 @@ LARGEST_Q = 12.0
 _TURNING_Q, _STRETCH = 15.0, 4.0
 # A climb that ends with less than this to gain is on the plateau that leads to that limit.
 _PLATEAU = 1e-5
+# Log-likelihoods that differ by less than this share differ by rounding error.
+_SAME_HEIGHT = 1e-9
 _FIRST_QS = (0.0, 1.0, -1.0, 3.0, -3.0)
 # The spread of an exponential's logarithm, on the scale of z.
 _EXTREME_SPREAD = 1.3
@@ -117,8 +123,9 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         if reason != Reason.RUNAWAY or data.cutoff is not None:
             return super().explanation(model, data, reason)
         return (
-            f"the likelihood has no local maximum with |q| <= {LARGEST_Q:g}; it levels off towards "
-            "a power of time with a sharp end. Fix q, or fit Weibull, Lognormal or Gamma"
+            f"the likelihood has no local maximum with |q| <= {LARGEST_Q:g} that is as high as the "
+            "Weibull's and the lognormal's; it levels off towards a power of time with a sharp "
+            "end. Fix q, or fit Weibull, Lognormal or Gamma"
         )
 
     def law(self, point: Point) -> Any:
@@ -131,8 +138,12 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
     def point_of(self, model: Any) -> Array:
         return jnp.append(self._offset_and_slope(*model.params.values()), _coordinate_of(model.q))
 
+    @functools.cached_property
+    def _first(self) -> Array:
+        return super().start()
+
     def start(self) -> Array:
-        return jnp.append(super().start(), 0.0)
+        return jnp.append(self._first, 0.0)
 
     def enough_starts(self) -> int:
         return 1
@@ -155,4 +166,26 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         return jnp.where(lost, Reason.RUNAWAY, super().verdict(peak))
 
     def solve(self, valid: Array) -> Solution:
-        return self.solve_from_each(valid, self.expand, local=True)
+        floor = self._floor(valid & (self.obstacle() == Reason.OK))
+        return self.solve_from_each(valid, self.expand, local=True, floor=floor)
+
+    def _floor(self, valid: Array) -> Array:
+        """A local maximum that fits worse than the Weibull or the lognormal is no estimate."""
+
+        def loglik(point: Point, is_weibull: Array) -> Array:
+            weibull, lognormal = (
+                rows_loglik(Affine(standard, 0.0, point[1], point[0]), self.rows)
+                for standard in (SmallestExtreme(), StandardNormal())
+            )
+            return jnp.where(point[1] > 0, jnp.where(is_weibull, weibull, lognormal), jnp.nan)
+
+        def height(is_weibull: Array) -> Array:
+            def expansion(point: Array) -> Quadratic:
+                return expand(lambda at: loglik(at, is_weibull), point, unrolled=False)
+
+            return maximise(expansion, start, valid, self.patience).at.value
+
+        # One loop serves both, since compiling it takes longer than running it.
+        start = self._first * _EXTREME_SPREAD
+        best = jnp.nanmax(jax.lax.map(height, jnp.array([True, False]))) + self.jacobian
+        return best - _SAME_HEIGHT * (1.0 + jnp.abs(best))
