@@ -37,8 +37,8 @@ _FIRST_SLOPE, _FARTHEST_START = 0.8, 8.0
 _SLOPES = (1e-6, 1e4)
 # A maximum at this slope is made of rounding error.
 _TOO_STEEP = 1e7
-# From so many rows, a pilot fit to every 17th saves a third of the passes over them all. The stride is
-# a prime, so that it seldom keeps step with the levels of a factor.
+# From so many rows, a pilot fit to every 17th saves a third of the passes over them all. The
+# stride is a prime, so that it seldom keeps step with the levels of a factor.
 _MANY_ROWS, _PILOT_STRIDE, _PILOT_BLOCK, _PILOT_STEPS = 2**18, 17, 1024, 12
 
 
