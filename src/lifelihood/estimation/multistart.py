@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.estimation.solvers import Ascent, Newton, Peak, peak_of
-from lifelihood.numerics.calculus import Quadratic
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
 
@@ -29,10 +28,9 @@ class _Tour(NamedTuple):
 
 
 def best_of(
-    expand: Callable[[Array], Quadratic],
+    newton: Newton,
     starts: Array,
     active: Array,
-    patience: int,
     soundness: Callable[[Array], Array],
     relabelled: Callable[[Array], Array] | None = None,
     enough: int | None = None,
@@ -47,7 +45,7 @@ def best_of(
     One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
     a batch wait for one another only at the end.
     """
-    newton, count = Newton(expand, patience, wary=True), len(starts)
+    count, patience = len(starts), newton.maxiter
     fresh = newton.init_state(starts[0], True)
     last = count - 1 if relabelled is None else count
 

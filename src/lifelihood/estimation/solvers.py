@@ -78,12 +78,14 @@ class Newton(base.IterativeSolver):
     An iteration is one evaluation, accepted or not, so the lanes of a batch never wait in an inner
     line search. A NaN or infinite trial is rejected like any other bad one. The first `held`
     coordinates stay where they start. A `wary` search allows for a likelihood that is not concave.
+    `stride` scales the cap.
     """
 
     expand: Callable[[Array], Quadratic]
     maxiter: int
     held: int = 0
     wary: bool = False
+    stride: float = 1.0
     tol: float = 0.5
     jit: bool = False
 
@@ -121,7 +123,7 @@ class Newton(base.IterativeSolver):
             step,
             gain,
             factors.definite,
-            1.0 / jnp.maximum(reach, 1.0),
+            1.0 / jnp.maximum(reach / self.stride, 1.0),
             level_steps,
             settled & factors.definite,
             jnp.where((settled & factors.definite) | (level_steps >= _LEVEL_STEPS), 0.0, 1.0),

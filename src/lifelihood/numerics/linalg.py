@@ -111,7 +111,9 @@ def factorise_large(matrix: Array) -> _LargeFactors:
 
     matrix = jnp.asarray(matrix)
     first = (matrix, jnp.eye(len(matrix)))
-    (_, lower_inverse), (pivots, positive) = jax.lax.scan(eliminate, first, places)
+    # Five unknowns, as in a mixture of two laws, are common enough to be spared the loop.
+    unroll = len(matrix) <= FEW + 1
+    (_, lower_inverse), (pivots, positive) = jax.lax.scan(eliminate, first, places, unroll=unroll)
     return _LargeFactors(lower_inverse, pivots, jnp.all(positive))
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from lifelihood.data import Data
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.multistart import best_of
-from lifelihood.estimation.solvers import Peak, maximise
+from lifelihood.estimation.solvers import Newton, Peak, maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Model
@@ -83,6 +83,8 @@ class Problem(abc.ABC):
 
     # The most evaluations that a search may take.
     patience = 200
+    # How long a step of `solve_from_each` may be, as a share of the solver's usual cap.
+    stride = 1.0
     # Whether the likelihood is small enough for the faster form of its derivatives.
     unrolled = True
     # Whether complete samples have a quicker search, which is worth a program of their own.
@@ -224,8 +226,9 @@ class Problem(abc.ABC):
         """The best maximum from any start. Unless it may be `local`, none may climb higher."""
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        search = (self.patience, self.soundness, relabelled, self.enough_starts(), floor)
-        best, other = best_of(expand, self.starts(), active, *search)
+        newton = Newton(expand, self.patience, wary=True, stride=self.stride)
+        search = (self.soundness, relabelled, self.enough_starts(), floor)
+        best, other = best_of(newton, self.starts(), active, *search)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
         return Solution(jnp.where(found, best.point, other.point), best.at, reason)

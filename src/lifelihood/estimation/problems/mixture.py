@@ -61,6 +61,8 @@ class MixtureProblem(CompositeProblem, family=Mixture):
 
     model: Mixture
     patience = 80
+    # At the usual length, a third of the steps overshoot and are taken back.
+    stride = 0.2
 
     @classmethod
     def effort(cls, model: Any, data: Any) -> int:
