@@ -14,6 +14,8 @@ from lifelihood.runtime.pytree import select
 _HOPELESS = 0.05
 # A later maximum replaces an earlier one only if it is this much higher.
 _HIGHER = 1e-8
+# With less than this to gain, a climb's top is foreseen to within about the second of these.
+_NEARLY_THERE, _FORESEEN = 1e-3, 2e-5
 
 
 class _Tour(NamedTuple):
@@ -31,6 +33,7 @@ def best_of(
     newton: Newton,
     starts: Array,
     active: Array,
+    local: bool,
     soundness: Callable[[Array], Array],
     relabelled: Callable[[Array], Array] | None = None,
     enough: int | None = None,
@@ -40,7 +43,8 @@ def best_of(
 
     Either has a value of −inf if there is none. The best is climbed once more from its `relabelled`
     form. After `enough` starts, the others are tried only until there is a maximum. One that
-    is lower than `floor` does not count.
+    is lower than `floor` does not count. If a `local` maximum will do, a climb is left unfinished
+    once its top is foreseen to be no higher than the best.
 
     One loop runs all the climbs, so that the likelihood is compiled once, and so that the lanes of
     a batch wait for one another only at the end.
@@ -53,6 +57,10 @@ def best_of(
         point, ascent = newton.update(tour.point, tour.ascent)
         sound, peak = soundness(point), peak_of(point, ascent)
         ended = (ascent.error <= newton.tol) | (tour.steps >= patience) | (sound < _HOPELESS)
+        if local:
+            nearly_there = ascent.definite & (ascent.gain < _NEARLY_THERE) & (tour.place < count)
+            top = peak.at.value + 0.5 * ascent.gain
+            ended |= nearly_there & (top < tour.best.at.value + _FORESEEN)
         counts = ended & peak.converged & (sound >= 1) & ~(peak.at.value < floor)
         higher = (peak.at.value > tour.best.at.value + _HIGHER) | (tour.place == count)
         best = select(counts & higher, peak, tour.best)

@@ -228,7 +228,7 @@ class Problem(abc.ABC):
         active = valid & (obstacle == Reason.OK)
         newton = Newton(expand, self.patience, wary=True, stride=self.stride)
         search = (self.soundness, relabelled, self.enough_starts(), floor)
-        best, other = best_of(newton, self.starts(), active, *search)
+        best, other = best_of(newton, self.starts(), active, local, *search)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
         return Solution(jnp.where(found, best.point, other.point), best.at, reason)
