@@ -17,6 +17,8 @@ LAYERS = [
     "likelihood",
     "designs",
     "estimation",
+    "targets",
+    "resampling",
     "classical",
     "hypotheses",
     "intervals",

@@ -9,7 +9,7 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from lifelihood import classical, datasets, plots
     from lifelihood.bayes.posterior import posterior
-    from lifelihood.data import DataError, Lifetimes, Pairs, Replacements
+    from lifelihood.data import Columns, DataError, Lifetimes, Pairs, Replacements
     from lifelihood.designs import (
         Complete,
         Hybrid,
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
         Progressive,
         RandomCensoring,
         ReplacementTest,
+        Scheme,
         Stratified,
         TypeI,
         TypeII,
         simulate,
     )
-    from lifelihood.estimation.conditions import acceleration_factor
     from lifelihood.estimation.fit import fit
     from lifelihood.estimation.result import Fit
     from lifelihood.estimation.status import FitError, Status
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         Lognormal3,
         MarshallOlkin,
         Mixture,
+        Model,
         Normal,
         Parameter,
         Regression,
@@ -70,8 +71,10 @@ if TYPE_CHECKING:
     from lifelihood.runtime.cache import keep_compilations
     from lifelihood.studies import power, sample_size, study
     from lifelihood.studies.demonstration import demonstration_plan
+    from lifelihood.targets.conditions import acceleration_factor
 
 __all__ = [
+    "Columns",
     "Competing",
     "Complete",
     "DataError",
@@ -93,6 +96,7 @@ __all__ = [
     "Lognormal3",
     "MarshallOlkin",
     "Mixture",
+    "Model",
     "Normal",
     "PairedTypeI",
     "Pairs",
@@ -102,6 +106,7 @@ __all__ = [
     "Regression",
     "ReplacementTest",
     "Replacements",
+    "Scheme",
     "Status",
     "Stratified",
     "TypeI",
@@ -165,12 +170,12 @@ FAMILIES = (
 
 # Names load on first use, so that importing the package does not yet import JAX or pandas.
 _HOMES = {
-    "data": "DataError Lifetimes Pairs Replacements",
+    "data": "Columns DataError Lifetimes Pairs Replacements",
     "designs": (
         "Complete Hybrid Inspections PairedTypeI Progressive RandomCensoring ReplacementTest "
-        "Stratified TypeI TypeII simulate"
+        "Scheme Stratified TypeI TypeII simulate"
     ),
-    "estimation.conditions": "acceleration_factor",
+    "targets.conditions": "acceleration_factor",
     "estimation.fit": "fit",
     "estimation.result": "Fit",
     "estimation.status": "FitError Status",
@@ -191,7 +196,10 @@ _HOMES = {
     "studies.demonstration": "demonstration_plan",
     "likelihood": "information loglik score",
     "models": " ".join(
-        [*FAMILIES, "Competing Family LimitedFailure Mixture Parameter Regression parallel series"]
+        [
+            *FAMILIES,
+            "Competing Family LimitedFailure Mixture Model Parameter Regression parallel series",
+        ]
     ),
     "numerics.incomplete_gamma": "log_gammainc log_gammaincc",
     "runtime.cache": "keep_compilations",

@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 
 import lifelihood as lh
 from lifelihood import Lifetimes
-from lifelihood.data.interface import bucketed, cause_of, covariates_of, narrowed
+from lifelihood.data.base import bucketed
+from lifelihood.data.descriptions import cause_of, covariates_of, narrowed
 
 NAN = np.nan
 TABLE = pd.DataFrame(

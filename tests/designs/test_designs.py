@@ -7,7 +7,7 @@ from families import TRUTHS, Gompertz, scipy_law, within_error
 from scipy import stats
 
 import lifelihood as lh
-from lifelihood.designs.inferring import design_for
+from lifelihood.designs.repeating import design_for
 from lifelihood.numerics import random
 
 RUNS, N = 4000, 8

@@ -8,7 +8,7 @@ from scipy import stats
 
 import lifelihood as lh
 from lifelihood.designs.base import draw_repeats
-from lifelihood.designs.inferring import design_for
+from lifelihood.designs.repeating import design_for
 from lifelihood.numerics.random import key_words
 
 TRUTH, LAW = lh.Weibull(10.0, 1.5), stats.weibull_min(1.5, scale=10)

@@ -9,7 +9,7 @@ from scipy import stats
 import lifelihood as lh
 from lifelihood.designs import grouped
 from lifelihood.designs.base import draw_repeats, draw_replicate, repeat_width
-from lifelihood.designs.inferring import describe, design_for
+from lifelihood.designs.repeating import describe, design_for
 from lifelihood.numerics.random import key_words
 
 TRUTH, LAW = lh.Weibull(100.0, 1.5), stats.weibull_min(1.5, scale=100.0)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lifelihood as lh
-from lifelihood.designs.inferring import design_for
+from lifelihood.designs.repeating import design_for
 
 X = np.repeat([1.0, 2.0, 4.0], 4)
 LIVES = np.exp(5 - 0.6 * X + 0.3 * np.random.default_rng(0).normal(size=12))

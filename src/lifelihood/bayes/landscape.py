@@ -9,7 +9,7 @@ from numpyro.distributions import Distribution, biject_to, constraints
 from numpyro.distributions.transforms import Transform
 
 from lifelihood.bayes.priors import can_draw
-from lifelihood.models.base import Parameter, Proportion
+from lifelihood.models.base import Parameter
 from lifelihood.runtime.precision import Array
 
 # So many points are tried for a start.
@@ -34,7 +34,7 @@ class Landscape(NamedTuple):
 def onto_support(prior: Distribution, declared: Parameter) -> Transform:
     """Onto the values that both the prior and the parameter allow."""
     support, positive = getattr(prior.support, "base_constraint", prior.support), declared.positive
-    if isinstance(declared, Proportion):
+    if declared.fraction:
         low, high = getattr(support, "lower_bound", 0.0), getattr(support, "upper_bound", 1.0)
         return biject_to(constraints.interval(jnp.maximum(low, 0.0), jnp.minimum(high, 1.0)))
     is_real = isinstance(support, type(constraints.real))

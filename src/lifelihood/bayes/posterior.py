@@ -10,24 +10,24 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.interface import summary_of
+from lifelihood.data.base import summary_of
 from lifelihood.estimation.fit import fit, for_compiling
-from lifelihood.estimation.ranges import range_of
-from lifelihood.estimation.resampling import require_concrete
 from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of
 from lifelihood.estimation.status import Status
-from lifelihood.estimation.targets import resolve
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Model
 from lifelihood.models.interface import filled, name_of
 from lifelihood.models.mixture import holds_mixture, in_order
 from lifelihood.numerics.random import key_words
+from lifelihood.resampling.simulation import require_concrete
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
 from lifelihood.runtime.usage import note_use
+from lifelihood.targets.ranges import range_of
+from lifelihood.targets.resolving import resolve
 
 
 def _needs(package: str) -> Any:

@@ -17,13 +17,13 @@ from lifelihood.bayes.quantiles import (
     placing_parameter,
 )
 from lifelihood.data import Lifetimes, Pairs
-from lifelihood.data.interface import plain
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
-from lifelihood.estimation.diagnosis import dependence
-from lifelihood.estimation.problems.general import time_scale
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
+from lifelihood.data.descriptions import plain
+from lifelihood.estimation.problems.diagnosis import dependence
 from lifelihood.likelihood.rows import Rows
+from lifelihood.likelihood.spread import time_scale
 from lifelihood.models import Family, Model
-from lifelihood.models.base import Proportion
+from lifelihood.models.conditions import pooled_family
 from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
@@ -31,7 +31,7 @@ from lifelihood.models.interface import (
     prior_spread,
     require_known,
 )
-from lifelihood.models.regression import coefficients_of, pooled_family, relations_of
+from lifelihood.models.regression import coefficients_of, relations_of
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import replaced
 
@@ -95,7 +95,7 @@ def _default(model: Model, name: str, origin: float, unit: float) -> dist.Distri
     power = declared.time_power
     if is_log_time(model, name):
         return dist.Normal(math.log(unit), _LOG_TIME)
-    if isinstance(declared, Proportion):
+    if declared.fraction:
         return dist.Beta(1.0, 1.0)
     if allows_zero(model):
         # A rate may be 0, so its prior must not vanish there.

@@ -24,8 +24,9 @@ from lifelihood.estimation.problems.covariates import Block, block_of
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
 from lifelihood.models.base import from_line, to_line
+from lifelihood.models.conditions import pooled_family
 from lifelihood.models.interface import declared_parameters, filled
-from lifelihood.models.regression import coefficients_of, pooled_family
+from lifelihood.models.regression import coefficients_of
 from lifelihood.numerics.linalg import factorise_large
 from lifelihood.numerics.rowwise import Predictor
 from lifelihood.runtime.precision import Array

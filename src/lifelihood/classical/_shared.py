@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes
-from lifelihood.data.base import any_fault
-from lifelihood.data.interface import bucketed, is_truncated, row_count, rows_of_kind
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.base import any_fault, bucketed, row_count
+from lifelihood.data.censoring import EXACT, is_truncated, rows_of_kind
 from lifelihood.estimation.status import Reason, first_reason, has_estimate, no_estimate
 from lifelihood.likelihood import pairing
+from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models import Model
 from lifelihood.models.interface import require_values
 from lifelihood.runtime.batching import map_samples
@@ -43,7 +43,7 @@ class _Guarded:
     def __call__(self, data: Data, *shared: Any) -> tuple[Any, Array]:
         found, reason = self.kernel(data, *shared)
         reason = first_reason(
-            (any_fault(pairing.faults(self.scope.family, data)), Reason.INVALID_DATA),
+            (any_fault(likelihood_of(data).faults(self.scope.family, data)), Reason.INVALID_DATA),
             (jnp.logical_not(self.scope.holds(data)), Reason.UNSUITED),
             (True, reason),
         )

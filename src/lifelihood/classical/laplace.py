@@ -9,17 +9,19 @@ from scipy import special
 
 from lifelihood.classical import _shared
 from lifelihood.data import DataError, Lifetimes
-from lifelihood.data.interface import (
+from lifelihood.data.base import row_count
+from lifelihood.data.censoring import (
+    EXACT,
+    LEFT,
+    RIGHT,
     failure_range,
     given_counts,
     is_type2,
     kinds_of,
-    row_count,
     rows_of_kind,
     trimmed_counts,
     units_of_kind,
 )
-from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
 from lifelihood.designs import Complete, TypeII
 from lifelihood.estimation.status import Reason
 from lifelihood.models import Laplace

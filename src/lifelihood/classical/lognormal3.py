@@ -8,7 +8,7 @@ import numpy as np
 
 from lifelihood.classical import _shared
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import failure_range
+from lifelihood.data.censoring import failure_range
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Lognormal3
 from lifelihood.models.lognormal3 import LARGEST_SHAPE

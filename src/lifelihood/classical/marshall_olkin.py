@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.classical import _shared
 from lifelihood.data import Pairs
 from lifelihood.designs import PairedTypeI
-from lifelihood.designs.matching import require_match
+from lifelihood.designs.repeating import matched_design
 from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import MarshallOlkin
@@ -169,7 +169,7 @@ def _wald_test(
     name: str, data: Pairs, design: PairedTypeI | None, contrast: tuple, alternative: str
 ) -> Significance:
     if design is not None:
-        require_match(design, data)
+        matched_design(design, data)
     z = _shared.apply(name, _SCOPE, _wald, data, design, float64(jnp.array)(contrast))
     return Significance(name, z, float64(normal_pvalue)(z, alternative))
 

@@ -14,9 +14,8 @@ from jax.scipy.special import betainc, betaln
 
 from lifelihood.classical import _shared
 from lifelihood.data import Lifetimes
-from lifelihood.data.base import bucket
-from lifelihood.data.interface import row_count, rows_of_kind, units_of_kind
-from lifelihood.data.lifetimes import EXACT, RIGHT
+from lifelihood.data.base import bucket, row_count
+from lifelihood.data.censoring import EXACT, RIGHT, rows_of_kind, units_of_kind
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Model, Weibull
 from lifelihood.models.interface import filled

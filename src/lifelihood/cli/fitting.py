@@ -10,14 +10,14 @@ from lifelihood.cli.arguments import with_interval_flag
 from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
 from lifelihood.estimation.result import error_of
-from lifelihood.estimation.targets import labelled
 from lifelihood.files.reading import Reading
 from lifelihood.files.writing import write_csv
 from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models import Model
+from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import default_targets, suits
-from lifelihood.models.regression import family_of
+from lifelihood.targets.target import labelled
 
 _BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
 _ERRORS = ("lower_mcse", "upper_mcse")

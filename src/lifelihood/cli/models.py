@@ -72,7 +72,7 @@ def built(spelling: Spelling, data: Any) -> Any:
         return kind(*parts)
     if all(labels := [label for label, _ in spelling.parts]):
         return kind(dict(zip(labels, parts, strict=True)))
-    from lifelihood.data.interface import cause_of
+    from lifelihood.data.descriptions import cause_of
 
     cause = cause_of(data) if isinstance(data, lh.Lifetimes) else None
     if cause is None or len(cause.levels or ()) < 2:

@@ -10,7 +10,7 @@ from lifelihood.cli import output
 from lifelihood.cli.arguments import as_flags
 from lifelihood.cli.formulas import columns_in
 from lifelihood.data import DataError
-from lifelihood.data.interface import summary_of
+from lifelihood.data.base import summary_of
 from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load
 

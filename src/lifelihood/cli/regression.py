@@ -9,19 +9,20 @@ from lifelihood import models
 from lifelihood.cli import output
 from lifelihood.cli.reading import file_rows
 from lifelihood.data import DataError, Lifetimes
-from lifelihood.data.interface import covariates_of
+from lifelihood.data.descriptions import covariates_of
 from lifelihood.data.variables import Variable
-from lifelihood.estimation.conditions import Label
-from lifelihood.estimation.targets import Target, labelled
 from lifelihood.files.reading import Reading
 from lifelihood.likelihood.pairing import bound
 from lifelihood.models import Family, Model
+from lifelihood.models.conditions import terms_at
 from lifelihood.models.counterparts import parts_played
 from lifelihood.models.interface import (
     in_comparison_order,
     name_of,
 )
-from lifelihood.models.regression import relations_of, terms_at
+from lifelihood.models.regression import relations_of
+from lifelihood.targets.conditions import Label
+from lifelihood.targets.target import Target, labelled
 
 # Each `--formula`: a parameter, and its terms.
 Formulas = Sequence[tuple[str, str]]

@@ -6,7 +6,7 @@ import math
 import operator
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +28,10 @@ class DataError(ValueError):
         return type(self), (self.cause, self.row, self.detail)
 
 
+class WrongKind(TypeError, ValueError):
+    """A method was given a kind of data that it does not serve."""
+
+
 class Fault(NamedTuple):
     """The rows that break one rule, or one flag for a rule about the whole sample."""
 
@@ -45,15 +49,21 @@ class Data(Immutable, abc.ABC):
 
     # 1 if a sample is a list of rows, 0 if it is one record.
     _row_axes: ClassVar[int] = 1
+    # The columns that describe a row, which only some kinds of data have.
+    _covariates: tuple[Any, ...] = ()
+
+    # Whether a sample can be lengthened by rows that carry no information.
+    _can_be_padded: ClassVar[bool] = False
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The shape that every column has."""
+        return np.shape(getattr(self, self._leaf_fields[0]))
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        shape = np.shape(getattr(self, self._leaf_fields[0]))
-        return shape[: len(shape) - self._row_axes]
-
-    @property
-    def _width(self) -> int:
-        return np.shape(getattr(self, self._leaf_fields[0]))[-1] if self._row_axes else 1
+        """The shape of the batch, which is () for one sample."""
+        return self._shape[: len(self._shape) - self._row_axes]
 
     @property
     @abc.abstractmethod
@@ -68,13 +78,15 @@ class Data(Immutable, abc.ABC):
     def _summary(self) -> str:
         """One concrete sample, in a line."""
 
-    def _padded(self, width: int) -> Self:
-        """The same sample with `width` rows, the new ones carrying no information."""
-        return self
+    def _by_name(self) -> dict[str, Any]:
+        """The columns, as a message about a bad row names them."""
+        return {name.lstrip("_"): getattr(self, name) for name in self._leaf_fields}
 
-    def _bucketed(self) -> Self:
-        """A single sample padded to one of a few sizes, since each new shape compiles afresh."""
-        return self if self.batch_shape else self._padded(bucket(self._width))
+    def _padded(self, rows: int) -> Self:
+        """The same sample with so many rows, the new ones carrying no information."""
+        if rows != row_count(self):
+            raise DataError(f"samples of {type(self).__name__} stack only if they are equally long")
+        return self
 
     @classmethod
     def stack(cls, samples: Iterable[Self]) -> Self:
@@ -82,7 +94,7 @@ class Data(Immutable, abc.ABC):
         listed = list(samples)
         if not listed or not all(type(s) is cls and not s.batch_shape for s in listed):
             raise DataError(f"stack takes one or more single samples, all {cls.__name__}")
-        width = max(sample._width for sample in listed)
+        width = max(map(row_count, listed))
         alike = cls._alike([sample._padded(width) for sample in listed])
         return jax.tree.map(lambda *leaves: array_module(leaves).stack(leaves), *alike)
 
@@ -97,20 +109,6 @@ class Data(Immutable, abc.ABC):
         key = (*(index if isinstance(index, tuple) else (index,)), *[slice(None)] * self._row_axes)
         return jax.tree.map(lambda leaf: leaf[key], self)
 
-    def _first_fault(self, faults: Sequence[Fault]) -> DataError | None:
-        """The error for the earliest bad row of one concrete sample."""
-        broken = [fault for fault in faults if np.any(fault.rows)]
-        if not broken:
-            return None
-        first = min(broken, key=lambda f: np.argmax(f.rows) if np.ndim(f.rows) else np.inf)
-        if self._row_axes and not np.ndim(first.rows):
-            return DataError(first.cause)
-        row = int(np.argmax(first.rows)) if self._row_axes else None
-        values = {name.lstrip("_"): getattr(self, name) for name in self._leaf_fields}
-        numbers = {k: v for k, v in values.items() if hasattr(v, "shape")}
-        shown = (f"{k}={v if row is None else v[row]:g}" for k, v in numbers.items())
-        return DataError(first.cause, row, ", ".join(shown))
-
     def _checked(self) -> Self:
         """Raise unless some sample is valid. In a batch, `fit` marks the others INVALID_DATA."""
         if is_traced(self):
@@ -118,7 +116,7 @@ class Data(Immutable, abc.ABC):
         error = None
         for place in range(math.prod(self.batch_shape)):
             sample = self[np.unravel_index(place, self.batch_shape)] if self.batch_shape else self
-            found = sample._first_fault(sample._faults())
+            found = earliest_error(sample, sample._faults())
             if found is None:
                 return self
             error = error or found
@@ -131,6 +129,69 @@ class Data(Immutable, abc.ABC):
         if self.batch_shape:
             return f"{name}(batch of shape {self.batch_shape})"
         return f"{name}({self._summary()})"
+
+
+_Data = TypeVar("_Data", bound=Data)
+
+
+def sample_shape(data: Data) -> tuple[int, ...]:
+    """The shape of a column in one sample: (rows,), or () if a sample is one record."""
+    return data._shape[len(data.batch_shape) :]
+
+
+def row_count(data: Data) -> int:
+    """The rows in one sample, padding included."""
+    return math.prod(sample_shape(data))
+
+
+def padded_length(data: Data) -> int:
+    """The rows that `bucketed` gives one sample."""
+    return bucket(row_count(data)) if data._can_be_padded else row_count(data)
+
+
+def can_be_padded(data: Data) -> bool:
+    """Whether samples of unequal length can be stacked."""
+    return data._can_be_padded
+
+
+def bucketed(data: _Data) -> _Data:
+    """A single sample padded to one of a few sizes, since each new shape compiles afresh."""
+    return data if data.batch_shape else data._padded(padded_length(data))
+
+
+def summary_of(data: Data) -> str:
+    """One concrete sample, in a line."""
+    return data._summary()
+
+
+def own_faults(data: Data) -> list[Fault]:
+    """The rules that one sample must keep under any model."""
+    return data._faults()
+
+
+def row_values(data: Data, row: int | None) -> str:
+    """One row of a concrete sample, or its only record, for a message."""
+    numbers = {name: x for name, x in data._by_name().items() if hasattr(x, "shape")}
+    return ", ".join(f"{name}={x if row is None else x[row]:g}" for name, x in numbers.items())
+
+
+def earliest_error(data: Data, faults: Sequence[Fault]) -> DataError | None:
+    """The error for the earliest bad row of one concrete sample."""
+    broken = [fault for fault in faults if np.any(fault.rows)]
+    if not broken:
+        return None
+    first = min(broken, key=lambda f: np.argmax(f.rows) if np.ndim(f.rows) else np.inf)
+    if data._row_axes and not np.ndim(first.rows):
+        return DataError(first.cause)
+    row = int(np.argmax(first.rows)) if data._row_axes else None
+    return DataError(first.cause, row, row_values(data, row))
+
+
+def require_kind(data: object, kind: type[_Data], use: str) -> _Data:
+    """The data, for a method that serves only one kind. `use` names that method."""
+    if not isinstance(data, kind):
+        raise WrongKind(f"{use} is for {kind.__name__}, and these data are {type(data).__name__}")
+    return data
 
 
 def bucket(rows: int) -> int:

@@ -5,11 +5,16 @@ its flags until something reads `upper`, and `fit` hands the flags to its progra
 """
 
 from types import EllipsisType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lifelihood.runtime.cores import fill_in_pieces
 from lifelihood.runtime.precision import Array, aligned_empty, array_module
+from lifelihood.runtime.pytree import replaced
+
+if TYPE_CHECKING:
+    from lifelihood.data.lifetimes import Lifetimes
 
 
 def failure_flags(event: np.ndarray) -> np.ndarray:
@@ -37,3 +42,17 @@ def upper_bounds(times: Array, event: Array) -> Array:
     fill_in_pieces(upper, fill)
     upper.flags.writeable = False
     return upper
+
+
+def flagged(data: "Lifetimes") -> "Lifetimes":
+    """The data with failure flags in place of `upper`, if that has not been written out yet.
+
+    It serves only to be passed to a program, which must start with `unflagged`.
+    """
+    return data if "upper" in vars(data) else replaced(data, upper=data._failed)
+
+
+def unflagged(data: "Lifetimes") -> "Lifetimes":
+    """The inverse of `flagged`."""
+    is_flagged = getattr(data.upper, "dtype", None) == np.bool_
+    return replaced(data, upper=upper_bounds(data.lower, data.upper)) if is_flagged else data

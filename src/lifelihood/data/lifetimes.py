@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from typing import Any, Self, final
+from typing import Any, final
 
 import jax
 import numpy as np
@@ -17,13 +17,14 @@ from lifelihood.data.base import (
     not_a_flag,
     plural,
     refuse,
+    row_count,
 )
-from lifelihood.data.flags import failure_flags, upper_bounds
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, rows_of_kind, units_of_kind
+from lifelihood.data.flags import failure_flags, flagged, unflagged, upper_bounds
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
-EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
 _OUTLIVED = (
     "a unit outlived its cutoff, the time by which it had to fail to be in the data. If survivors "
     "were recorded too, the data are censored and not truncated, so leave cutoff out"
@@ -49,6 +50,7 @@ class Lifetimes(Data):
     # `_kinds`: the kinds of row that may be present; the likelihood does not compute the others.
     # `_trimmed`: what `type2` was given as (left, right), which then stays known under `jit`.
     _static_fields = ("_kinds", "_trimmed")
+    _can_be_padded = True
 
     lower: Array
     entry: Array | None
@@ -67,44 +69,17 @@ class Lifetimes(Data):
             "or .progressive"
         )
 
-    @classmethod
-    def _of(
-        cls,
-        kinds: set[str],
-        lower: Array,
-        upper: Array,
-        count: Array = None,
-        entry: Array = None,
-        cutoff: Array = None,
-    ) -> Self:
-        if cutoff is not None and RIGHT in kinds:
-            lowered = (lower < cutoff) & (cutoff < upper)
-            upper = array_module((upper, cutoff)).where(lowered, cutoff, upper)
-            kinds = kinds | {LEFT, INTERVAL}
-        for column in (lower, upper, count):
-            if isinstance(column, np.ndarray):
-                column.flags.writeable = False
-        return cls._unchecked(
-            lower=lower,
-            upper=upper,
-            _count=count,
-            entry=entry,
-            cutoff=cutoff,
-            _cause=None,
-            _covariates=(),
-            _kinds=frozenset(kinds),
-            _trimmed=None,
-        )._checked()
-
-    def _described(self, cause: Variable | None, covariates: tuple[Variable, ...] = ()) -> Self:
+    def _described(
+        self, cause: Variable | None, covariates: tuple[Variable, ...] = ()
+    ) -> "Lifetimes":
         """The same rows with these columns. Batch axes broadcast both ways."""
         if cause is None and not covariates:
             return self
         given = [*covariates] if cause is None else [cause, *covariates]
         for variable in given:
-            if (rows := np.shape(variable.values)[-1:]) not in ((), (self._width,)):
+            if (rows := np.shape(variable.values)[-1:]) not in ((), (row_count(self),)):
                 raise DataError(
-                    f"mismatched lengths: there are {self._width} rows and {variable.name} has "
+                    f"mismatched lengths: there are {row_count(self)} rows and {variable.name} has "
                     f"{rows[0]}"
                 )
         arrays = {"the times": self.lower} | {v.name: v.values for v in given}
@@ -115,12 +90,16 @@ class Lifetimes(Data):
 
         if cause is not None:
             cause = jax.tree.map(spread, cause)
-            cause = variables.of_failures_only(cause, spread(self._rows_of(RIGHT)))
+            cause = variables.of_failures_only(cause, spread(rows_of_kind(self, RIGHT)))
         return jax.tree.map(spread, self._with(_cause=cause, _covariates=covariates))
 
-    def _completed(self, cause: Array, covariates: Array) -> Self:
+    def _completed(self, cause: Array, covariates: Array) -> "Lifetimes":
         """What the constructors that take a row for each unit do last."""
-        if self._width == 1 < np.size(self.lower) and self._count is None and not is_traced(self):
+        if (
+            row_count(self) == 1 < np.size(self.lower)
+            and self._count is None
+            and not is_traced(self)
+        ):
             warnings.warn(
                 f"times of shape {self.lower.shape} are {self.lower.size:,} samples of one unit "
                 "each. For one sample, pass a flat sequence, such as times.ravel()",
@@ -131,13 +110,13 @@ class Lifetimes(Data):
             () if covariates is None else variables.covariates_from(covariates),
         )
 
-    def _caused_first(self, cause: Array, rows: int) -> Self:
+    def _caused_first(self, cause: Array, rows: int) -> "Lifetimes":
         """The same data with a cause for each of the first rows, which are the failures seen."""
         if cause is None:
             return self
         seen = jax.tree.map(lambda leaf: leaf[..., :rows], self)
         found = seen._described(variables.cause_from(cause))._cause
-        after = [(0, 0)] * (np.ndim(jax.tree.leaves(found)[0]) - 1) + [(0, self._width - rows)]
+        after = [(0, 0)] * (np.ndim(jax.tree.leaves(found)[0]) - 1) + [(0, row_count(self) - rows)]
         return self._described(
             jax.tree.map(lambda codes: np.pad(codes, after, constant_values=NO_CAUSE), found)
         )
@@ -145,10 +124,12 @@ class Lifetimes(Data):
     @classmethod
     def complete(
         cls, times: Array, *, cutoff: Array = None, cause: Array = None, covariates: Array = None
-    ) -> Self:
+    ) -> "Lifetimes":
         """Every unit was seen to fail."""
         times, cutoff = columns(times=times, cutoff=cutoff).values()
-        return cls._of({EXACT}, times, times, cutoff=cutoff)._completed(cause, covariates)
+        return lifetimes_of_kinds({EXACT}, times, times, cutoff=cutoff)._completed(
+            cause, covariates
+        )
 
     @classmethod
     def right_censored(
@@ -160,7 +141,7 @@ class Lifetimes(Data):
         cutoff: Array = None,
         cause: Array = None,
         covariates: Array = None,
-    ) -> Self:
+    ) -> "Lifetimes":
         """`event` is 1 for a failure and 0 for a unit still running at its time."""
         if event is None:
             raise DataError("event is None; use Lifetimes.complete if every unit failed")
@@ -170,9 +151,11 @@ class Lifetimes(Data):
         if event.dtype != bool:
             refuse(not_a_flag(event), "an event flag is not 1 (failed) or 0 (censored)", event)
         if times.ndim == 1 or cutoff is not None or is_traced((times, event, count, entry)):
-            data = cls._of({EXACT, RIGHT}, times, upper_bounds(times, event), count, entry, cutoff)
+            data = lifetimes_of_kinds(
+                {EXACT, RIGHT}, times, upper_bounds(times, event), count, entry, cutoff
+            )
             return data._completed(cause, covariates)
-        flagged = cls._of({EXACT, RIGHT}, times, failure_flags(event), count, entry)
+        flagged = lifetimes_of_kinds({EXACT, RIGHT}, times, failure_flags(event), count, entry)
         fields = dict(vars(flagged._completed(cause, covariates)))
         return cls._unchecked(_failed=fields.pop("upper"), **fields)
 
@@ -186,19 +169,19 @@ class Lifetimes(Data):
         cutoff: Array = None,
         cause: Array = None,
         covariates: Array = None,
-    ) -> Self:
+    ) -> "Lifetimes":
         """Any mix of rows. Equal bounds are a failure; −inf or inf is an open end."""
         if upper is None:
             raise DataError("upper is None; use inf for a unit that has not failed")
         given = columns(lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff)
-        return cls._of({EXACT, RIGHT, LEFT, INTERVAL}, *given.values())._completed(
+        return lifetimes_of_kinds({EXACT, RIGHT, LEFT, INTERVAL}, *given.values())._completed(
             cause, covariates
         )
 
     @classmethod
     def type2(
         cls, observed: Array, left: Array = 0, right: Array = 0, *, cause: Array = None
-    ) -> Self:
+    ) -> "Lifetimes":
         """The middle of an ordered sample: `left` units failed sooner and `right` lasted longer."""
         observed = columns(observed=observed)["observed"]
         xp = array_module((observed, left, right))
@@ -218,22 +201,24 @@ class Lifetimes(Data):
                     continue
             blocks[kind] = (*ends, xp.broadcast_to(number[..., None], first.shape))
         if len(blocks) == 1:
-            return cls._of({EXACT}, observed, observed)._caused_first(cause, observed.shape[-1])
+            return lifetimes_of_kinds({EXACT}, observed, observed)._caused_first(
+                cause, observed.shape[-1]
+            )
         joined = (xp.concatenate(parts, axis=-1) for parts in zip(*blocks.values(), strict=True))
         known = not is_traced((left, right)) and np.ndim(left) == np.ndim(right) == 0
         trimmed = (int(left), int(right)) if known else None
-        data = cls._of(set(blocks), *joined)._caused_first(cause, observed.shape[-1])
+        data = lifetimes_of_kinds(set(blocks), *joined)._caused_first(cause, observed.shape[-1])
         return replaced(data, _trimmed=trimmed)
 
     @classmethod
-    def progressive(cls, observed: Array, removed: Array, *, cause: Array = None) -> Self:
+    def progressive(cls, observed: Array, removed: Array, *, cause: Array = None) -> "Lifetimes":
         """Failures in order, with `removed[i]` running units withdrawn at the i-th."""
         observed, removed = columns(observed=observed, removed=removed).values()
         xp = array_module((observed, removed))
         refuse(~(removed >= 0), "a number removed is negative or NaN", removed)
         earlier = xp.concatenate([observed[..., :1], observed[..., :-1]], axis=-1)
         refuse(observed < earlier, "the failure times are not in increasing order", observed)
-        return cls._of(
+        return lifetimes_of_kinds(
             {EXACT, RIGHT},
             xp.concatenate([observed, observed], axis=-1),
             xp.concatenate([observed, xp.full(observed.shape, np.inf)], axis=-1),
@@ -249,15 +234,8 @@ class Lifetimes(Data):
         _ = self.upper
         return super()._flatten()
 
-    def _flagged(self) -> Self:
-        return self if "upper" in vars(self) else self._with(upper=self._failed)
-
-    def _unflagged(self) -> Self:
-        is_flagged = getattr(self.upper, "dtype", None) == np.bool_
-        return self._with(upper=upper_bounds(self.lower, self.upper)) if is_flagged else self
-
-    def __getitem__(self, index: Any) -> Self:
-        return Data.__getitem__(self._flagged(), index)._unflagged()
+    def __getitem__(self, index: Any) -> "Lifetimes":
+        return unflagged(Data.__getitem__(flagged(self), index))
 
     @property
     def cause(self) -> Array | None:
@@ -279,49 +257,6 @@ class Lifetimes(Data):
     @property
     def size(self) -> Array:
         return self.count.sum(axis=-1)
-
-    @property
-    def _truncated(self) -> bool:
-        return self.entry is not None or self.cutoff is not None
-
-    def _rows_of(self, kind: str) -> Array:
-        """Which rows are of this kind. A row open at both ends counts as right-censored."""
-        lower, upper = self.lower, self._unflagged().upper
-        if kind == EXACT:
-            return lower == upper
-        if kind == RIGHT:
-            return upper == np.inf
-        return (lower < upper) & (upper < np.inf) & ((lower == -np.inf) == (kind == LEFT))
-
-    def _units(self, kind: str) -> Array:
-        if self._trimmed is not None and is_traced(self):
-            left, right = self._trimmed
-            seen = self._width - bool(left) - bool(right)
-            return np.float64({EXACT: seen, LEFT: left, RIGHT: right}.get(kind, 0))
-        return (self.count * self._rows_of(kind)).sum(axis=-1)
-
-    def _narrowed(self) -> Self:
-        """Concrete data, with `_kinds` cut down to those that occur."""
-        first = self[(0,) * len(self.batch_shape)] if self.batch_shape else self
-        present = {k for k in self._kinds if first._rows_of(k).any() or self._rows_of(k).any()}
-        return self._with(_kinds=frozenset(present or {EXACT}), _trimmed=None)
-
-    def _failure_range(self) -> tuple[Array, Array]:
-        """The first and last exact failure of one sample."""
-        xp, seen = array_module(self), self._rows_of(EXACT) & (self.count > 0)
-        return xp.where(seen, self.lower, np.inf).min(), xp.where(seen, self.lower, -np.inf).max()
-
-    def _is_type2(self) -> Array:
-        """Whether one sample is censored only at its first and last failures, if at all."""
-        if self._trimmed is not None:
-            return np.True_
-        first, last = self._failure_range()
-        fits = (
-            self._rows_of(EXACT)
-            | (self._rows_of(RIGHT) & (self.lower == last))
-            | (self._rows_of(LEFT) & (self.upper == first))
-        )
-        return (fits | (self.count == 0)).all() & (not self._truncated)
 
     def _faults(self) -> list[Fault]:
         lower, upper, count, entry = self.lower, self.upper, self._count, self.entry
@@ -351,23 +286,25 @@ class Lifetimes(Data):
                 faults.append(Fault(entry >= cutoff, "entry is not before the cutoff"))
         return faults
 
-    def _padded(self, width: int) -> Self:
+    def _padded(self, width: int) -> "Lifetimes":
         def extend(column: Array, filler: Array) -> Array:
             xp = array_module(column)
-            return xp.concatenate([column, xp.full(width - self._width, filler)])
+            return xp.concatenate([column, xp.full(width - row_count(self), filler)])
 
         repeated = jax.tree.map(lambda column: extend(column, column[0]), self._with(_count=None))
         return replaced(repeated, _count=extend(self.count, 0.0), _trimmed=None)
 
     @classmethod
-    def _alike(cls, samples: list[Self]) -> list[Self]:
+    def _alike(cls, samples: list["Lifetimes"]) -> list["Lifetimes"]:
         shared: dict[str, Any] = {"_kinds": frozenset().union(*(s._kinds for s in samples))}
         untruncated = {
-            name: np.full(samples[0]._width, end)
+            name: np.full(row_count(samples[0]), end)
             for name, end in (("entry", -np.inf), ("cutoff", np.inf))
             if any(getattr(sample, name) is not None for sample in samples)
         }
-        described = variables.alike([(s._cause, s._covariates) for s in samples], samples[0]._width)
+        described = variables.alike(
+            [(s._cause, s._covariates) for s in samples], row_count(samples[0])
+        )
         found = []
         for sample, (cause, covariates) in zip(samples, described, strict=True):
             lacking = {k: end for k, end in untruncated.items() if getattr(sample, k) is None}
@@ -378,10 +315,12 @@ class Lifetimes(Data):
 
     def _summary(self) -> str:
         # Left- and interval-censored units failed too, so "0 failures" would mislead.
-        bounded = self._units(LEFT) + self._units(INTERVAL)
-        parts = [plural(self._units(EXACT), "exact failure" if bounded else "failure")]
+        bounded = units_of_kind(self, LEFT) + units_of_kind(self, INTERVAL)
+        parts = [plural(units_of_kind(self, EXACT), "exact failure" if bounded else "failure")]
         parts += [
-            f"{n:,.12g} {k}-censored" for k in (RIGHT, LEFT, INTERVAL) if (n := self._units(k))
+            f"{n:,.12g} {k}-censored"
+            for k in (RIGHT, LEFT, INTERVAL)
+            if (n := units_of_kind(self, k))
         ]
         limits = {"entry times": self.entry, "cutoffs": self.cutoff}
         given = " and ".join(name for name, column in limits.items() if column is not None)
@@ -391,3 +330,32 @@ class Lifetimes(Data):
 
 def _extremes(xp: Any) -> tuple[Any, Any]:
     return (np.fmin.reduce, np.fmax.reduce) if xp is np else (xp.min, xp.max)
+
+
+def lifetimes_of_kinds(
+    kinds: set[str],
+    lower: Array,
+    upper: Array,
+    count: Array = None,
+    entry: Array = None,
+    cutoff: Array = None,
+) -> Lifetimes:
+    """Lifetimes from float64 columns that are known to hold only these kinds of row."""
+    if cutoff is not None and RIGHT in kinds:
+        lowered = (lower < cutoff) & (cutoff < upper)
+        upper = array_module((upper, cutoff)).where(lowered, cutoff, upper)
+        kinds = kinds | {LEFT, INTERVAL}
+    for column in (lower, upper, count):
+        if isinstance(column, np.ndarray):
+            column.flags.writeable = False
+    return Lifetimes._unchecked(
+        lower=lower,
+        upper=upper,
+        _count=count,
+        entry=entry,
+        cutoff=cutoff,
+        _cause=None,
+        _covariates=(),
+        _kinds=frozenset(kinds),
+        _trimmed=None,
+    )._checked()

@@ -20,6 +20,6 @@ def with_time_name(data: Lifetimes, name: str) -> Lifetimes:
 
 def time_name(*samples: Data) -> str:
     """Such as "Hours", if these samples agree on it, and otherwise "time"."""
-    columns = (v for data in samples if isinstance(data, Lifetimes) for v in data._covariates)
+    columns = (v for data in samples for v in data._covariates)
     names = {v.name.removeprefix(_NAME) for v in columns if v.name.startswith(_NAME)}
     return names.pop() if len(names) == 1 else "time"

@@ -4,7 +4,7 @@ from typing import Self, final
 
 import numpy as np
 
-from lifelihood.data.base import Data, Fault, columns, not_a_flag, plural, refuse
+from lifelihood.data.base import Data, Fault, columns, not_a_flag, plural, refuse, row_count
 from lifelihood.runtime.precision import Array, array_module
 
 
@@ -13,6 +13,7 @@ class Pairs(Data):
     """Recorded times x and y. An event flag is 1 for a failure (the default) and 0 if censored."""
 
     _leaf_fields = ("x", "y", "x_event", "y_event")
+    _can_be_padded = True
 
     x: Array
     y: Array
@@ -34,13 +35,8 @@ class Pairs(Data):
         self._checked()
 
     @property
-    def _watched(self) -> Array:
-        """Which rows are real pairs. Padding is a pair censored at time 0."""
-        return self.x + self.y + self.x_event + self.y_event != 0
-
-    @property
     def size(self) -> Array:
-        return self._watched.sum(axis=-1)
+        return watched(self).sum(axis=-1)
 
     def _faults(self) -> list[Fault]:
         x, y = self.x, self.y
@@ -53,7 +49,7 @@ class Pairs(Data):
 
     def _padded(self, width: int) -> Self:
         xp = array_module(self)
-        spare = xp.zeros(width - self._width)
+        spare = xp.zeros(width - row_count(self))
         return self._with(
             **{f: xp.concatenate([getattr(self, f), spare]) for f in self._leaf_fields}
         )
@@ -66,3 +62,8 @@ class Pairs(Data):
             f"{y_failures:,.0f} of y, {ties:,.0f} tied, "
             f"{plural(2 * self.size - x_failures - y_failures, 'time')} censored"
         )
+
+
+def watched(data: Pairs) -> Array:
+    """Which rows are real pairs. Padding is a pair censored at time 0."""
+    return data.x + data.y + data.x_event + data.y_event != 0

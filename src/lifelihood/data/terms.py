@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
+from lifelihood.data.base import Data
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.variables import HIDDEN, Variable
 from lifelihood.runtime.precision import Array, array_module, is_traced
@@ -15,7 +16,7 @@ _TERM, _GROUP = HIDDEN + "term ", HIDDEN + "group"
 Condition = tuple[tuple[str, Hashable], ...]
 
 
-def terms_of(data: Lifetimes) -> dict[str, Array]:
+def terms_of(data: Data) -> dict[str, Array]:
     """The columns of the design matrices, by key."""
     held = (variable for variable in data._covariates if variable.name.startswith(_TERM))
     return {variable.name.removeprefix(_TERM): variable.values for variable in held}

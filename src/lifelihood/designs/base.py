@@ -1,8 +1,10 @@
 """The base of all designs, and `simulate`."""
 
 import abc
+import enum
+import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +15,14 @@ from lifelihood.designs.causes import with_causes
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
+from lifelihood.models.conditions import family_of, has_conditions
 from lifelihood.models.interface import modes_of, require_values
-from lifelihood.models.regression import family_of, relations_of
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
 from lifelihood.runtime.progress import progress
-from lifelihood.runtime.pytree import Immutable
+from lifelihood.runtime.pytree import Immutable, static_values
 
 # A test of up to this many units is simulated again unit by unit, just as `simulate` draws it.
 FEW_UNITS = 1000
@@ -28,12 +30,27 @@ FEW_UNITS = 1000
 _MOST_ROWS = 2**24
 
 
+class Stopping(enum.Enum):
+    """When units leave a test, which settles the form of r* and whether a pivot exists."""
+
+    AT_FAILURES = enum.auto()
+    # It depends on the sample, so the data must say.
+    EITHER = enum.auto()
+    AT_TIMES = enum.auto()
+
+
 class Design(Immutable, abc.ABC):
-    """Sizes are static, since they set the data's shape. Times are values, and never recompile."""
+    """How a test is run: the base of `TypeII`, `Scheme` and the other designs.
+
+    General code asks a design for what it needs through the functions below, and never which design
+    it is. Only `_arguments`, `_width` and `_draw` must be written. Sizes are static, since they set
+    the data's shape. Times are values, and never recompile.
+    """
 
     _data_type: ClassVar[type[Data]] = Lifetimes
     # The constructor's arguments, in order.
     _arguments: ClassVar[tuple[str, ...]]
+    _stopping = Stopping.AT_TIMES
 
     @property
     @abc.abstractmethod
@@ -45,9 +62,35 @@ class Design(Immutable, abc.ABC):
         """One sample, inside a trace."""
 
     @property
+    def _units(self) -> int:
+        """The number of units on test."""
+        return self.n  # type: ignore[attr-defined]
+
+    @property
+    def _keeps_pivots(self) -> bool:
+        """Whether an exact interval, if the model and the data have one, holds under it."""
+        return self._stopping == Stopping.AT_FAILURES
+
+    def _could_give(self, data: Any) -> bool:
+        """Whether it could have given one concrete, valid sample of its own kind of data."""
+        return bool(self._units == data.size)
+
+    def _with_terms_of(self, data: Any) -> "Design | None":
+        """The same test, with the terms of a regression on these data; None to infer it afresh."""
+        raise ValueError(f"a regression needs a Stratified design, or none, and not {self!r}")
+
+    def _sizes(self) -> list[Any]:
+        """What it holds beside its arrays, in a form that JSON keeps."""
+        return static_values(self)
+
+    @property
     def _unknown_causes(self) -> Array:
         """The share of failures whose mode is not found."""
         return 0.0
+
+    def _with_known_causes(self) -> "Design":
+        """The same test, in which every failure's mode is found."""
+        return self
 
     def _for_repeats(self, truths: Model) -> "Design":
         """A sampler of the same test, sized for these truths, at a cost in rows and failures.
@@ -56,12 +99,12 @@ class Design(Immutable, abc.ABC):
         """
         return self
 
-    def _widened(self, drawn: Data) -> "Design | None":
+    def _widened(self, drawn: Any) -> "Design | None":
         """A sampler with more room, if any of these samples had too little for its failures."""
         return None
 
     def _for_models(self, models: Sequence[Any]) -> tuple["Design", list[Any]]:
-        if any(map(relations_of, models)):
+        if any(map(has_conditions, models)):
             raise ValueError(
                 f"a regression needs conditions, as in lh.Stratified(conditions, {self!r})"
             )
@@ -113,17 +156,23 @@ def imputed_stops(*stops: Array) -> list[str]:
     return ["a failed unit's stop is imputed from the Kaplan-Meier estimate of the censoring"]
 
 
-def require_design(design: Any) -> None:
-    if not isinstance(design, Design):
-        raise TypeError(f"expected a design such as lh.TypeII(10, right=3), not {design!r}")
+@functools.singledispatch
+def as_design(given: object) -> Design:
+    """The design that an argument stands for. A kind of data may stand for a test like itself."""
+    raise TypeError(f"expected a design such as lh.TypeII(10, right=3), not {given!r}")
+
+
+@as_design.register
+def _(given: Design) -> Design:
+    return given
 
 
 def draw_replicate(index: Array, truth: Any, design: Design, key: Array) -> Data:
     own = fold_in(key, index)
     data = design._draw(truth, own)
-    if not (isinstance(data, Lifetimes) and modes_of(family_of(truth))):
+    if not modes_of(family_of(truth)):
         return data
-    return with_causes(data, truth, own, design._unknown_causes)
+    return with_causes(cast(Lifetimes, data), truth, own, design._unknown_causes)
 
 
 def _draw_repeat(job: tuple[Array, Any, Array], design: Design) -> Data:
@@ -176,8 +225,7 @@ def simulate(truth: Any, design: Design, replicates: int | None = None, seed: An
     `seed` is an int or a JAX key. Replicate i depends only on the seed and i, and is the sample
     that `study` uses for its replicate i.
     """
-    require_design(design)
-    design, (truth,) = design._for_models([truth])
+    design, (truth,) = as_design(design)._for_models([truth])
     design._require_truth(truth)
     shared = (truth, design, key_words(seed))
     if replicates is None:
@@ -212,3 +260,23 @@ def arguments_of(design: Design) -> dict[str, Any]:
 def require_truth(design: Design, truth: Any) -> None:
     """Raise unless the design can be run on this one distribution."""
     design._require_truth(truth)
+
+
+def units_in(design: Design) -> int:
+    """The number of units on test."""
+    return design._units
+
+
+def sizes_of(design: Design) -> list[Any]:
+    """What it holds beside its arrays, in a form that JSON keeps."""
+    return design._sizes()
+
+
+def may_stop_at_failures(design: Design | None) -> bool:
+    """Whether the design, if one was given, can end a test at a failure."""
+    return design is None or design._stopping != Stopping.AT_TIMES
+
+
+def keeps_pivots(design: Design | None) -> bool:
+    """Whether an exact interval holds under the design, if one was given."""
+    return design is None or design._keeps_pivots

@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import kinds_of, repeated_rows, row_count, with_cause
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.data.base import row_count
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, kinds_of
+from lifelihood.data.descriptions import repeated_rows, with_cause
 from lifelihood.data.variables import NO_CAUSE, Variable
+from lifelihood.models.conditions import law_of_rows
 from lifelihood.models.interface import log_shares, modes_of
-from lifelihood.models.regression import law_of_rows
 from lifelihood.numerics.random import fold_in, uniforms
 from lifelihood.numerics.variates import binomial
 from lifelihood.runtime.precision import Array

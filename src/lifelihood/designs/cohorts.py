@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.models import Distribution
 from lifelihood.models.interface import log_survival, time_at
 from lifelihood.numerics import simd

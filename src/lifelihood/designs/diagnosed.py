@@ -5,9 +5,11 @@ from typing import Any, final
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import cause_of
+from lifelihood.data.descriptions import cause_of
 from lifelihood.designs.base import Design
 from lifelihood.models import Model
+from lifelihood.models.conditions import family_of
+from lifelihood.models.interface import modes_of
 from lifelihood.runtime.precision import Array
 
 
@@ -30,13 +32,16 @@ class PartlyDiagnosed(Design):
     def _unknown_causes(self) -> Array:
         return self.unknown
 
+    def _with_known_causes(self) -> Design:
+        return self.test
+
     def _draw(self, truth: Any, key: Array) -> Data:
         return self.test._draw(truth, key)
 
     def _for_repeats(self, truths: Model) -> Design:
         return self._with(test=self.test._for_repeats(truths))
 
-    def _widened(self, drawn: Data) -> Design | None:
+    def _widened(self, drawn: Lifetimes) -> Design | None:
         wider = self.test._widened(drawn)
         return wider and self._with(test=wider)
 
@@ -47,8 +52,10 @@ class PartlyDiagnosed(Design):
         return f"{self.test!r} with {100 * self.unknown:.3g}% of the causes unknown"
 
 
-def diagnosed_like(design: Design, data: Lifetimes) -> Design:
+def diagnosed_like(design: Design, data: Lifetimes, model: Model | None) -> Design:
     """The design, with as large a share of unknown causes as one concrete sample has."""
+    if not modes_of(family_of(model)):
+        return design
     cause, failures = cause_of(data), data.count * (data.upper < np.inf)
     unknown = failures.sum() if cause is None else failures[cause.values < 0].sum()
     return PartlyDiagnosed(design, unknown / failures.sum()) if unknown else design

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import lifetimes_of_kinds
-from lifelihood.data.lifetimes import INTERVAL, LEFT, RIGHT
+from lifelihood.data import Lifetimes
+from lifelihood.data.censoring import INTERVAL, LEFT, RIGHT
+from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.designs.base import FEW_UNITS, Design
 from lifelihood.designs.cohorts import Cohorts, chance_of_failing, distinct_rows, lives_at
 from lifelihood.models import Distribution, Model
@@ -89,7 +89,7 @@ class _Failures(Design):
             None if cohorts.cutoff is None else column(own.cutoff, cohorts.cutoff, jnp.inf),
         )
 
-    def _widened(self, drawn: Data) -> Design | None:
+    def _widened(self, drawn: Lifetimes) -> Design | None:
         missing = np.nanmax(self.cohorts.count.sum() - drawn.size, initial=0.0)
         return replaced(self, rows=_power_of_two(self.rows + missing)) if missing else None
 

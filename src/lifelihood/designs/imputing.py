@@ -223,3 +223,8 @@ def own_times(rows: Seen, looks: np.ndarray | None, latest: float = np.inf) -> O
     cohorts = _until_cutoffs(cohorts)
     cohorts = cohorts if np.all(seen.units == 1) else cohorts.merged()
     return OwnTimes(cohorts, looks, seen.units[failed].sum(), assumed)
+
+
+def shared_stop(stops: np.ndarray) -> np.ndarray:
+    """Each unit's stop, or one for all if they agree."""
+    return stops[0] if np.all(stops == stops[0]) else stops

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import lifetimes_of_kinds
+from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.designs.base import Design
 from lifelihood.designs.cohorts import Cohorts, lives_at
 from lifelihood.designs.grouped import UNITS_PER_COHORT, by_counts, by_failures, is_grouped

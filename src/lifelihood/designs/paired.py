@@ -7,11 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Pairs
+from lifelihood.data.pairs import watched
 from lifelihood.designs.base import Design, imputed_stops, stopping_times
+from lifelihood.designs.imputing import shared_stop, stops_of
+from lifelihood.designs.matching import obeys_stops
+from lifelihood.designs.repeating import inferred_design
 from lifelihood.models import MarshallOlkin
+from lifelihood.models.base import Model
 from lifelihood.numerics.random import exponentials
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.pytree import unchecked
 
 
 @final
@@ -53,3 +59,25 @@ class PairedTypeI(Design):
         common, stop_x, stop_y = to_both / truth.rate_both, self.stop_x, self.stop_y
         x, y = jnp.minimum(to_x / truth.rate_x, common), jnp.minimum(to_y / truth.rate_y, common)
         return Pairs(jnp.minimum(x, stop_x), jnp.minimum(y, stop_y), x < stop_x, y < stop_y)
+
+    def _could_give(self, data: Pairs) -> bool:
+        sides = ((data.x, data.x_event, self.stop_x), (data.y, data.y_event, self.stop_y))
+        real = watched(data)
+        return super()._could_give(data) and all(
+            obeys_stops(times[real], event[real] == 1, stop) for times, event, stop in sides
+        )
+
+
+@inferred_design.register
+def _of_pairs(data: Pairs, model: Model | None) -> Design:
+    x, y, x_failed, y_failed = (
+        column[watched(data)] for column in (data.x, data.y, data.x_event == 1, data.y_event == 1)
+    )
+    last = np.maximum(x, y)
+    if np.all((x_failed | (x == last)) & (y_failed | (y == last))):
+        stops = [stops_of(last, x_failed & y_failed)] * 2
+    else:
+        stops = [stops_of(x, x_failed), stops_of(y, y_failed)]
+    return unchecked(
+        PairedTypeI, n=len(x), stop_x=shared_stop(stops[0]), stop_y=shared_stop(stops[1])
+    )

@@ -9,7 +9,10 @@ from jax.scipy.special import gammaln
 
 from lifelihood.data import Replacements
 from lifelihood.designs.base import Design
+from lifelihood.designs.matching import same_times
+from lifelihood.designs.repeating import inferred_design
 from lifelihood.models import Exponential
+from lifelihood.models.base import Model
 from lifelihood.numerics.random import uniforms
 from lifelihood.numerics.variates import poisson
 from lifelihood.runtime.checks import whole_number
@@ -50,3 +53,22 @@ class ReplacementTest(Design):
             below = jnp.cumsum(jax.nn.softmax(possible * jnp.log(mean) - gammaln(possible + 1)))
             failures = 1 + jnp.sum(below[:-1] < uniforms(key, 1))
         return Replacements(failures, self.units, self.duration, self.limit)
+
+    @property
+    def _units(self) -> int:
+        return self.units
+
+    @property
+    def _keeps_pivots(self) -> bool:
+        return True
+
+    def _could_give(self, data: Replacements) -> bool:
+        limits = (np.inf if limit is None else limit for limit in (self.limit, data.limit))
+        same = same_times(self.duration, data.duration) & same_times(*limits)
+        return bool(same) and super()._could_give(data)
+
+
+@inferred_design.register
+def _of_replacements(data: Replacements, model: Model | None) -> Design:
+    limit = None if data.limit is None or data.limit == np.inf else int(data.limit)
+    return ReplacementTest(int(data.units), float(data.duration), limit)

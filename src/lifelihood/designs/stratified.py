@@ -7,15 +7,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Data, DataError, Lifetimes
-from lifelihood.data.interface import described, kinds_of, lifetimes_of_kinds, plain, row_count
-from lifelihood.data.terms import Condition, columns_of, group_column, groups_of, with_terms
+from lifelihood.data import DataError, Lifetimes
+from lifelihood.data.base import row_count
+from lifelihood.data.censoring import kinds_of
+from lifelihood.data.descriptions import described, plain
+from lifelihood.data.lifetimes import lifetimes_of_kinds
+from lifelihood.data.terms import (
+    Condition,
+    columns_of,
+    group_column,
+    groups_of,
+    terms_of,
+    with_terms,
+)
 from lifelihood.data.variables import Levels, Variable, covariates_from
-from lifelihood.designs.base import Design, require_design, require_room
+from lifelihood.designs.base import Design, Stopping, as_design, require_room
+from lifelihood.designs.matching import rows_where
 from lifelihood.designs.own_times import OwnTimes
 from lifelihood.models import Model
+from lifelihood.models.base import Terms
+from lifelihood.models.conditions import law_with, terms_for
 from lifelihood.models.interface import require_values
-from lifelihood.models.regression import Terms, law_with, terms_for
 from lifelihood.numerics.random import fold_in
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced, unchecked
@@ -64,8 +76,7 @@ class Stratified(Design):
         if len(listed) != shape[0]:
             raise ValueError(f"there are {shape[0]} conditions, but {len(listed)} designs")
         for design in listed:
-            require_design(design)
-            if design._data_type is not Lifetimes or isinstance(design, Stratified):
+            if as_design(design)._data_type is not Lifetimes or isinstance(design, Stratified):
                 raise TypeError(f"a group takes a design for single lifetimes, not {design!r}")
         cells = [
             [(c.name, x) for x in np.broadcast_to(c.decoded(), shape).tolist()] for c in columns
@@ -92,7 +103,7 @@ class Stratified(Design):
     @property
     def n(self) -> int:
         """The number of units in all the groups."""
-        return sum(design.n for design in self.designs)  # type: ignore[attr-defined]
+        return sum(design._units for design in self.designs)
 
     @property
     def _width(self) -> int:
@@ -100,6 +111,45 @@ class Stratified(Design):
 
     def _notes(self) -> list[str]:
         return list(dict.fromkeys(note for design in self.designs for note in design._notes()))
+
+    @property
+    def _stopping(self) -> Stopping:  # type: ignore[override]
+        """That of the group which is least sure to stop at a failure."""
+        return max((design._stopping for design in self.designs), key=lambda rule: rule.value)
+
+    def _sizes(self) -> list[Any]:
+        return [repr(self), [design._sizes() for design in self.designs]]
+
+    def _groups_in(self, data: Lifetimes) -> np.ndarray | None:
+        """Each row's group, or −1 if it is in none; None if the design was inferred."""
+        if not self.conditions:
+            return None
+        if (known := groups_of(data)) is not None and known.levels == self._conditions:
+            return known.values.astype(int)
+        groups, columns = np.full(row_count(data), -1), data.covariates
+        for name in set(self.conditions) - set(columns):
+            raise ValueError(f"the design has a condition {name!r}, which the data do not")
+        for group, condition in enumerate(self._conditions):
+            groups[np.all([columns[name] == value for name, value in condition], axis=0)] = group
+        return groups
+
+    def _could_give(self, data: Lifetimes) -> bool:
+        if not super()._could_give(data):
+            return False
+        groups = self._groups_in(data)
+        return groups is None or all(
+            design._could_give(rows_where(data, groups == g))
+            for g, design in enumerate(self.designs)
+        )
+
+    def _with_terms_of(self, data: Lifetimes) -> Design | None:
+        if (groups := self._groups_in(data)) is None:
+            return None
+        used, terms = data.count > 0, terms_of(data)
+        first = np.argmax(used & (groups == np.arange(len(self.designs))[:, None]), axis=1)
+        if not all(np.array_equal(x[first][groups[used]], x[used]) for x in terms.values()):
+            raise ValueError(f"the formulas read a column that is not a condition of {self!r}")
+        return replaced(self, _terms={key: column[first] for key, column in terms.items()})
 
     def _described(self, data: Lifetimes, groups: np.ndarray) -> Lifetimes:
         """The rows, each with the condition and the terms of its group."""
@@ -136,8 +186,8 @@ class Stratified(Design):
         samplers = (d._for_repeats(self._law_of(truths, g)) for g, d in enumerate(self.designs))
         return replaced(self, designs=tuple(samplers))
 
-    def _widened(self, drawn: Data) -> Design | None:
-        groups = groups_of(drawn) if isinstance(drawn, Lifetimes) else None
+    def _widened(self, drawn: Lifetimes) -> Design | None:
+        groups = groups_of(drawn)
         assert groups is not None
         rows = groups.values[0]
         wider = [
@@ -185,6 +235,9 @@ class OwnConditions(Design):
 
     def _notes(self) -> list[str]:
         return ["each unit keeps its covariates", *self.times._notes()]
+
+    def _with_terms_of(self, data: Lifetimes) -> None:
+        return None
 
     def _draw(self, truth: Any, key: Array) -> Lifetimes:
         drawn = self.times._draw(law_with(truth, self._terms), key)

@@ -6,11 +6,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import lifetimes_of_kinds
-from lifelihood.data.lifetimes import INTERVAL, LEFT, RIGHT
-from lifelihood.designs.base import FEW_UNITS, Design, imputed_stops, stopping_times
+from lifelihood.data.censoring import (
+    EXACT,
+    INTERVAL,
+    LEFT,
+    RIGHT,
+    failure_range,
+    rows_of_kind,
+    units_of_kind,
+)
+from lifelihood.data.lifetimes import lifetimes_of_kinds
+from lifelihood.designs.base import FEW_UNITS, Design, Stopping, imputed_stops, stopping_times
 from lifelihood.designs.cohorts import Cohorts, lives_at
 from lifelihood.designs.grouped import by_counts, by_failures, is_grouped
+from lifelihood.designs.matching import (
+    is_right_censored,
+    is_stopped_at,
+    is_trimmed_by,
+    is_untruncated,
+    removals,
+    same_times,
+)
 from lifelihood.models import Distribution, Model
 from lifelihood.models.interface import (
     has_positive_support,
@@ -39,7 +55,18 @@ def _ordered_hazards(key: Array, at_risk: Array) -> Array:
     return jnp.cumsum(exponentials(key, len(at_risk)) / at_risk)
 
 
-class _OfUnits(Design):
+class OfLives(Design):
+    """A test of single units, each watched from birth."""
+
+    def _could_give(self, data: Lifetimes) -> bool:
+        return super()._could_give(data) and is_untruncated(data) and self._censors_as(data)
+
+    def _censors_as(self, data: Lifetimes) -> bool:
+        """Whether one concrete sample of the right size is censored as this design would do it."""
+        return is_right_censored(data)
+
+
+class _OfUnits(OfLives):
     n: int
 
     @property
@@ -63,6 +90,7 @@ class Complete(_OfUnits):
     """n units, all run to failure."""
 
     _arguments = _static_fields = ("n",)
+    _stopping = Stopping.AT_FAILURES
 
     def __init__(self, n: int) -> None:
         self.__dict__.update(n=whole_number(n, "n", 1))
@@ -73,6 +101,9 @@ class Complete(_OfUnits):
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         return Lifetimes.complete(draw_lives(truth, key, self.n))
+
+    def _censors_as(self, data: Lifetimes) -> bool:
+        return is_trimmed_by(data, 0, 0)
 
 
 @final
@@ -95,6 +126,9 @@ class TypeI(_OfUnits):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         return censored_at(draw_lives(truth, key, self.n), self.time)
 
+    def _censors_as(self, data: Lifetimes) -> bool:
+        return is_stopped_at(data, self.time)
+
     def _for_repeats(self, truths: Model) -> Design:
         stops = np.atleast_1d(self.time)
         cohorts = Cohorts(np.full(len(stops), self.n / len(stops)), stops).merged()
@@ -109,6 +143,7 @@ class TypeII(_OfUnits):
     """n units, of which the `left` shortest lives and the `right` longest are censored."""
 
     _arguments = _static_fields = ("n", "left", "right")
+    _stopping = Stopping.AT_FAILURES
     left: int
     right: int
 
@@ -131,6 +166,9 @@ class TypeII(_OfUnits):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         hazards = _ordered_hazards(key, np.arange(self.n, self.right, -1.0))
         return Lifetimes.type2(lives_at(truth, hazards[self.left :]), self.left, self.right)
+
+    def _censors_as(self, data: Lifetimes) -> bool:
+        return is_trimmed_by(data, self.left, self.right)
 
     def _for_repeats(self, truths: Model) -> Design:
         return _FromFirstSeen(self) if self.left > FEW_UNITS else self
@@ -162,10 +200,11 @@ class _FromFirstSeen(Design):
 
 
 @final
-class Progressive(Design):
+class Progressive(OfLives):
     """At the i-th failure, `removed[i]` of the running units are withdrawn at random."""
 
     _arguments = _leaf_fields = ("removed",)
+    _stopping = Stopping.AT_FAILURES
     removed: Array
 
     def __init__(self, removed: Array) -> None:
@@ -188,6 +227,15 @@ class Progressive(Design):
         at_risk = jnp.cumsum(self.removed[::-1] + 1.0)[::-1]
         return Lifetimes.progressive(lives_at(truth, _ordered_hazards(key, at_risk)), self.removed)
 
+    def _censors_as(self, data: Lifetimes) -> bool:
+        removed = removals(data)
+        if removed is None or len(removed) != len(self.removed):
+            return False
+        # Among tied failures, the order of the removals is unknown.
+        times = np.sort(np.repeat(data.lower, (data.count * rows_of_kind(data, EXACT)).astype(int)))
+        distinct = np.append(np.diff(times) > 0, True)
+        return bool(np.all((np.cumsum(removed) == np.cumsum(self.removed))[distinct]))
+
 
 @final
 class Hybrid(_OfUnits):
@@ -195,6 +243,7 @@ class Hybrid(_OfUnits):
 
     _arguments = ("n", "failures", "time")
     _static_fields, _leaf_fields = ("n", "failures"), ("time",)
+    _stopping = Stopping.EITHER
     failures: int
     time: Array
 
@@ -217,6 +266,12 @@ class Hybrid(_OfUnits):
             jnp.append(lives <= stop, False),
             count=np.append(np.ones(self.failures), self.n - self.failures),
         )
+
+    def _censors_as(self, data: Lifetimes) -> bool:
+        if units_of_kind(data, EXACT) < self.failures:
+            return is_stopped_at(data, self.time)
+        in_time = np.all(failure_range(data)[1] <= self.time)
+        return bool(in_time) and is_trimmed_by(data, 0, self.n - self.failures)
 
 
 @final
@@ -270,6 +325,14 @@ class Inspections(_OfUnits):
         edges = jnp.concatenate([jnp.array([-jnp.inf]), self.times, jnp.array([jnp.inf])])
         counts = -jnp.diff(survivors).astype(float)
         return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, edges[:-1], edges[1:], counts)
+
+    def _censors_as(self, data: Lifetimes) -> bool:
+        edges = np.concatenate([[-np.inf], self.times, [np.inf]])
+        cell = np.searchsorted(edges, data.upper * (1 - 1e-9 * np.sign(data.upper)))
+        starts_there = same_times(edges[cell - 1], data.lower) | ((cell == 1) & (data.lower == 0))
+        return bool(
+            np.all((same_times(edges[cell], data.upper) & starts_there) | (data.count == 0))
+        )
 
     def _for_repeats(self, truths: Model) -> Design:
         if self.n <= FEW_UNITS:

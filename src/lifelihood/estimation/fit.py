@@ -1,28 +1,38 @@
 """`fit`: choose the path for one sample, a batch or a JAX transform, and report the result."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
-from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import bucketed, flagged, kinds_of, unflagged, with_kinds
-from lifelihood.data.lifetimes import EXACT, RIGHT
+import jax.numpy as jnp
+import numpy as np
+
+from lifelihood.data import Data
+from lifelihood.data.base import bucketed
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for
 from lifelihood.estimation.result import Fit, fit_of
 from lifelihood.likelihood import pairing
+from lifelihood.likelihood.base import likelihood_of
+from lifelihood.likelihood.evaluate import loglik
 from lifelihood.models import Model
+from lifelihood.models.interface import require_known
 from lifelihood.runtime.fusing import fusible
-from lifelihood.runtime.precision import is_traced
+from lifelihood.runtime.precision import Array, is_traced
+
+_Data = TypeVar("_Data", bound=Data)
+M = TypeVar("M", bound=Model)
+# A model, its data as `packed`, and any starting values.
+_Job = tuple[Model, Data, Sequence[Array] | None]
 
 
-def for_compiling(model: Model, data: Any) -> Any:
+def for_compiling(model: Model, data: _Data) -> _Data:
     """Concrete data in the form that compiles least often and skips what does not occur."""
     if is_traced(data):
         return data
-    if isinstance(data, Lifetimes):
-        data = pairing.essential(model, data)
-        # Complete samples share the censored code, except where completeness gives a closed form.
-        if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
-            data = with_kinds(data, kinds_of(data) | {EXACT, RIGHT})
+    likelihood = likelihood_of(data)
+    data = likelihood.essential(model, data)
+    if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
+        data = likelihood.generalised(data)
     return bucketed(data)
 
 
@@ -31,33 +41,89 @@ def effort(model: Any, data: Any) -> int:
     return problem_for(model, data).effort(model, data) if isinstance(model, Model) else 1
 
 
-def _fit_concrete(pair: tuple[Model, Data]) -> Outcome:
-    return fit_sample(pair[0], unflagged(pair[1]))
+def _arguments(job: _Job) -> tuple[Model, Data, Array | None]:
+    model, data, start = job
+    return model, likelihood_of(data).unpacked(data), jnp.stack(start) if start else None
+
+
+def _fit_concrete(job: _Job) -> Outcome:
+    return fit_sample(*_arguments(job))
 
 
 @fusible
-def _fit_fused(pair: tuple[Model, Data]) -> Outcome:
-    return fit_sample(pair[0], unflagged(pair[1]))
+def _fit_fused(job: _Job) -> Outcome:
+    return fit_sample(*_arguments(job))
 
 
-def _fit_traced(pair: tuple[Model, Data]) -> Outcome:
-    return fit_differentiably(pair[0], unflagged(pair[1]))
+def _fit_traced(job: _Job) -> Outcome:
+    return fit_differentiably(*_arguments(job))
 
 
-def fit(model: Model, data: Data, throw: bool = True) -> Fit:
-    """Estimate the model's free parameters by maximum likelihood. No starting values are needed.
+def _starting_values(model: Model, data: Data, start: Mapping[str, Array]) -> list[Array]:
+    """A value for each free parameter, which is NaN where none was given."""
+    if not isinstance(start, Mapping):
+        raise TypeError(f"start is a dict such as {{'shape': 2.0}}, not {start!r}")
+    require_known(model, start)
+    for name in start.keys() - set(model.free):
+        raise ValueError(f"{name} is fixed in {model!r}, so it takes no starting value")
+    there = model.replace(**start)
+    shape = pairing.batch_shape(model, data)
+    if pairing.batch_shape(there, data) != shape:
+        raise ValueError("start takes one value for each parameter, or one for each sample")
+    checkable = not (there.free or shape or is_traced((there, data)))
+    if checkable and not pairing.first_fault(model, data) and not np.isfinite(loglik(there, data)):
+        raise ValueError(f"no search can start from {there!r}, under which the data are impossible")
+    return [
+        np.float64(np.nan) if name in there.free else getattr(there, name) for name in model.free
+    ]
 
-    A single sample with no estimate raises `FitError`, which says why. With `throw=False`, in a
-    batch, or under `jit`, `vmap` or `grad`, the estimates are NaN and `status` tells instead.
+
+def fit(
+    model: M, data: Data, throw: bool = True, start: Mapping[str, Array] | None = None
+) -> Fit[M]:
+    """Estimate the model's free parameters by maximum likelihood.
+
+    Parameters
+    ----------
+    model : Model
+        Such as `Weibull()`. A parameter that is given a value stays fixed.
+    data : Lifetimes, Pairs, Replacements or Columns
+        One sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`, which says why. With False, in a
+        batch, or under `jit`, `vmap` or `grad`, the estimates are NaN and `status` tells instead.
+    start : dict, optional
+        Starting values for some or all of the free parameters, for when the search needs help. It
+        then climbs from there too, and the higher maximum is the estimate.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> print(lh.fit(lh.Weibull(), lh.datasets.fans()).model)
+    Weibull(scale=26296.8, shape=1.05845)
     """
     pairing.require_suited(model, data)
     data, model = pairing.bound(data, model)
-    prepared = for_compiling(model, flagged(data))
-    traced = is_traced((model, prepared))
-    kernel = _fit_concrete if problem_for(model, prepared).holds_users_code else _fit_fused
-    kernel = _fit_traced if traced else kernel
-    outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))
-    result = fit_of(model, data, outcome)
-    if throw and not traced and not result.batch_shape and (error := result._error()):
+    values = None if start is None else _starting_values(model, data, start)
+    result = fit_from(model, data, values)
+    if throw and not is_traced(result) and not result.batch_shape and (error := result._error()):
         raise error
     return result
+
+
+def fit_from(model: M, data: Data, start: Sequence[Array] | None) -> Fit[M]:
+    """`fit` with no checks, for a model that has met the data. NaN in `start` is no value."""
+    prepared = for_compiling(model, likelihood_of(data).packed(data))
+    if is_traced((model, prepared, start)):
+        kernel = _fit_traced
+    elif start or problem_for(model, prepared).holds_users_code:
+        kernel = _fit_concrete
+    else:
+        kernel = _fit_fused
+    outcome = pairing.map_pairs(
+        kernel, model, prepared, extra=start, effort=effort(model, prepared)
+    )
+    return fit_of(model, data, outcome)

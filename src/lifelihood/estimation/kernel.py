@@ -11,9 +11,10 @@ from lifelihood.estimation.solvers import as_implicit
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.likelihood.pairing import is_invalid
 from lifelihood.models import Model
+from lifelihood.models.interface import filled
 from lifelihood.numerics.linalg import diagonal, factorise, largest_of, product
 from lifelihood.runtime.precision import Array
-from lifelihood.runtime.pytree import differentiable_where
+from lifelihood.runtime.pytree import differentiable_where, select
 
 
 class Outcome(NamedTuple):
@@ -27,9 +28,28 @@ class Outcome(NamedTuple):
     reason: Array
 
 
-def solve(problem: Problem) -> Solution:
+# The climb from a user's start must be this much higher to replace the usual search's maximum.
+_HIGHER = 1e-7
+
+
+def _helped(problem: Problem, usual: Solution, start: Array, valid: Array) -> Solution:
+    """The better of the usual solution and that from `start`, which is NaN where none is given."""
+    exists = has_estimate(usual.reason)
+    others = problem.estimates(tuple(jnp.where(exists, usual.point, problem.start())))
+    values = jnp.where(jnp.isnan(start), others, start)
+    own = problem.solve_from(problem.point_of(filled(problem.model, values)), valid)
+    higher = own.at.value > usual.at.value + _HIGHER
+    # A higher climb with no top refutes the usual maximum, unless that is only meant to be local.
+    refutes = higher & exists & (not problem.terrain(problem.model, problem.data).singular)
+    return select((has_estimate(own.reason) & (higher | ~exists)) | refutes, own, usual)
+
+
+def solve(problem: Problem, start: Array | None = None) -> Solution:
+    """The problem's own search, helped by any starting values of the free parameters."""
     invalid = is_invalid(problem.model, problem.data)
     solution = problem.solve(~invalid)
+    if start is not None:
+        solution = _helped(problem, solution, start, ~invalid)
     return solution._replace(reason=jnp.where(invalid, Reason.INVALID_DATA, solution.reason))
 
 
@@ -69,14 +89,16 @@ def summarise(problem: Problem, solution: Solution) -> Outcome:
     return Outcome._make([*blanked, reason.astype(jnp.int8)])
 
 
-def fit_sample(model: Model, data: Data) -> Outcome:
+def fit_sample(model: Model, data: Data, start: Array | None = None) -> Outcome:
     problem = pose(model, data)
-    return summarise(problem, solve(problem))
+    return summarise(problem, solve(problem, start))
 
 
-def fit_differentiably(model: Model, data: Data) -> Outcome:
+def fit_differentiably(model: Model, data: Data, start: Array | None = None) -> Outcome:
     """`fit_sample`, with derivatives in the data and fixed values by implicit differentiation."""
-    point, _, reason = solve(pose(*jax.lax.stop_gradient((model, data))))
+    point, _, reason = solve(
+        pose(*jax.lax.stop_gradient((model, data))), jax.lax.stop_gradient(start)
+    )
     inputs: tuple[Model, Data] = differentiable_where(has_estimate(reason), (model, data))
 
     def residual(point: Array, inputs: tuple[Model, Data]) -> Array:

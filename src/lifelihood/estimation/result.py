@@ -1,14 +1,14 @@
 """The result of a fit."""
 
-from typing import Any, Self, final
+from typing import Any, Generic, Self, TypeVar, final
 
 import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.interface import summary_of
-from lifelihood.estimation.diagnosis import explanation
+from lifelihood.data.base import summary_of
 from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.problems import explanation
 from lifelihood.estimation.status import (
     STATUS_OF_REASON,
     FitError,
@@ -24,10 +24,14 @@ from lifelihood.models.interface import name_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular
+from lifelihood.runtime.usage import note_use
+
+M = TypeVar("M", bound=Model, covariant=True)
+_Model = TypeVar("_Model", bound=Model)
 
 
 @final
-class Fit(Immutable, Tabular):
+class Fit(Immutable, Tabular, Generic[M]):
     """Estimates of a model's free parameters, with the data that they came from.
 
     A batched fit holds arrays, NaN where a replicate has no estimate, and `fit[i]` is one of them.
@@ -35,7 +39,7 @@ class Fit(Immutable, Tabular):
 
     _leaf_fields = ("_asked", "data", "_outcome")
 
-    _asked: Model
+    _asked: M
     data: Data
     _outcome: Outcome
 
@@ -73,7 +77,7 @@ class Fit(Immutable, Tabular):
             return len(self._asked.free) * array_module(size).log(size) - 2.0 * self.loglik
 
     @property
-    def model(self) -> Any:
+    def model(self) -> M:
         """The fitted distribution."""
         return replaced(self._asked, **self.params)
 
@@ -170,12 +174,12 @@ class Fit(Immutable, Tabular):
         return ([["parameter", "5%", "median", "95%"], *rows] if rows else []), notes
 
 
-def fit_of(asked: Model, data: Data, outcome: Outcome) -> Fit:
+def fit_of(asked: _Model, data: Data, outcome: Outcome) -> Fit[_Model]:
     """The result that users see, from the model as it was asked for and the solver's numbers."""
     return unchecked(Fit, _asked=asked, data=data, _outcome=outcome)
 
 
-def asked_model(fit: Fit) -> Model:
+def asked_model(fit: Fit[M]) -> M:
     """The model as it was asked for, with the estimated parameters still free."""
     return fit._asked
 
@@ -193,3 +197,16 @@ def parts_of(fit: Fit) -> tuple[Model, Data, Outcome]:
 def error_of(fit: Fit) -> FitError | None:
     """What a single concrete fit raises if it has no estimate."""
     return fit._error()
+
+
+def require_fit(fit: Any, use: str, needs_free: bool = True) -> None:
+    """Raise unless the method named `use` can start from this fit, and note that it was called."""
+    note_use(use)
+    if not isinstance(fit, Fit):
+        raise TypeError(
+            f"{use} takes the result of lh.fit(model, data), not a {type(fit).__name__}"
+        )
+    if needs_free and not fit._asked.free:
+        raise ValueError(f"{use} needs a free parameter, but {fit._asked!r} fixes them all")
+    if not is_traced(fit) and not fit.batch_shape and (error := fit._error()):
+        raise error

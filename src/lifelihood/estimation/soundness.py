@@ -10,7 +10,7 @@ import functools
 
 import jax.numpy as jnp
 
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Family, Mixture
 from lifelihood.models.composite import parts_in

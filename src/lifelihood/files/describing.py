@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from lifelihood.data import DataError, Lifetimes
-from lifelihood.data.interface import described
+from lifelihood.data.descriptions import described
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.files.layouts.table import Built, Table
 from lifelihood.files.names import plain

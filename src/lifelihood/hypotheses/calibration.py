@@ -11,21 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.interface import row_count
+from lifelihood.data.base import row_count
 from lifelihood.designs.base import Design
-from lifelihood.estimation.diagnosis import explanation
 from lifelihood.estimation.fit import effort, for_compiling
 from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.resampling import (
-    Rerun,
-    each_sample,
-    left_out,
-    repeats,
-    require_repeatable,
-)
+from lifelihood.estimation.problems import explanation
 from lifelihood.estimation.significance import Significance
 from lifelihood.estimation.status import Reason, has_estimate, no_estimate
 from lifelihood.likelihood import pairing
+from lifelihood.resampling.driver import Rerun, repeats
+from lifelihood.resampling.simulation import Simulation, left_out, require_repeatable
 from lifelihood.runtime.batching import map_batch, map_samples
 from lifelihood.runtime.precision import Array, float64, is_traced
 from lifelihood.runtime.progress import progress
@@ -126,10 +121,10 @@ def _simulated(
         as_extreme = np.sum(others >= seen - 1e-8 * (1 + abs(seen)))
         return (1 + as_extreme) / (1 + len(usable)), float(len(draws) - len(usable))
 
-    usable, blank = has_estimate(found.reason), (np.nan, np.nan)
-    simulation = (design, replicates, seed, test_of((0,) * len(data.batch_shape)).model)
-    (pvalue, failed), record = each_sample(one, data, usable, blank, *simulation)
-    record["notes"] += tuple(left_out(failed))
+    model = test_of((0,) * len(data.batch_shape)).model
+    simulation = Simulation.of(model, data, has_estimate(found.reason), design, replicates, seed)
+    pvalue, failed = simulation.each(one, (np.nan, np.nan))
+    record = simulation.record(*left_out(failed))
     return Significance(name, found.statistic, pvalue, failed=failed, **record)
 
 

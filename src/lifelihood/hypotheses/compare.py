@@ -2,34 +2,25 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from lifelihood import models as families
 from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import cause_of
+from lifelihood.data.descriptions import cause_of
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
 from lifelihood.likelihood.pairing import bound, require_suited
 from lifelihood.models import Model
-from lifelihood.models.interface import in_comparison_order, modes_of
-from lifelihood.models.regression import family_of, pooled_family, relations_of
+from lifelihood.models.conditions import family_of
+from lifelihood.models.interface import in_comparison_order, label_of, modes_of, suits
 from lifelihood.runtime.cores import core_count
 from lifelihood.runtime.progress import progress
 
 # Tracing holds Python's lock, so more threads than this only wait for it.
 _MOST_THREADS = 4
-
-
-def _name(model: Model) -> str:
-    """Such as `Weibull`, or `Weibull: scale ~ arrhenius(temp)`."""
-    if not (relations := relations_of(model)):
-        return repr(model).removesuffix("()")
-    parts = [f"{r.parameter} ~ {r.formula or f'{len(r.keys)} columns'}" for r in relations]
-    parts += [f"{k}={v:g}" for k, v in model.params.items() if ":" in k and v is not None]
-    return f"{_name(pooled_family(model))}: {', '.join(parts)}"
 
 
 def _causes_by_chance(data: Lifetimes) -> tuple[float, int]:
@@ -46,8 +37,8 @@ def _row(data: Data, model: Model, of_causes: bool) -> dict[str, Any]:
     """If any model accounts for the causes, all must, or they are not fitted to one thing."""
     found, free = fit(model, data, throw=False), len(model.free)
     loglik, message = found.loglik, found.message
-    if of_causes and isinstance(data, Lifetimes) and not modes_of(family_of(model)):
-        gain, shares = _causes_by_chance(data)
+    if of_causes and not modes_of(family_of(model)):
+        gain, shares = _causes_by_chance(cast(Lifetimes, data))
         loglik, free = loglik + gain, free + shares
         message = message or "each cause is given a fixed share of the failures" * bool(shares)
     spare = float(data.size) - free - 1
@@ -95,9 +86,11 @@ def compare(
     if data.batch_shape:
         raise ValueError("compare takes one sample; for a batch, use each fit's aic and bic")
     if models is None:
-        if not isinstance(data, Lifetimes):
-            raise ValueError(f"only one family suits {type(data).__name__}; list models to compare")
         models = [family() for family in in_comparison_order(vars(families).values())]
+        if not all(suits(model, type(data)) for model in models):
+            raise ValueError(
+                f"only one family suits {type(data).__name__}, or none; list models to compare"
+            )
     listed = list(models.values() if isinstance(models, Mapping) else models)
     if not listed:
         raise ValueError("there are no models to compare")
@@ -105,7 +98,7 @@ def compare(
         require_suited(model, data)
         if model.batch_shape:
             raise ValueError("compare takes single values for fixed parameters, not arrays")
-    names = list(models) if isinstance(models, Mapping) else [*map(_name, listed)]
+    names = list(models) if isinstance(models, Mapping) else [*map(label_of, listed)]
     table = pd.DataFrame(_rows(listed, data))
     table.insert(0, "model", names)
     for criterion in ("aicc", "bic"):

@@ -6,15 +6,9 @@ from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Table, terms_of
 from lifelihood.models import Model
 from lifelihood.models.base import from_line, to_line
+from lifelihood.models.conditions import family_of, pooled_family, terms_at
 from lifelihood.models.interface import declared_parameters, embedded, is_log_time, is_same_family
-from lifelihood.models.regression import (
-    coefficients_of,
-    family_of,
-    pooled_family,
-    relations_of,
-    terms_at,
-    with_family,
-)
+from lifelihood.models.regression import coefficients_of, relations_of, with_family
 from lifelihood.models.relations import Coefficient
 from lifelihood.runtime.precision import is_traced
 from lifelihood.runtime.pytree import replaced

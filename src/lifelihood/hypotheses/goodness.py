@@ -6,17 +6,17 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes, Pairs, Replacements
-from lifelihood.data.interface import watched
+from lifelihood.data.pairs import watched
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.resampling import require_fit, require_repeatable
-from lifelihood.estimation.result import Fit, asked_model
+from lifelihood.estimation.result import Fit, asked_model, require_fit
 from lifelihood.estimation.significance import Significance
 from lifelihood.hypotheses.calibration import Evidence, Statistic, assess_each
 from lifelihood.hypotheses.rounding import Rounding, has_ties, require_resolution, rounding_of
 from lifelihood.models import Distribution, Exponential
+from lifelihood.models.conditions import family_of, law_of_rows
 from lifelihood.models.interface import filled, has_positive_support
-from lifelihood.models.regression import family_of, law_of_rows
+from lifelihood.resampling.simulation import require_repeatable
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 from lifelihood.runtime.usage import note_use

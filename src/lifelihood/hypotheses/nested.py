@@ -21,7 +21,7 @@ from lifelihood.hypotheses.calibration import (
 from lifelihood.hypotheses.formulas import require_nested, with_zeros
 from lifelihood.likelihood.pairing import bound, require_model, require_suited
 from lifelihood.models import Model
-from lifelihood.models.base import Proportion
+from lifelihood.models.conditions import family_of, pooled_family
 from lifelihood.models.interface import (
     allows_zero,
     contains,
@@ -33,7 +33,7 @@ from lifelihood.models.interface import (
     notes_on_test,
     require_testable,
 )
-from lifelihood.models.regression import family_of, pooled_family, relations_of
+from lifelihood.models.regression import relations_of
 from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
@@ -131,9 +131,7 @@ def _for_this_null(
     at_one = [
         name
         for name, declared in declared_parameters(family).items()
-        if isinstance(declared, Proportion)
-        and null.params.get(name) == 1
-        and alternative.params.get(name) is None
+        if declared.fraction and null.params.get(name) == 1 and alternative.params.get(name) is None
     ]
     edges = [f"{name} = 0" for name in at_zero] + [f"{name} = 1" for name in at_one]
     if (edges and kind is _Wald) or (at_zero and method == "asymptotic"):

@@ -11,7 +11,6 @@ from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample, solve, summarise
 from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.problems.marshall_olkin import MarshallOlkinProblem
-from lifelihood.estimation.resampling import require_repeatable
 from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
 from lifelihood.hypotheses.calibration import (
     METHODS,
@@ -26,6 +25,7 @@ from lifelihood.likelihood.pairing import require_suited
 from lifelihood.likelihood.pairs import shocks_loglik
 from lifelihood.models import MarshallOlkin
 from lifelihood.models.interface import filled
+from lifelihood.resampling.simulation import require_repeatable
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced

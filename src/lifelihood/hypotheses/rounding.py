@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes, Pairs
-from lifelihood.data.interface import rows_of_kind
-from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, LEFT, RIGHT, rows_of_kind
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.intervals.result import Bounds, State
-from lifelihood.intervals.stopping import failures_of
+from lifelihood.likelihood.base import events_of, likelihood_of
 from lifelihood.runtime.precision import is_traced
 
 # Below so many failures, the worst tail, in percent, of a 95% profile in `make error-rates`.
@@ -19,7 +19,9 @@ _AMPLE_IN_TAIL = 50
 
 def about_profile(data: Data, better: str) -> list[str]:
     """With few failures, how far off the profile can be, and the `better` method."""
-    failures = float(np.min(failures_of(data), initial=np.inf, where=failures_of(data) > 0))
+    if likelihood_of(data).event != "failure":
+        return []
+    failures = float(np.min(events_of(data), initial=np.inf, where=events_of(data) > 0))
     for most, percent in _PROFILE_MISSES.items():
         if failures < most:
             lead = "as few as " if data.batch_shape else ""
@@ -31,10 +33,11 @@ def about_profile(data: Data, better: str) -> list[str]:
     return []
 
 
-def about_rstar(tangent: np.ndarray, singular: bool) -> list[str]:
+def about_rstar(data: Data, tangent: np.ndarray, singular: bool) -> list[str]:
+    why = ", as the test was not stopped by its failures" * (likelihood_of(data).event != "row")
     forms = {
         "tangent form, as units left the test only at failures": int(np.sum(tangent)),
-        "empirical form, as the test was not stopped by its failures": int(np.sum(~tangent)),
+        f"empirical form{why}": int(np.sum(~tangent)),
     }
     mixed = all(forms.values())
     notes = [f"r* in its {k}" + f" ({n:,} samples)" * mixed for k, n in forms.items() if n]

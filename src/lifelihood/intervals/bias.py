@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
-from lifelihood.estimation.conditions import frame_of, shared_condition
-from lifelihood.estimation.ranges import Range, range_of
-from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
-from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import Target, resolve
+from lifelihood.estimation.result import Fit, asked_model, outcome_of, require_fit
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
+from lifelihood.resampling.driver import Rerun, refit
+from lifelihood.resampling.simulation import Simulation, left_out
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import Immutable, unchecked
 from lifelihood.runtime.tables import Tabular
+from lifelihood.targets.conditions import frame_of, shared_condition
+from lifelihood.targets.ranges import Range, range_of
+from lifelihood.targets.resolving import resolve
+from lifelihood.targets.target import Target
 
 # A tail that falls as x^(-1/k) has no variance from this k on, so a simulated mean does not settle.
 _HEAVY_TAIL = 0.5
@@ -165,18 +166,15 @@ def bias_corrected(
         return *columns, np.sum(~usable), centres.rule
 
     blank = (*[np.full(shape, np.nan)] * 4, np.nan, np.full(len(labels), _MEAN))
-    usable = has_estimate(outcome_of(fit).reason)
-    found, record = each_sample(
-        one, parts_of(fit)[1], usable, blank, design, replicates, seed, asked_model(fit)
-    )
-    *columns, rules = found
+    simulation, notes = Simulation.of_fit(fit, design, replicates, seed), []
+    *columns, rules = simulation.each(one, blank)
     for rule, centre in _INSTEAD.items():
         used = (rules == rule).reshape(-1, len(labels)).any(axis=0)
         if names := ", ".join(label for label, its in zip(labels, used, strict=True) if its):
             where = " in some samples" if fit.batch_shape else ""
-            record["notes"] += (
+            notes.append(
                 f"{names}: the simulated values have too heavy a tail for a mean{where}, so the "
-                f"bias is that of {centre}",
+                f"bias is that of {centre}"
             )
     fields = dict(zip(Corrected._leaf_fields, columns, strict=True))
-    return unchecked(Corrected, **fields, labels=labels, **record)
+    return unchecked(Corrected, **fields, labels=labels, **simulation.record(*notes))

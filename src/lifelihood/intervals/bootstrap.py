@@ -6,7 +6,7 @@ and solved, with the same random numbers throughout.
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ import jax
 import numpy as np
 
 from lifelihood.designs import Design
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.intervals.crossing import FURTHEST_OFFSET, Crossing, crossing
 from lifelihood.intervals.edge import roundings_of
 from lifelihood.intervals.fitted import Fitted, Question, in_blocks
@@ -23,8 +22,10 @@ from lifelihood.intervals.result import Bounds, State
 from lifelihood.intervals.roots import Roots, Truths, simulated_roots
 from lifelihood.intervals.steps import Frame
 from lifelihood.intervals.walking import Ending
+from lifelihood.resampling.simulation import Simulation, require_enough
 from lifelihood.runtime.lanes import take
 from lifelihood.runtime.progress import progress
+from lifelihood.targets.forms import Evaluator
 
 # A bound is solved for to this share of its Monte Carlo error.
 _SETTLED = 0.1
@@ -211,26 +212,19 @@ class _Inversion:
         return question.answer(value, state, mcse=mcse, failed=test.failed, unsolved=test.unsolved)
 
 
-def require_enough(replicates: int, tail: float) -> None:
-    fewest = math.ceil(1 / min(tail, 1 - tail) - 1 - 1e-9)
-    if replicates < fewest:
-        raise ValueError(f"this level needs at least {fewest} replicates, not {replicates}")
-
-
 def bootstrap(
     fitted: Fitted,
     evaluate: Evaluator,
     sides: np.ndarray,
     tail: float,
-    designs: Sequence[Design | None],
-    keys: np.ndarray,
-    replicates: int,
+    simulation: Simulation,
 ) -> Bounds:
-    """Bounds on these `sides` that each miss with chance `tail`.
-
-    Each sample has a key, and a design unless it has no estimate.
-    """
+    """Bounds on these `sides` that each miss with chance `tail`."""
+    replicates = simulation.replicates
     require_enough(replicates, tail)
+    reruns = [simulation.reruns.get(index) for index in np.ndindex(simulation.shape)]
+    designs = [rerun and rerun.design for rerun in reruns]
+    keys = np.array([rerun.key if rerun else np.zeros(2, np.uint32) for rerun in reruns])
     known = next((design for design in designs if design is not None), None)
     groups: dict[Hashable, list[int]] = {}
     for number, design in enumerate(designs):

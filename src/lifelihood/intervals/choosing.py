@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.data import Lifetimes
 from lifelihood.estimation.problems import terrain_of
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval, rstar_obstacle
 from lifelihood.intervals.result import Interval
-from lifelihood.intervals.stopping import failures_of, leaves_at_failures
+from lifelihood.likelihood.base import events_of, likelihood_of
 
 # r* is accurate from so many failures, or from the second number if the test stopped at one.
 _ENOUGH, _ENOUGH_IF_STOPPED_BY_THEM = 5, 3
@@ -19,8 +18,8 @@ _AMPLE = 500
 
 
 def _in_order(fit: Fit) -> list[str]:
-    failures, asked = failures_of(fit.data), asked_model(fit)
-    by_failures = isinstance(fit.data, Lifetimes) and leaves_at_failures(fit.data)
+    failures, asked = events_of(fit.data), asked_model(fit)
+    by_failures = likelihood_of(fit.data).stopped_at_failures(fit.data)
     enough = failures >= (_ENOUGH_IF_STOPPED_BY_THEM if by_failures else _ENOUGH)
     regular = rstar_obstacle(fit) is None and not terrain_of(asked, fit.data).singular
     methods = {

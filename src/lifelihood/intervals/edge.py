@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifelihood.estimation.forms import Entry
 from lifelihood.intervals.steps import Frame, Line, to_cutoff
 from lifelihood.intervals.surface import Surface, Survey
 from lifelihood.intervals.walking import Ending, Goal, Spot, Verdict, Walk
 from lifelihood.numerics.calculus import Quadratic
 from lifelihood.runtime.lanes import fold
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.forms import Entry
 
 MOST_STEPS = 400
 # Kinks are rounded off by each of these heights in turn, with one search starting the next.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lifelihood.estimation.forms import Evaluator, Form
 from lifelihood.intervals.result import Bounds, State
 from lifelihood.runtime.precision import array_module, is_traced
+from lifelihood.targets.forms import Evaluator, Form
 
 
 def marked(found: Bounds, evaluate: Evaluator, sides: np.ndarray) -> Bounds:

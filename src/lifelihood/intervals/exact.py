@@ -4,22 +4,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.classical.replacement import scale_bounds
-from lifelihood.data import Lifetimes, Replacements
-from lifelihood.data.interface import is_type2, units_of_kind
-from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.problems import pose
-from lifelihood.estimation.ranges import range_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted, probed_range
+from lifelihood.intervals.pivots import pivot_bounds
 from lifelihood.intervals.result import Bounds, State
-from lifelihood.intervals.stopping import failures_of, leaves_at_failures
 from lifelihood.intervals.surface import problem_point
-from lifelihood.models import Model
-from lifelihood.models.interface import filled, pivot_side
-from lifelihood.numerics.roots import gamma_quantile
+from lifelihood.likelihood.base import likelihood_of
+from lifelihood.models.interface import filled
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.forms import Evaluator
+from lifelihood.targets.ranges import range_of
 
 _BETWEEN = np.linspace(0.0, 1.0, 513)
 # Of the free parameter's coordinate, which is of order 1: as far as floating point goes, and more.
@@ -41,25 +36,9 @@ def _highest(values: Array) -> Array:
     return top + jnp.where(inside, rise, 0.0)
 
 
-def _has_pivot(asked: Model, data: Lifetimes) -> Array:
-    """Whether one sample's censoring leaves the model a pivot."""
-    other_side = RIGHT if pivot_side(asked) == LEFT else LEFT
-    found = leaves_at_failures(data) & (units_of_kind(data, other_side) == 0)
-    if pivot_side(asked) == LEFT:
-        found &= is_type2(data)
-    return found
-
-
 def _by_pivot(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     asked, data, outcome = fitted
-    if isinstance(data, Replacements):
-        ends, suited = jnp.stack(scale_bounds(data, tail)), True
-    else:
-        assert isinstance(data, Lifetimes)
-        failures, suited = units_of_kind(data, EXACT), _has_pivot(asked, data)
-        ends = (
-            outcome.estimates[0] * failures / gamma_quantile(failures, jnp.array([1 - tail, tail]))
-        )
+    ends, suited = pivot_bounds(data, asked, outcome.estimates[0], tail)
     between = ends[0] * (ends[1] / ends[0]) ** _BETWEEN
     values = jax.vmap(lambda value: evaluate(filled(asked, [value])))(between)
     extremes = jnp.stack([-_highest(-values), _highest(values)])
@@ -136,9 +115,7 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
 def never_failed(fitted: Fitted) -> Array:
     """Whether each sample gets its bound from having no failure."""
     asked, data, outcome = fitted
-    none = (failures_of(data) == 0) & (outcome.reason != Reason.INVALID_DATA)
-    if isinstance(data, Replacements) and data.limit is not None:
-        none &= data.limit == np.inf
+    none = likelihood_of(data).saw_nothing(data) & (outcome.reason != Reason.INVALID_DATA)
     return (none & (len(asked.free) == 1)).reshape(-1)
 
 

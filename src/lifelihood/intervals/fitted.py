@@ -9,11 +9,9 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.interface import row_count
+from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort, for_compiling
-from lifelihood.estimation.forms import Evaluator, Form
 from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.ranges import Range, range_of
 from lifelihood.estimation.result import Fit, parts_of
 from lifelihood.intervals.region import Ask, Extreme, Region
 from lifelihood.intervals.result import Bounds, State
@@ -24,6 +22,8 @@ from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.lanes import on_all_cores, take
 from lifelihood.runtime.precision import Array, array_module, is_traced, require_x64
 from lifelihood.runtime.progress import progress
+from lifelihood.targets.forms import Evaluator, Form
+from lifelihood.targets.ranges import Range, range_of
 
 # Bounds that are sought together: enough to spread NumPy's overhead, few enough for its cache.
 _BOUNDS_AT_ONCE = 4096

@@ -6,24 +6,25 @@ from typing import Any
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.base import bucket
-from lifelihood.data.interface import row_count
+from lifelihood.data.base import can_be_padded, padded_length, row_count
 from lifelihood.estimation.fit import fit
 from lifelihood.intervals.interval import interval
 from lifelihood.likelihood.pairing import require_suited
 from lifelihood.models import Model
-from lifelihood.models.regression import relations_of, terms_at
+from lifelihood.models.conditions import has_conditions, matrix_parameters, terms_at
 
 # Padding this many rows costs less than compiling for another width.
 _CHEAP_PADDING = 4_000_000
 
 
-def _batches(widths: np.ndarray) -> list[np.ndarray]:
-    """All together, unless a few large groups would make the others mostly padding."""
-    if len(widths) * widths.max() <= 2 * widths.sum() + _CHEAP_PADDING:
+def _batches(samples: list[Data]) -> list[np.ndarray]:
+    """All together, unless they cannot be padded, or a few large groups would make that costly."""
+    widths = np.array([*map(row_count, samples)])
+    is_cheap = len(widths) * widths.max() <= 2 * widths.sum() + _CHEAP_PADDING
+    if is_cheap and can_be_padded(samples[0]):
         return [np.arange(len(widths))]
-    buckets = np.array([bucket(int(width)) for width in widths])
-    return [np.flatnonzero(buckets == width) for width in np.unique(buckets)]
+    lengths = np.array([*map(padded_length, samples)])
+    return [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
 
 
 def _coded_alike(model: Model, samples: list[Any]) -> Model:
@@ -84,10 +85,10 @@ def fit_groups(
         require_suited(model, sample)
     if model.batch_shape:
         raise ValueError("fit_groups takes single values for fixed parameters, not arrays")
-    if any(relation.formula is None for relation in relations_of(model)):
+    if matrix_parameters(model):
         raise ValueError("a design matrix belongs to one sample, so give fit_groups a formula")
-    batches = _batches(np.array([row_count(sample) for sample in samples]))
-    if len(batches) > 1 and relations_of(model):
+    batches = _batches(samples)
+    if len(batches) > 1 and has_conditions(model):
         model = _coded_alike(model, samples)
     tables = [
         pd.DataFrame(_columns(model, [samples[i] for i in members], targets, options), members)

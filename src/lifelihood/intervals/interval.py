@@ -7,27 +7,33 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lifelihood.data import Lifetimes, Replacements
-from lifelihood.designs.base import Design
-from lifelihood.designs.matching import require_match
-from lifelihood.estimation.forms import Evaluator
+from lifelihood.designs.base import Design, keeps_pivots, may_stop_at_failures
+from lifelihood.designs.repeating import matched_design
 from lifelihood.estimation.problems import terrain_of
-from lifelihood.estimation.resampling import Rerun, each_sample, require_concrete, require_fit
-from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of, parts_of
+from lifelihood.estimation.result import (
+    Fit,
+    asked_model,
+    error_of,
+    outcome_of,
+    parts_of,
+    require_fit,
+)
 from lifelihood.estimation.status import FitError, Reason, has_estimate
-from lifelihood.estimation.targets import resolve
 from lifelihood.intervals import advice, endless, exact
-from lifelihood.intervals.bootstrap import bootstrap, require_enough
+from lifelihood.intervals.bootstrap import bootstrap
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.intervals.rstar import rstar
-from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
 from lifelihood.intervals.wald import wald
+from lifelihood.likelihood.base import events_of, likelihood_of
+from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import may_never_fail, pivot_side
-from lifelihood.models.regression import family_of
+from lifelihood.resampling.simulation import Simulation, require_concrete
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
+from lifelihood.targets.forms import Evaluator
+from lifelihood.targets.resolving import resolve
 
 METHODS = ("profile", "wald", "bootstrap", "exact", "rstar")
 
@@ -68,8 +74,8 @@ class _Answer(NamedTuple):
 def rstar_obstacle(fit: Fit) -> str | None:
     """Why r* cannot serve this fit, and what can."""
     asked, data, outcome = parts_of(fit)
-    if isinstance(data, Replacements):
-        return "r* is for continuous lives, and a count of replacements is not. Use method='exact'"
+    if obstacle := likelihood_of(data).rstar_obstacle:
+        return obstacle
     if terrain_of(asked, data).kinked:
         return (
             f"r* needs a smooth likelihood, and that of {asked!r} has kinks. Use method='bootstrap'"
@@ -87,7 +93,7 @@ def _profile(request: _Request) -> _Answer:
     fit, found = request.fit, profile(request.fitted, request.evaluate, request.offsets)
     if is_traced(fit):
         return _Answer(found, [])
-    suits = rstar_obstacle(fit) is None and np.any(failures_of(fit.data) > 1)
+    suits = rstar_obstacle(fit) is None and np.any(events_of(fit.data) > 1)
     return _Answer(found, advice.about_profile(fit.data, "rstar" if suits else "bootstrap"))
 
 
@@ -96,8 +102,8 @@ def _rstar(request: _Request) -> _Answer:
     if obstacle := rstar_obstacle(fit):
         raise ValueError(obstacle)
     tangent = np.zeros(request.fitted.size, bool)
-    if isinstance(data, Lifetimes) and stops_at_failures(request.design):
-        tangent = leaves_at_failures(data).reshape(-1)
+    if may_stop_at_failures(request.design):
+        tangent = likelihood_of(data).stopped_at_failures(data).reshape(-1)
     found = rstar(request.fitted, request.evaluate, request.offsets, tangent)
     if is_traced(found):
         return _Answer(found, [])
@@ -107,41 +113,29 @@ def _rstar(request: _Request) -> _Answer:
             "not stopped by its failures. Use method='bootstrap'"
         )
     counted = tangent[has_estimate(request.fitted.outcome.reason).reshape(-1)]
-    return _Answer(found, advice.about_rstar(counted, terrain_of(asked, data).singular))
+    return _Answer(found, advice.about_rstar(data, counted, terrain_of(asked, data).singular))
 
 
 def _bootstrap(request: _Request) -> _Answer:
-    fit, fitted, reruns = request.fit, request.fitted, {}
+    fitted = request.fitted
     require_concrete(request.evaluate)
-
-    def note(index: tuple[int, ...], rerun: Rerun) -> int:
-        reruns[int(np.ravel_multi_index(index, fit.batch_shape)) if index else 0] = rerun
-        require_enough(rerun.replicates, request.tail)
-        return 0
-
-    given = (request.design, request.replicates, request.seed, fitted.asked)
-    _, record = each_sample(note, parts_of(fit)[1], has_estimate(outcome_of(fit).reason), 0, *given)
-    own = [reruns.get(number) for number in range(fitted.size)]
-    designs = [rerun and rerun.design for rerun in own]
-    keys = np.array([rerun.key if rerun else np.zeros(2, np.uint32) for rerun in own])
-    simulation = (designs, keys, record["replicates"])
-    found = bootstrap(fitted, request.evaluate, request.sides, request.tail, *simulation)
+    simulation = Simulation.of_fit(request.fit, request.design, request.replicates, request.seed)
+    found = bootstrap(fitted, request.evaluate, request.sides, request.tail, simulation)
     singular = terrain_of(fitted.asked, fitted.data).singular
-    notes = [*record.pop("notes"), *advice.about_simulations(found, singular)]
-    return _Answer(found, notes, record)
+    record = simulation.record(*advice.about_simulations(found, singular))
+    return _Answer(found, list(record.pop("notes")), record)
 
 
 def _exact(request: _Request) -> _Answer:
     fitted, evaluate, tail = request.fitted, request.evaluate, request.tail
-    (asked, data, outcome), xp = fitted, array_module((fitted, evaluate))
+    (asked, _, outcome), xp = fitted, array_module((fitted, evaluate))
     refusal = ValueError(
         f"there is no exact interval for {asked_model(request.fit)!r} on {request.fit.data!r}. "
         "There is one for the exponential (complete, right Type-II, progressive or with "
         "replacements), the inverse Rayleigh (complete or left Type-II), and any model with one "
         "free parameter if no unit failed. Use method='rstar', 'bootstrap' or 'profile'"
     )
-    pivotal = pivot_side(asked) is not None
-    pivotal &= isinstance(data, Replacements) or stops_at_failures(request.design, surely=True)
+    pivotal = pivot_side(asked) is not None and keeps_pivots(request.design)
     spared = exact.never_failed(fitted)
     failed = has_estimate(outcome.reason).reshape(-1) & ~spared
     if len(asked.free) > 1 or (not pivotal and not is_traced(failed) and failed.any()):
@@ -222,7 +216,7 @@ def interval(
         resolve(target, asked_model(fit), at),
     )
     if design is not None:
-        require_match(design, fit.data)
+        design = matched_design(design, fit.data)
     request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)
     with np.errstate(all="ignore"):
         answer = _METHODS[method](request)

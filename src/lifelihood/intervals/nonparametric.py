@@ -11,8 +11,7 @@ import numpy as np
 from scipy import special
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.base import plural
-from lifelihood.data.interface import earliest_error, own_faults, summary_of
+from lifelihood.data.base import earliest_error, own_faults, plural, summary_of
 from lifelihood.estimation.nonparametric import Rows, Steps, steps_of, unwatched
 from lifelihood.intervals.result import chances_below
 from lifelihood.runtime.precision import Array, as_float64, is_traced

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.intervals.fitted import Fitted, Question, in_blocks
 from lifelihood.intervals.result import Bounds
+from lifelihood.targets.forms import Evaluator
 
 
 def profile(fitted: Fitted, evaluate: Evaluator, offsets: np.ndarray) -> Bounds:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from lifelihood.estimation.forms import Entry, is_plain
 from lifelihood.intervals.edge import Push, ToEdgeOnAxis, push, rounding_error, roundings_of
 from lifelihood.intervals.surface import Surface
 from lifelihood.intervals.walking import Ending
 from lifelihood.numerics.lanewise import dot, inverse_root
 from lifelihood.runtime.lanes import fold, take
 from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.targets.forms import Entry, is_plain
 
 _RAYS_IN_A_PLANE, _RAYS_IN_SPACE = 32, 96
 _RAY_STEPS, _RIDGE_STEPS = 7, 40

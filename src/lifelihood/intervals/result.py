@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Self, final
 import jax
 import numpy as np
 
-from lifelihood.estimation.conditions import frame_of, shared_condition
-from lifelihood.estimation.ranges import Range
 from lifelihood.runtime.checks import one_of, probability
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular, cell
+from lifelihood.targets.conditions import frame_of, shared_condition
+from lifelihood.targets.ranges import Range
 
 _SHOWN = 20
 

@@ -11,9 +11,6 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.designs import Design
-from lifelihood.designs.base import draw_repeats, repeat_width
-from lifelihood.estimation.fit import fit
-from lifelihood.estimation.forms import Entry, Form, Menu
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.edge import roundings_of
 from lifelihood.intervals.fitted import Fitted
@@ -23,8 +20,10 @@ from lifelihood.intervals.walking import Ending, Goal, Spot, Verdict, Walk
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.numerics.calculus import Quadratic
+from lifelihood.resampling.driver import refit_batch, repeats_under
 from lifelihood.runtime.lanes import take
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.forms import Entry, Form, Menu
 
 _MOST_STEPS = 200
 # Errors in a log-likelihood: where a search stops, and the most that still counts as found.
@@ -121,12 +120,13 @@ class Truths(NamedTuple):
     key: np.ndarray
 
 
-def _roots(truths: Truths, design: Design, menu: Menu, indices: np.ndarray) -> Roots:
-    laws = filled(truths.asked, truths.estimates)
-    data = draw_repeats(laws, design, truths.key.T, indices)
-    lanes = np.repeat(np.arange(len(truths.value)), len(indices))
+def _roots(truths: Truths, data: Data, menu: Menu) -> Roots:
+    """Shaped (lanes, replicates), from a batch that runs lane by lane."""
+    count = len(truths.value)
+    lanes = np.repeat(np.arange(count), data.batch_shape[0] // count)
     distinct, back = _distinct(data, lanes)
-    return take(_roots_of(take(truths, lanes[distinct]), data[distinct], menu), back)
+    roots = take(_roots_of(take(truths, lanes[distinct]), data[distinct], menu), back)
+    return jax.tree.map(lambda leaf: leaf.reshape(count, -1), roots)
 
 
 def _distinct(data: Data, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,7 +160,7 @@ def _off_any_fold(surface: Surface, which: Array, entry: Entry, start: Array, ra
 
 def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
     asked, estimates, (form, argument, condition), value, _ = truths
-    fitted = Fitted.of(fit(asked, data))
+    fitted = Fitted.of(refit_batch(asked, data, estimates))
     # To hold a quantile is to hold the reliability at its value, which is a simpler constraint.
     is_life = form == Form.QUANTILE
     entry = Entry(
@@ -194,11 +194,7 @@ def _roots_of(truths: Truths, data: Data, menu: Menu) -> Roots:
 
 def simulated_roots(truths: Truths, design: Design, menu: Menu, replicates: int) -> Roots:
     """Arrays shaped (lanes, replicates). A lane always has the same random numbers."""
-    lanes = len(truths.value)
-    width = repeat_width(filled(truths.asked, truths.estimates), design)
-    size = max(1, _NUMBERS_AT_ONCE // (lanes * (width + len(truths.estimates) ** 2)))
-    parts = [
-        jax.tree.map(lambda leaf: leaf.reshape(lanes, -1), _roots(truths, design, menu, indices))
-        for indices in np.split(np.arange(replicates), np.arange(size, replicates, size))
-    ]
+    laws, hessian = filled(truths.asked, truths.estimates), len(truths.estimates) ** 2
+    batches = repeats_under(laws, design, truths.key.T, replicates, _NUMBERS_AT_ONCE, hessian)
+    parts = [_roots(truths, batch, menu) for batch in batches]
     return jax.tree.map(lambda *pieces: np.concatenate(pieces, axis=1), *parts)

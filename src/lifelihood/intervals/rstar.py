@@ -14,8 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Lifetimes, Pairs
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.problems.posed import Posed
 from lifelihood.estimation.status import Reason
 from lifelihood.intervals.crossing import crossing
@@ -26,12 +24,12 @@ from lifelihood.intervals.result import Bounds, State
 from lifelihood.intervals.steps import Frame
 from lifelihood.intervals.surface import Survey, problem_point
 from lifelihood.intervals.walking import Ending
-from lifelihood.likelihood.rows import Rows
-from lifelihood.likelihood.units import row_terms
+from lifelihood.likelihood.base import likelihood_of
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.lanewise import heights, inverse_root
 from lifelihood.runtime.lanes import iterate, pick, take
 from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.targets.forms import Evaluator
 
 # r* is 0/0 at r = 0, so the correction is taken from no nearer than this.
 _LEAST_ROOT = 0.05
@@ -47,23 +45,23 @@ _ON_AN_EDGE = 1e-3
 def _canonical(posed: Posed, point: Array, top: Array, tangent: bool) -> tuple[Array, Array]:
     """φ at a point, and its Jacobian. Each form is a weighted sum of the rows' terms."""
     problem = posed.problem
-    data = problem.data
-    assert isinstance(data, (Lifetimes, Pairs))
+    data, likelihood = problem.data, likelihood_of(problem.data)
 
     def terms(x: Array) -> tuple[Array, Array]:
         model = problem.model_at(tuple(problem_point(problem, x)))
         if tangent:
-            shifted = value_and_slope(lambda s: row_terms(model, data, s), jnp.zeros(()))
+            shifted = value_and_slope(
+                lambda s: likelihood.shifted_logliks(model, data, s), jnp.zeros(())
+            )
             return shifted[1][0], shifted[0][1]
-        return row_terms(model, data)
+        return likelihood.unit_logliks(model, data)
 
     def with_slopes(x: Array) -> tuple[Array, tuple[Array, Array]]:
         return jax.jacfwd(lambda x: ((found := terms(x))[0], found), has_aux=True)(x)
 
     if tangent:
         # How each time moves with the parameters while its probability is held.
-        assert isinstance(data, Lifetimes)
-        times = Rows.of(data, problem.model.positive_support).time
+        times = likelihood.times(problem.model, data)
 
         def rank(x: Array, t: Array) -> Array:
             return problem.ranked_survival(tuple(problem_point(problem, x)), t)[0]

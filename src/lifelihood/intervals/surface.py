@@ -13,9 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.data.interface import row_count
+from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort
-from lifelihood.estimation.forms import Entry, Menu
 from lifelihood.estimation.problems import Problem, pose, terrain_of
 from lifelihood.estimation.problems.posed import Posed
 from lifelihood.models import Model
@@ -25,6 +24,7 @@ from lifelihood.numerics.logspace import softplus
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.lanes import Lanewise
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.forms import Entry, Menu
 
 # A positive coordinate is itself well above this, and its own logarithm well below.
 _KNEE = 0.25

@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.kernel import point_covariance
 from lifelihood.estimation.problems import Solution, pose
 from lifelihood.intervals.fitted import Fitted, probed_range
 from lifelihood.intervals.result import Bounds, State
 from lifelihood.models.interface import filled
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.forms import Evaluator
 
 
 def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:

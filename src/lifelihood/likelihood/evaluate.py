@@ -2,34 +2,25 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from lifelihood.data import Data, Lifetimes, Pairs
+from lifelihood.data import Data
 from lifelihood.data.base import any_fault
 from lifelihood.likelihood import pairing
-from lifelihood.likelihood.kinks import laplace_information
-from lifelihood.likelihood.pairs import Shocks, shocks_loglik
-from lifelihood.likelihood.replacements import replacements_loglik
-from lifelihood.likelihood.rows import Rows, rows_loglik
+from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models import Model
+from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import has_corners, is_kinked, require_values
-from lifelihood.models.regression import family_of, law_of_rows
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array, is_traced
 
 
-def sample_loglik(model: Any, data: Any, reverse_safe: bool) -> Array:
+def sample_loglik(model: Model, data: Data, reverse_safe: bool) -> Array:
     """The log-likelihood of one valid sample."""
-    if isinstance(data, Lifetimes):
-        return rows_loglik(
-            law_of_rows(model, data), Rows.of(data, model.positive_support, reverse_safe)
-        )
-    if isinstance(data, Pairs):
-        return shocks_loglik(model, Shocks.of(data))
-    return replacements_loglik(model, data)
+    return likelihood_of(data).loglik(model, data, reverse_safe)
 
 
 def _expansion(model: Model, data: Data, reverse_safe: bool) -> Quadratic:
@@ -47,15 +38,15 @@ def _score(model: Model, data: Data, reverse_safe: bool) -> Array:
     return _expansion(model, data, reverse_safe).gradient
 
 
-def _information(model: Any, data: Any, reverse_safe: bool) -> Array:
+def _information(model: Model, data: Data, reverse_safe: bool) -> Array:
     observed = -_expansion(model, data, reverse_safe).hessian
-    if is_kinked(model):
-        return laplace_information(model, Rows.of(data, False, reverse_safe), observed)
-    return observed
+    return likelihood_of(data).information(model, data, observed)
 
 
-def _of_valid(pair: tuple[Model, Data], quantity: Callable[..., Array]) -> Array:
-    return jnp.where(any_fault(pairing.faults(*pair)), jnp.nan, quantity(*pair))
+def _of_valid(item: tuple[Model, Data, None], quantity: Callable[..., Array]) -> Array:
+    model, data, _ = item
+    invalid = any_fault(likelihood_of(data).faults(model, data))
+    return jnp.where(invalid, jnp.nan, quantity(model, data))
 
 
 @functools.cache
@@ -70,10 +61,17 @@ def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Dat
     if not is_traced(data):
         if not data.batch_shape and (error := pairing.first_fault(model, data)):
             raise error
-        data = pairing.essential(model, data) if isinstance(data, Lifetimes) else data
-    return pairing.map_pairs(
-        _of_valid, model, data, _as_argument(quantity, is_traced((model, data)))
-    )
+        data = likelihood_of(data).essential(model, data)
+    traced = is_traced((model, data))
+    result = pairing.map_pairs(_of_valid, model, data, _as_argument(quantity, traced))
+    is_single = not (traced or model.batch_shape or data.batch_shape)
+    if (
+        is_single
+        and np.isnan(result).any()
+        and (cause := likelihood_of(data).why_undefined(model, data))
+    ):
+        raise ValueError(cause)
+    return result
 
 
 def loglik(model: Model, data: Data) -> Array:

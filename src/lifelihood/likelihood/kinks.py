@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.censoring import EXACT
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Laplace
 from lifelihood.models.composite import rounded_corner

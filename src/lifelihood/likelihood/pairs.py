@@ -1,10 +1,13 @@
 """The Marshall-Olkin log-likelihood of censored pairs."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Pairs
+from lifelihood.data.pairs import watched
+from lifelihood.likelihood.base import Likelihood, TimeScale, UnitLogliks
 from lifelihood.models import MarshallOlkin
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array
@@ -44,3 +47,20 @@ def shocks_loglik(model: MarshallOlkin, shocks: Shocks) -> Array:
     failures = zip(shocks[:5], (x, y, both, x + both, y + both), strict=True)
     seen = sum(count * jnp.log(jnp.where(count > 0, rate, 1.0)) for count, rate in failures)
     return seen - x * shocks.x_time - y * shocks.y_time - both * shocks.either_time
+
+
+class PairsLikelihood(Likelihood[Pairs], data=Pairs):
+    suitable_model = "MarshallOlkin()"
+
+    def unit_logliks(self, model: Any, data: Pairs, reverse_safe: bool = False) -> UnitLogliks:
+        alone = jax.tree.map(lambda column: column[:, None], data)
+        return UnitLogliks(jax.vmap(lambda pair: self.loglik(model, pair))(alone), watched(data))
+
+    def loglik(self, model: Any, data: Pairs, reverse_safe: bool = False) -> Array:
+        return shocks_loglik(model, Shocks.of(data))
+
+    def events(self, data: Pairs) -> Array:
+        return (data.x_event + data.y_event).sum(axis=-1)
+
+    def time_scale(self, model: Any, data: Pairs) -> TimeScale:
+        return TimeScale(0.0, jnp.sum(data.x + data.y) / (2 * data.size))

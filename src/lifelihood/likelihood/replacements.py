@@ -1,12 +1,15 @@
 """The exponential log-likelihood of a test with replacement."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 
 from lifelihood.data import Replacements
+from lifelihood.likelihood.base import Likelihood, TimeScale, UnitLogliks
 from lifelihood.models import Exponential
 from lifelihood.numerics.logspace import polynomial
 from lifelihood.runtime.precision import Array
@@ -54,3 +57,27 @@ def replacements_loglik(model: Exponential, data: Replacements) -> Array:
     truncated = _log_partial_exp(jnp.log(mean), jnp.where(limited, data.limit, 1.0))
     truncated = jnp.where(data.failures == 0, jnp.inf, truncated)
     return data.failures * log_rate - jnp.where(limited, truncated, mean)
+
+
+class ReplacementsLikelihood(Likelihood[Replacements], data=Replacements):
+    """The whole test is one unit, since a limit ties its positions together."""
+
+    suitable_model = "Exponential()"
+    rstar_obstacle = (
+        "r* is for continuous lives, and a count of replacements is not. Use method='exact'"
+    )
+
+    def unit_logliks(
+        self, model: Any, data: Replacements, reverse_safe: bool = False
+    ) -> UnitLogliks:
+        return UnitLogliks(replacements_loglik(model, data)[None], np.ones(1))
+
+    def events(self, data: Replacements) -> Array:
+        return data.failures
+
+    def time_scale(self, model: Any, data: Replacements) -> TimeScale:
+        return TimeScale(0.0, data.units * data.duration / jnp.maximum(data.failures, 1.0))
+
+    def saw_nothing(self, data: Replacements) -> Array:
+        """With a limit, the model allows no test without a failure."""
+        return (data.failures == 0) & (True if data.limit is None else data.limit == np.inf)

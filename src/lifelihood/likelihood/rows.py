@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import cause_of, kinds_of, lifetimes_of_kinds
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, kinds_of
+from lifelihood.data.descriptions import cause_of
+from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.data.variables import Variable
 from lifelihood.models import Distribution
 from lifelihood.models.composite import log_between, parts_on_line

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import jax
@@ -9,20 +10,45 @@ import numpy as np
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.data.base import Fault
+from lifelihood.data.columns import Columns
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import Immutable
+
+# The columns of a model's design matrices, by key.
+Terms = Mapping[str, Array]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Parameter:
-    """Declares a parameter in a model's class body.
+    """Declares a parameter in the class body of a `Family` or a `Model`.
 
-    `time_power` is its dimension: 1 for a time, −1 for a rate, 0 for a pure number. It guides
-    starting values and default priors, and never changes the likelihood.
+    Parameters
+    ----------
+    positive : bool, default True
+        False for a parameter that may have either sign.
+    time_power : float, default 0
+        Its dimension: 1 for a time, −1 for a rate, 0 for a pure number. It guides starting values
+        and default priors, and never changes the likelihood.
+    fraction : bool, default False
+        True for a parameter that lies between 0 and 1.
+
+    Examples
+    --------
+    >>> class Coin(lh.Model):
+    ...     chance = lh.Parameter(fraction=True)
+    ...     def _loglik(self, data):
+    ...         return jnp.log(jnp.where(data["heads"], self.chance, 1 - self.chance))
+    >>> print(lh.fit(Coin(), lh.Columns(heads=[1, 1, 1, 0])).model)
+    Coin(chance=0.75)
     """
 
     positive: bool = True
     time_power: float = 0.0
+    fraction: bool = False
+
+    def __post_init__(self) -> None:
+        if self.fraction and (self.time_power or not self.positive):
+            raise ValueError("a fraction is a positive, pure number, so give only fraction=True")
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         # Instances hold the value under the same name, which hides this declaration.
@@ -31,8 +57,9 @@ class Parameter:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Proportion(Parameter):
-    """A share of the units, up to 1. Only if it `reaches_one` can 1 be an estimate."""
+    """A fraction of the units. Only if it `reaches_one` can 1 be an estimate."""
 
+    fraction: bool = True
     reaches_one: bool = False
 
 
@@ -40,7 +67,7 @@ def to_line(declared: Parameter, value: Array) -> Array:
     """A parameter on the scale of its formula: a logit, a logarithm, or as it stands."""
     xp = array_module(value)
     with np.errstate(divide="ignore"):
-        if isinstance(declared, Proportion):
+        if declared.fraction:
             return xp.log(value) - xp.log1p(-value)
         return xp.log(value) if declared.positive else value
 
@@ -49,13 +76,34 @@ def from_line(declared: Parameter, linear: Array) -> Array:
     """The inverse of `to_line`."""
     xp = array_module(linear)
     with np.errstate(over="ignore"):
-        if isinstance(declared, Proportion):
+        if declared.fraction:
             return xp.exp(-xp.logaddexp(0.0, -linear))
         return xp.exp(linear) if declared.positive else linear
 
 
 class Model(Immutable):
-    """A law of lifetimes. A parameter that is given is fixed; one left out is to be estimated."""
+    """The base of every model. Subclass it to fit any likelihood, on `Columns`.
+
+    Declare each `Parameter`, and write `_loglik(self, data)` in `jax.numpy`. It returns one term
+    for each row, and the rows must be independent. For the bootstrap and for studies, also write
+    `_simulate(self, data, key)`, which returns new `Columns` like these, drawn with a JAX key.
+    Any property that you add can be named as a target.
+
+    Parameters
+    ----------
+    *args, **kwargs : float or array_like
+        A value for each parameter that is fixed. Those left out are to be estimated.
+
+    Examples
+    --------
+    >>> class Counts(lh.Model):
+    ...     rate = lh.Parameter()
+    ...     def _loglik(self, data):
+    ...         mean = self.rate * data["hours"]
+    ...         return jax.scipy.stats.poisson.logpmf(data["faults"], mean)
+    >>> print(lh.fit(Counts(), lh.Columns(hours=[100, 300], faults=[2, 4])).model)
+    Counts(rate=0.015)
+    """
 
     _declared: ClassVar[dict[str, Parameter]] = {}
     _zero_allowed: ClassVar[bool] = False
@@ -64,7 +112,7 @@ class Model(Immutable):
     # "right" or "left" if parameter/estimate is a gamma pivot under Type-II censoring on that side.
     _pivot_side: ClassVar[str | None] = None
     # The kinds of data that it has a likelihood for.
-    _data_types: ClassVar[tuple[type[Data], ...]] = (Lifetimes,)
+    _data_types: ClassVar[tuple[type[Data], ...]] = (Columns,)
     # Whether the density has a corner at `loc`, which the Hessian misses.
     _kinked: ClassVar[bool] = False
     # Its place among the families that `compare` fits by default, if it is one of them.
@@ -73,11 +121,15 @@ class Model(Immutable):
     _log_times: ClassVar[tuple[str, ...]] = ()
     # Standard deviations of default priors, for pure numbers that the usual one does not suit.
     _prior_spreads: ClassVar[dict[str, float]] = {}
+    # Whether its law depends on a condition, which its method `at` takes.
+    _has_conditions: ClassVar[bool] = False
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         own = {name: item for name, item in vars(cls).items() if isinstance(item, Parameter)}
+        for name in own.keys() & vars(Model).keys():
+            raise TypeError(f"every model has a {name!r}, so give that parameter another name")
         cls._declared = cls._declared | own
         cls._leaf_fields = tuple(cls._declared)
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
@@ -86,6 +138,7 @@ class Model(Immutable):
         )
 
     def __init__(self, *args: Array, **kwargs: Array) -> None:
+        self._require_hooks()
         self._require_known(kwargs)
         given = self.__signature__.bind(*args, **kwargs).arguments
         self.__dict__.update({name: self._valid(name, given.get(name)) for name in self._declared})
@@ -97,6 +150,16 @@ class Model(Immutable):
     @property
     def _name(self) -> str:
         return type(self).__name__
+
+    def _require_hooks(self) -> None:
+        """Raise if the class lacks something that its author must write."""
+        if Columns in self._data_types and not hasattr(self, "_loglik"):
+            raise TypeError(
+                f"{self._name} must define _loglik(self, data), with the underscore, which returns "
+                "one term for each row"
+            )
+        if not self._declared:
+            raise TypeError(f"{self._name} must declare a parameter, as `rate = lh.Parameter()`")
 
     def _require_known(self, names: Any) -> None:
         for name in names:
@@ -112,7 +175,7 @@ class Model(Immutable):
         if is_traced(value):
             return value
         valid, rule = np.isfinite(value), "finite"
-        if isinstance(self._declared[name], Proportion):
+        if self._declared[name].fraction:
             valid, rule = (value > 0) & (value <= 1), "above 0 and at most 1"
         elif self._declared[name].positive:
             valid &= value >= 0 if self._zero_allowed else value > 0
@@ -154,6 +217,36 @@ class Model(Immutable):
     def _faults(self, data: Lifetimes) -> list[Fault]:
         """Rules of its own that one sample must keep."""
         return []
+
+    # A model whose law depends on a condition writes the next six. To any other they do nothing.
+
+    def _bound(self, data: Any) -> tuple[Self, Terms]:
+        """The model once its formulas have met the data, and the value of each term in each row."""
+        return self, {}
+
+    def _at_conditions(self, conditions: Any) -> tuple[Self, Terms]:
+        """The same at a condition, or at a table of them."""
+        return self, {}
+
+    def _law(self, terms: Terms) -> Any:
+        """The model with no conditions that these values of the terms give."""
+        return self
+
+    def _law_family(self) -> Any:
+        """What `_law` gives, but with its parameters free."""
+        return self
+
+    def _term_keys(self) -> list[str]:
+        """The keys of the terms that `_law` reads."""
+        return []
+
+    def _matrix_parameters(self) -> tuple[str, ...]:
+        """The names that take a row of a design matrix as their condition, and not one value."""
+        return ()
+
+    def _label(self) -> str:
+        """Its name in a table of models."""
+        return repr(self).removesuffix("()")
 
     def _has_corners(self) -> bool:
         return self._kinked

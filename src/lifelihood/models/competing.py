@@ -10,7 +10,7 @@ import numpy as np
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.base import Fault
-from lifelihood.data.interface import cause_of
+from lifelihood.data.descriptions import cause_of
 from lifelihood.data.variables import label_text
 from lifelihood.models.base import Model
 from lifelihood.models.composite import Composite

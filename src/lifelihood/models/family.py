@@ -1,10 +1,11 @@
 """The base class of univariate families, the user's own included."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from lifelihood.data.base import Data
+from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.models.base import Model
 from lifelihood.models.distribution import Distribution
-from lifelihood.runtime.precision import Array
 
 
 class Family(Model, Distribution):
@@ -16,6 +17,7 @@ class Family(Model, Distribution):
     """
 
     failure_at_zero: ClassVar[bool] = False
+    _data_types: ClassVar[tuple[type[Data], ...]] = (Lifetimes,)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -26,9 +28,7 @@ class Family(Model, Distribution):
                     f"lifelihood builds {public} from it"
                 )
 
-    def __init__(self, *args: Array, **kwargs: Any) -> None:
+    def _require_hooks(self) -> None:
         if not (self._writes("_logsf") or self._writes("_logcdf")):
             raise TypeError(f"{self._name} must define _logsf(self, t) or _logcdf(self, t)")
-        if not self._declared:
-            raise TypeError(f"{self._name} must declare a parameter, as `rate = lh.Parameter()`")
-        super().__init__(*args, **kwargs)
+        super()._require_hooks()

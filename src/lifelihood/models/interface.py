@@ -187,3 +187,8 @@ def log_probabilities(law: Distribution, t: Array) -> tuple[Array, Array]:
     """log P(T ≤ t) and log P(T > t) for any t, inside a trace."""
     logcdf = law._on_line("_logcdf", t, -float("inf"), law._at_infinity()[0])
     return logcdf, log_survival(law, t)
+
+
+def label_of(model: Model) -> str:
+    """Its name in a table of models."""
+    return model._label()

@@ -1,15 +1,16 @@
 """Regression: the parameters of any univariate family as functions of covariates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NoReturn, Self, final
 
 import jax
 import numpy as np
 
-from lifelihood.data import Data, DataError, Lifetimes
+from lifelihood.data import DataError, Lifetimes
 from lifelihood.data.terms import Table, terms_of
 from lifelihood.data.variables import Variable, covariates_from
-from lifelihood.models.base import Model, Parameter, UnknownParameter, brief, from_line
+from lifelihood.models.base import Model, Parameter, Terms, UnknownParameter, brief, from_line
+from lifelihood.models.conditions import pooled_family
 from lifelihood.models.distribution import Distribution
 from lifelihood.models.family import Family
 from lifelihood.models.formulas import encode, learn, parsed
@@ -17,8 +18,6 @@ from lifelihood.models.relations import Coefficient, Relation, design_matrix, ke
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
 
-# Columns of the design matrices, by key.
-Terms = Mapping[str, Array]
 _COEFFICIENT = Parameter(positive=False)
 # Stands for a formula's coefficients until data show what they are.
 _UNKNOWN = "…"
@@ -34,6 +33,8 @@ class Regression(Model):
     `scale:0`, `scale:1` and so on.
     """
 
+    _data_types = (Lifetimes,)
+    _has_conditions = True
     _family: Family
     _relations: tuple[Relation, ...]
     _names: tuple[str, ...]
@@ -142,8 +143,7 @@ class Regression(Model):
             relations.append(relation)
         return self._rebuilt(tuple(relations), self.params), terms
 
-    def _bound(self, data: Data) -> tuple["Regression", Terms]:
-        assert isinstance(data, Lifetimes)
+    def _bound(self, data: Lifetimes) -> tuple["Regression", Terms]:
         model: Regression = self._with(_matrices={})
         held = terms_of(data)
         for relation in self._relations:
@@ -210,6 +210,23 @@ class Regression(Model):
             values[parameter] = from_line(self._family._declared[parameter], linear)
         return replaced(self._family, **{name: values[name] for name in self._family.params})
 
+    def _law_family(self) -> Family:
+        return self._family
+
+    def _term_keys(self) -> list[str]:
+        return [key for relation in self._relations for key in relation.keys]
+
+    def _matrix_parameters(self) -> tuple[str, ...]:
+        return tuple(r.parameter for r in self._relations if r.formula is None)
+
+    def _label(self) -> str:
+        """Such as `Weibull: scale ~ arrhenius(temp)`."""
+        parts = [
+            f"{r.parameter} ~ {r.formula or f'{len(r.keys)} columns'}" for r in self._relations
+        ]
+        parts += [f"{k}={v:g}" for k, v in self.params.items() if ":" in k and v is not None]
+        return f"{pooled_family(self)._label()}: {', '.join(parts)}"
+
     def at(self, conditions: Any = None, /, **columns: Any) -> Family:
         """The ordinary distribution at a condition, such as `at(temp=40)`.
 
@@ -255,17 +272,6 @@ def relations_of(model: Model) -> tuple[Relation, ...]:
     return model._relations if isinstance(model, Regression) else ()
 
 
-def family_of(model: Any) -> Any:
-    """A regression's family, with every parameter free; any other model as it is."""
-    return model._family if isinstance(model, Regression) else model
-
-
-def pooled_family(model: Any) -> Any:
-    """The family with no covariates, and with the parameters fixed that the model fixes."""
-    family = family_of(model)
-    return replaced(family, **{name: model.params.get(name) for name in family.params})
-
-
 def with_family(model: Any, family: Model, renamed: Mapping[str, str]) -> Regression:
     """A regression with the same formulas and coefficients, on a wider family.
 
@@ -285,24 +291,3 @@ def coefficients_of(model: Model, parameter: str) -> tuple[Coefficient, ...]:
     """Those of one of the family's parameters. With no formula, it is its own intercept."""
     related = {relation.parameter: relation.coefficients for relation in relations_of(model)}
     return related.get(parameter, (Coefficient(parameter, None),)) or ()
-
-
-def law_with(model: Any, terms: Terms) -> Any:
-    """A regression's family with the parameters that these terms give; any other model as it is."""
-    return model._law(terms) if isinstance(model, Regression) else model
-
-
-def law_of_rows(model: Any, data: Data) -> Any:
-    """The law of each row of data that the model was `bound` to."""
-    return law_with(model, terms_of(data)) if isinstance(data, Lifetimes) else model
-
-
-def terms_at(model: Any, conditions: Any) -> tuple[Regression, Terms]:
-    """The model once it has met these conditions, and the values of its terms there."""
-    return model._at_conditions(conditions)
-
-
-def terms_for(models: Iterable[Any], data: Data) -> tuple[list[Any], Terms]:
-    """Each model once it has met the data, and the values of all their terms."""
-    pairs = [m._bound(data) if isinstance(m, Regression) else (m, {}) for m in models]
-    return [model for model, _ in pairs], {k: v for _, terms in pairs for k, v in terms.items()}

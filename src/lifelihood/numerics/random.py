@@ -67,3 +67,8 @@ def uniforms_at(key: Array, stream: Array, position: Array) -> Array:
 
 def exponentials(key: Array, size: int) -> Array:
     return -simd.log(uniforms(key, size))
+
+
+def typed_key(words: Array) -> Array:
+    """A key for `jax.random`, from the two words that the library's own draws use."""
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

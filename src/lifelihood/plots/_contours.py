@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from lifelihood.data.naming import time_name
 from lifelihood.estimation.result import Fit, asked_model, error_of
-from lifelihood.estimation.targets import resolve
 from lifelihood.intervals.edge import roundings_of
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.surface import Surface
@@ -17,6 +16,7 @@ from lifelihood.models.interface import declared_parameters, name_of
 from lifelihood.plots._paper import label_log_axis
 from lifelihood.plots._shared import axes, groups_of, legend_beside, literal, require_single
 from lifelihood.runtime.checks import probability
+from lifelihood.targets.resolving import resolve
 
 # A polar grid about the estimate, in standard errors: fine at first, and reaching about 200.
 _RADII, _ANGLES = np.sinh(np.linspace(0.0, 6.0, 97)), np.linspace(0.0, 2 * np.pi, 181)

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Condition
-from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.interface import has_positive_support, name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.plots._levels import MOVED, conditions_asked, levels_of, moved_to
@@ -68,7 +68,7 @@ def _draw_curve(
     start, stop = _span(view)
     fine = np.linspace(start, stop, 301)[1:]
     values, at = getattr(view.law, curve)(fine), dict(view.condition) or None
-    where = f" at {described(view.condition)}" if at else ""
+    where = f" at {described_condition(view.condition)}" if at else ""
     (drawn,) = ax.plot(fine, values, label=literal(f"{name_of(fit.model)} fit{where}"))
     if level is not None and asked_model(fit).free:
         grid = fine[np.unique(np.round(299 * np.linspace(0, 1, 40) ** 1.3).astype(int))]

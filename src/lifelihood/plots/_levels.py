@@ -7,15 +7,15 @@ import jax
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import covariates_of, plain
+from lifelihood.data.descriptions import covariates_of, plain
 from lifelihood.data.terms import Condition, terms_of
-from lifelihood.estimation.conditions import AtCondition
 from lifelihood.estimation.result import Fit
-from lifelihood.estimation.targets import labelled
 from lifelihood.models import Distribution
+from lifelihood.models.conditions import law_of_rows
 from lifelihood.models.interface import log_probabilities, time_at
-from lifelihood.models.regression import law_of_rows, relations_of
+from lifelihood.models.regression import relations_of
 from lifelihood.runtime.precision import Array, float64
+from lifelihood.targets.target import labelled
 
 MOST_LEVELS = 12
 MOVED = " of all units, moved there by the fit"
@@ -29,7 +29,7 @@ def conditions_asked(fit: Fit, at: Any, whole: bool = True) -> list[Condition]:
     if at is None:
         return []
     targets = labelled("median", at, fit.model).values()
-    given = [dict(target.condition) for target in targets if isinstance(target, AtCondition)]
+    given = [dict(target.condition or ()) for target in targets]
     names = list(columns_read(fit))
     absent = [name for name in names if name not in given[0]]
     if absent and (whole or set(given[0]) - set(names)):

@@ -9,15 +9,17 @@ from scipy import special
 from lifelihood.bayes.posterior import Posterior
 from lifelihood.classical import lognormal3
 from lifelihood.data import Lifetimes
-from lifelihood.estimation.conditions import Label, described
-from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.result import Fit, asked_model, error_of
-from lifelihood.estimation.targets import Target, labelled, resolve
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile as profile_bounds
 from lifelihood.intervals.result import State, chances_below
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.regression import relations_of
 from lifelihood.plots._shared import axes, literal, require_single
+from lifelihood.targets.conditions import Label
+from lifelihood.targets.forms import Evaluator
+from lifelihood.targets.resolving import resolve
+from lifelihood.targets.target import Target, labelled
 
 
 def _one_target(fit: Fit, target: Any, at: Any) -> tuple[Target, Evaluator, str]:
@@ -31,7 +33,7 @@ def _one_target(fit: Fit, target: Any, at: Any) -> tuple[Target, Evaluator, str]
         raise ValueError(f"this plot takes one target, not {len(found.labels)}")
     (label,), (function,) = found.labels, labelled(target, at, model).values()
     if isinstance(label, Label):
-        label = f"{label.target} at {described(label.condition)}"
+        label = f"{label.target} at {described_condition(label.condition)}"
     return function, found.evaluate, literal(label)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifelihood.data import Pairs
-from lifelihood.data.interface import watched
+from lifelihood.data.pairs import watched
 from lifelihood.plots._shared import axes
 
 

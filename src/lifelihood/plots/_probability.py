@@ -9,11 +9,11 @@ from scipy import special
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Condition
-from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
 from lifelihood.models.composite import parts_in
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.interface import may_never_fail, name_of, paper_of
 from lifelihood.models.regression import relations_of
 from lifelihood.plots import _levels, _paper
@@ -61,7 +61,7 @@ def _regression_lines(fit: Fit, asked: list[Condition]) -> list[_Line]:
             "plots.residuals or plots.life_stress"
         )
     for condition in dict.fromkeys([*asked, *(levels or ())]):
-        law, label = fit.model.at(dict(condition)), described(condition) or "all units"
+        law, label = fit.model.at(dict(condition)), described_condition(condition) or "all units"
         line = _Line(law, label, None, None, fit if condition in asked else None, condition)
         if levels is None and condition == asked[0]:
             line = line._replace(data=_levels.moved_to(law, fit), source=_levels.MOVED)

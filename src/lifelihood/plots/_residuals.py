@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import covariates_of
+from lifelihood.data.descriptions import covariates_of
 from lifelihood.estimation.result import Fit
 from lifelihood.models import Weibull
+from lifelihood.models.conditions import law_of_rows
 from lifelihood.models.interface import paper_of
-from lifelihood.models.regression import law_of_rows
 from lifelihood.plots import _paper
 from lifelihood.plots._observed import mark_censored
 from lifelihood.plots._shared import axes, legend_beside, lifetimes_of, literal

@@ -9,9 +9,8 @@ from scipy import special
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.naming import time_name
-from lifelihood.estimation.resampling import require_fit
-from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.models.regression import pooled_family
+from lifelihood.estimation.result import Fit, asked_model, require_fit
+from lifelihood.models.conditions import pooled_family
 from lifelihood.runtime.checks import one_of, probability
 
 _MOST_POINTS = 2000

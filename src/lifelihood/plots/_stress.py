@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifelihood.data.terms import Condition
-from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
+from lifelihood.models.conditions import described_condition, terms_at
 from lifelihood.models.formulas import parsed
 from lifelihood.models.interface import name_of
-from lifelihood.models.regression import relations_of, terms_at
+from lifelihood.models.regression import relations_of
 from lifelihood.models.stresses import arrhenius
 from lifelihood.plots import _levels
 from lifelihood.plots._paper import label_log_axis, through
@@ -123,7 +123,7 @@ def life_stress(
     ax.set_yscale("log" if fit.model.positive_support else "linear")
     for number, (setting, rows) in enumerate(settings.items()):
         colour, law = f"C{number}", fit.model.at(dict(setting) | {stress: grid})
-        where = f", {described(setting)}" * bool(setting)
+        where = f", {described_condition(setting)}" * bool(setting)
         for p, style in zip(chances, itertools.cycle(["-", "--", ":", "-."])):
             label = literal(f"B{100 * p:g}{where}")
             ax.plot(grid, law.quantile(p), style, color=colour, lw=1.2, label=label)
@@ -150,7 +150,9 @@ def life_stress(
         draw_units(ax, x, data, rest, "0.5")
         ax.plot([], [], "s", color="0.5", label=literal(f"at other {' or '.join(others)}"))
     for value in uses.tolist():
-        ax.axvline(value, color="0.4", lw=0.8, label=literal(described(((stress, value),))))
+        ax.axvline(
+            value, color="0.4", lw=0.8, label=literal(described_condition(((stress, value),)))
+        )
     ax.autoscale_view()
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "log":

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.models import Model
+from lifelihood.models.base import Terms
 from lifelihood.models.interface import log_survival
-from lifelihood.models.regression import Terms
 from lifelihood.prediction.fleet import Fleet
 from lifelihood.prediction.plausible import Drawn, Draws
 from lifelihood.runtime.batching import map_batch, map_samples

@@ -9,7 +9,8 @@ import numpy as np
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.terms import terms_of
 from lifelihood.models import Model
-from lifelihood.models.regression import family_of, relations_of, terms_at, terms_for
+from lifelihood.models.conditions import family_of, terms_at, terms_for
+from lifelihood.models.regression import relations_of
 from lifelihood.runtime.precision import Array, as_float64
 
 # Counts are drawn as integers, and floats hold whole numbers up to here.

@@ -11,14 +11,13 @@ from lifelihood.data import Lifetimes
 from lifelihood.data.base import plural
 from lifelihood.data.naming import time_name
 from lifelihood.designs.base import Design
-from lifelihood.estimation.resampling import NeedsConcreteData, require_fit
-from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.intervals.bootstrap import require_enough
+from lifelihood.estimation.result import Fit, asked_model, require_fit
 from lifelihood.intervals.result import chances_below
 from lifelihood.prediction.counts import MOST_COHORTS, Simulated, expected_counts, simulated_counts
 from lifelihood.prediction.fleet import Fleet, fleet_of
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
 from lifelihood.prediction.plausible import Drawn, Uncertainty
+from lifelihood.resampling.simulation import NeedsConcreteData, require_enough
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular

@@ -5,20 +5,21 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.ranges import Range
-from lifelihood.estimation.resampling import first_key, require_fit
-from lifelihood.estimation.result import Fit
-from lifelihood.intervals.bootstrap import require_enough
+from lifelihood.estimation.result import Fit, require_fit
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.models import Distribution
+from lifelihood.models.base import Terms
+from lifelihood.models.conditions import terms_at
 from lifelihood.models.interface import log_probabilities, parameter_shape, require_values, time_at
-from lifelihood.models.regression import Terms, relations_of, terms_at
+from lifelihood.models.regression import relations_of
 from lifelihood.numerics.quadrature import integrate_probability
 from lifelihood.numerics.random import fold_in
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
 from lifelihood.prediction.plausible import Draws, Uncertainty
+from lifelihood.resampling.simulation import require_enough, sample_key
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
+from lifelihood.targets.ranges import Range
 
 # The quadrature does not reach smaller chances than this, which are given as 0.
 _SMALLEST = 1e-200
@@ -95,7 +96,7 @@ def stress_strength(
     if stress is strength and isinstance(stress, Fit):
         raise ValueError("the stress and the strength must be fitted to separate samples")
     sides = {
-        name: _side(name, given, at, replicates, fold_in(first_key(seed), number))
+        name: _side(name, given, at, replicates, fold_in(sample_key(seed), number))
         for number, (name, given) in enumerate({"stress": stress, "strength": strength}.items())
     }
     if at is not None and not any(relations_of(own.model) for own in sides.values()):

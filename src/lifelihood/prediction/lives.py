@@ -8,24 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
-from lifelihood.estimation.ranges import Range
-from lifelihood.estimation.resampling import Rerun, each_sample, left_out, refit, require_fit
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
-from lifelihood.estimation.status import has_estimate
-from lifelihood.estimation.targets import labelled
+from lifelihood.estimation.result import Fit, asked_model, require_fit
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Distribution, Model
+from lifelihood.models.conditions import family_of, has_conditions
 from lifelihood.models.interface import (
     has_positive_support,
     may_never_fail,
     parameter_shape,
     time_at,
 )
-from lifelihood.models.regression import family_of, relations_of
 from lifelihood.numerics.logspace import softplus
+from lifelihood.resampling.driver import Rerun, refit
+from lifelihood.resampling.simulation import Simulation, left_out
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import replaced
+from lifelihood.targets.ranges import Range
+from lifelihood.targets.target import labelled
 
 # The search halves asinh(logit p) between these ends, which span the logits that a float holds.
 _WIDEST, _HALVINGS = 700.0, 60
@@ -101,7 +101,7 @@ def prediction_interval(
     """
     require_fit(fit, "prediction_interval")
     below, asked = chances_below(level, side), asked_model(fit)
-    if at is None and relations_of(asked):
+    if at is None and has_conditions(asked):
         raise ValueError(
             "under a regression a new unit's life depends on its condition, so give that with "
             "at=, as in at={'temp': 40}"
@@ -128,18 +128,15 @@ def prediction_interval(
 
     nan, bounds = np.full(len(laws), np.nan), np.full((len(below), len(laws)), np.nan)
     blank = (nan, bounds, bounds > 0, (nan, nan), np.nan)
-    usable = has_estimate(outcome_of(fit).reason)
-    found, record = each_sample(
-        one, parts_of(fit)[1], usable, blank, design, replicates, seed, asked
-    )
-    median, values, is_open, span, failed = found
+    simulation, notes = Simulation.of_fit(fit, design, replicates, seed), []
+    median, values, is_open, span, failed = simulation.each(one, blank)
     if np.any(np.isnan(values) & ~np.isnan(median)[..., None, :]):
-        record["notes"] += (_NO_BOUND,)
+        notes.append(_NO_BOUND)
     if may_never_fail(family_of(asked)) and np.any(
         np.isinf(values) | np.isinf(median)[..., None, :]
     ):
-        record["notes"] += ("inf stands for a unit that never fails",)
-    record["notes"] += tuple(left_out(failed))
+        notes.append("inf stands for a unit that never fails")
+    record = simulation.record(*notes, *left_out(failed))
     failed = np.asarray(failed)[..., None, None]
     answer = Bounds(median, Range(*span), values, open_or_closed(is_open), failed=failed)
     # Only a table of conditions is named in the labels.

@@ -13,18 +13,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import is_truncated, row_count, units_of_kind
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.base import row_count
+from lifelihood.data.censoring import EXACT, is_truncated, leaves_at_failures, units_of_kind
 from lifelihood.data.terms import terms_of
-from lifelihood.designs.base import Design
+from lifelihood.designs.base import Design, may_stop_at_failures
 from lifelihood.estimation.kernel import point_covariance
 from lifelihood.estimation.problems import Solution, pose
-from lifelihood.estimation.resampling import Rerun, each_sample, first_key, left_out, refit
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted
-from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
+from lifelihood.likelihood.base import events_of
 from lifelihood.models import Distribution, Model
+from lifelihood.models.base import Terms
+from lifelihood.models.conditions import family_of, law_with
 from lifelihood.models.interface import (
     filled,
     has_positive_support,
@@ -33,7 +34,8 @@ from lifelihood.models.interface import (
     may_never_fail,
     time_at,
 )
-from lifelihood.models.regression import Terms, family_of, law_with
+from lifelihood.resampling.driver import Rerun, refit
+from lifelihood.resampling.simulation import Simulation, left_out, sample_key
 from lifelihood.runtime.checks import one_of, whole_number
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, unchecked
@@ -120,7 +122,7 @@ def _is_pivotal(fit: Fit, design: Design | None) -> bool:
     """
     data = fit.data
     suits = isinstance(data, Lifetimes) and leaves_at_failures(data)
-    if not (suits and stops_at_failures(design)):
+    if not (suits and may_stop_at_failures(design)):
         return False
     family = family_of(asked_model(fit))
     return len(family.params) <= 2 and not may_never_fail(family)
@@ -171,7 +173,7 @@ def _with_pooled_survivors(data: Any) -> Any:
 
 def _usual_method(fit: Fit, usable: np.ndarray) -> str:
     asked, data, outcome = parts_of(fit)
-    ample = (failures_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
+    ample = (events_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
     if not np.all(ample[usable]) or not isinstance(data, Lifetimes):
         return "bootstrap"
     rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))
@@ -193,7 +195,7 @@ class Uncertainty:
         self, fit: Fit, method: str | None, design: Design | None, replicates: int, seed: Any
     ) -> None:
         self.fit, self.usable = fit, np.asarray(has_estimate(outcome_of(fit).reason))
-        self.replicates, self._key = whole_number(replicates, "replicates", 1), first_key(seed)
+        self.replicates, self._key = whole_number(replicates, "replicates", 1), sample_key(seed)
         if method is not None:
             one_of(method, "method", METHODS)
         self._is_known = not asked_model(fit).free
@@ -202,17 +204,13 @@ class Uncertainty:
         self._reruns: dict[tuple[int, ...], Rerun] = {}
         self._notes: tuple[str, ...] = ()
         if self.method == "bootstrap":
-
-            def keep(index: tuple[int, ...], rerun: Rerun) -> int:
-                self._reruns[index] = rerun
-                return 0
-
             data = parts_of(fit)[1]
             data = _with_pooled_survivors(data) if design is None else data
-            _, record = each_sample(
-                keep, data, self.usable, 0, design, replicates, seed, asked_model(fit)
+            simulation = Simulation.of(
+                asked_model(fit), data, self.usable, design, replicates, seed
             )
-            self.design, self._notes = record["design"], record["notes"]
+            self.design, self._reruns = simulation.design, simulation.reruns
+            self._notes = simulation.record()["notes"]
 
     def draw(self, index: tuple[int, ...] = ()) -> Drawn:
         """For one sample that has an estimate."""
@@ -234,7 +232,7 @@ class Uncertainty:
             return ["these bounds take the fit as the truth, and miss far more often than stated"]
         notes = [*self._notes] or [f"{self.replicates:,} draws from the estimates' normal law"]
         notes += left_out(failed)
-        fewest = np.min(np.asarray(failures_of(parts_of(self.fit)[1]))[self.usable], initial=np.inf)
+        fewest = np.min(np.asarray(events_of(parts_of(self.fit)[1]))[self.usable], initial=np.inf)
         if np.max(np.nan_to_num(failed)) > tail * self.replicates:
             notes.append(f"so many were left out that {DOUBT}")
         elif fewest < _FEW_FAILURES:

@@ -12,8 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.resampling import require_fit
-from lifelihood.estimation.result import Fit
+from lifelihood.estimation.result import Fit, require_fit
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Interval
 from lifelihood.models import Distribution

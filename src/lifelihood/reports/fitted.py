@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from lifelihood import plots
-from lifelihood.data.interface import row_count
+from lifelihood.data.base import row_count
 from lifelihood.data.naming import time_name
-from lifelihood.estimation.conditions import Label, described
 from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.estimation.targets import function_of, labelled
 from lifelihood.hypotheses.goodness import goodness_of_fit
 from lifelihood.intervals.choosing import best_interval
 from lifelihood.intervals.result import Interval
-from lifelihood.intervals.stopping import failures_of
+from lifelihood.likelihood.base import events_of
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.forecast import NothingRunning, forecast
@@ -33,6 +32,8 @@ from lifelihood.reports.blocks import (
 )
 from lifelihood.reports.pictures import picture
 from lifelihood.reports.request import Request
+from lifelihood.targets.conditions import Label
+from lifelihood.targets.target import Target, labelled
 
 _METHODS = {
     "exact": "exact",
@@ -116,7 +117,7 @@ def _lives_section(
     name = time_name(fit.data)
     unit = "" if name == "time" else f" ({name})"
     estimates = {
-        k: found[k].estimate if found else function_of(f)(fit.model) for k, f in lives.items()
+        k: found[k].estimate if found else Target(k, f)(fit.model) for k, f in lives.items()
     }
     rows = [[label, number(value), *_ends(found, label)] for label, value in estimates.items()]
     how = f"The {request.percent} bounds are {_METHODS[found.method]}." if found else ""
@@ -128,7 +129,9 @@ def _lives_section(
     main, findings = "B10" if "B10" in request.b_lives else request.b_lives[0], []
     for label, value, lower, upper in rows if request.at or not relations_of(fit.model) else ():
         if getattr(label, "target", label) == main:
-            where = f" at {described(label.condition)}" if isinstance(label, Label) else ""
+            where = (
+                f" at {described_condition(label.condition)}" if isinstance(label, Label) else ""
+            )
             within = f", with {request.percent} bounds of {lower} and {upper}" * bool(found)
             finding = f"{main[1:]}% fail{where} by an age of {value}{unit}{within}."
             if value == "∞":
@@ -163,7 +166,7 @@ def _goodness_section(fit: Fit, request: Request) -> tuple[Section, list[str]]:
     else:
         text += " That is no evidence against the model"
         text += ", but so few failures could hardly give any" * bool(
-            failures_of(fit.data) < _FEW_FAILURES
+            events_of(fit.data) < _FEW_FAILURES
         )
         text += "."
     return Section(title, [Text(text), Notes([*map(sentence, test.notes)])]), doubts

@@ -15,11 +15,11 @@ import numpy as np
 
 from lifelihood import __version__, models, plots
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import summary_of
+from lifelihood.data.base import summary_of
 from lifelihood.data.naming import time_name
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.estimation.status import Status
-from lifelihood.intervals.stopping import failures_of
+from lifelihood.likelihood.base import events_of
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models.regression import relations_of
 from lifelihood.reports.blocks import Block, Notes, Part, Section, Table, Text, number, sentence
@@ -70,7 +70,7 @@ def _about_data(request: Request) -> Section:
         blocks: list[Block] = [Text(sentence(summary_of(*samples.values())))]
     else:
         rows = [
-            [label, *(f"{n:,.12g}" for n in (d.size, failures_of(d), d.size - failures_of(d)))]
+            [label, *(f"{n:,.12g}" for n in (d.size, events_of(d), d.size - events_of(d)))]
             for label, d in samples.items()
         ]
         blocks = [Table(["Group", "Units", "Failed", "Still running"], rows)]

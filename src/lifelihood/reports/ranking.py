@@ -17,9 +17,10 @@ from lifelihood.models import (
     Regression,
     Weibull,
 )
+from lifelihood.models.conditions import family_of, pooled_family
 from lifelihood.models.counterparts import parts_played
 from lifelihood.models.interface import name_of
-from lifelihood.models.regression import family_of, pooled_family, relations_of
+from lifelihood.models.regression import relations_of
 from lifelihood.reports.blocks import Block, Notes, Section, Table, Text, number, sentence
 from lifelihood.reports.request import Request
 

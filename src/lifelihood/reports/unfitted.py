@@ -4,13 +4,13 @@ import numpy as np
 
 from lifelihood import plots
 from lifelihood.data import Lifetimes
-from lifelihood.estimation.conditions import described
 from lifelihood.estimation.fit import fit
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import bounds_without_failure, interval
 from lifelihood.intervals.nonparametric import nonparametric
-from lifelihood.intervals.stopping import failures_of
+from lifelihood.likelihood.base import events_of
 from lifelihood.models import Weibull
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.reports.blocks import (
@@ -33,7 +33,7 @@ _MOST_AGES = 12
 
 def _reliability(data: Lifetimes, request: Request) -> tuple[list[Block], str]:
     """Bounds that assume no family, at the ages in the data; and the finding at the middle one."""
-    side = "two-sided" if failures_of(data) else "lower"
+    side = "two-sided" if events_of(data) else "lower"
     ages = np.append(data.lower[data.count > 0], data.upper[data.count > 0])
     if not len(ages := np.unique(ages[np.isfinite(ages)])):
         return [Text("No unit was watched for any time.")], "Nothing can be bounded."
@@ -83,10 +83,10 @@ def unfitted_part(one: Fit, request: Request) -> Part:
         blocks, finding = _reliability(one.data, request)
         sections.append(Section(title, blocks))
         findings.append(finding)
-        sections += [] if failures_of(one.data) else _lives_with_no_failure(one, request)
+        sections += [] if events_of(one.data) else _lives_with_no_failure(one, request)
     elif levels := plots.levels_of(one):
         for condition, data in levels.items():
-            where = f", at {described(condition)}" * bool(condition)
+            where = f", at {described_condition(condition)}" * bool(condition)
             sections.append(Section(title + where, _reliability(data, request)[0]))
     else:
         findings.append("The units share no conditions, so nothing can be bounded without one.")

@@ -1,6 +1,7 @@
 """A user's function as a pytree, so that a fresh lambda need not mean a fresh compilation."""
 
-from collections.abc import Callable, Hashable
+import contextlib
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import jax
@@ -11,7 +12,19 @@ from lifelihood.runtime.precision import Array, is_traced, own_settings
 from lifelihood.runtime.pytree import Immutable
 
 # What JAX raises when NumPy or plain Python meets a traced value.
-UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+_UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+
+
+@contextlib.contextmanager
+def tracing(name: str) -> Iterator[None]:
+    """Explain the error that a user's function of this name raises if JAX cannot trace it."""
+    try:
+        yield
+    except _UNTRACEABLE as error:
+        raise TypeError(
+            f"{name} must be written with jax.numpy, with no NumPy function, float() or `if` on "
+            "its arguments; jnp.where chooses between values"
+        ) from error
 
 
 def _key(value: Any) -> Hashable:

@@ -9,22 +9,14 @@ from typing import Any, NamedTuple, NoReturn
 import jax
 import numpy as np
 
-from lifelihood.designs import Design, Stratified
+from lifelihood.designs.base import sizes_of
 from lifelihood.runtime.atomic import replacing
-from lifelihood.runtime.pytree import static_values
 from lifelihood.studies.corrections import corrected_column, has_corrected_draws
 from lifelihood.studies.replicating import Setting
 from lifelihood.studies.tallies import Tally
 
 _FORMAT, _VERSION = "lifelihood study checkpoint", 2
 _SAMPLED = 8
-
-
-def _sizes(design: Design) -> list[Any]:
-    """What a design holds beside its arrays, in a form that JSON keeps."""
-    if isinstance(design, Stratified):
-        return [repr(design), [_sizes(group) for group in design.designs]]
-    return static_values(design)
 
 
 def _exactly(tree: Any) -> list[Any]:
@@ -37,7 +29,7 @@ def _description(settings: list[Setting]) -> dict[str, Any]:
         "seed": plan.key.tolist(),
         "replicates": plan.replicates,
         "truths": [_exactly(setting.truth) for setting in settings],
-        "designs": [[*_exactly(s.design), *_sizes(s.design)] for s in settings],
+        "designs": [[*_exactly(s.design), *sizes_of(s.design)] for s in settings],
         "estimators": list(plan.estimators),
         "targets": [[list(s.truths[name][0]) for name in plan.estimators] for s in settings],
         "tests": [list(plan.tests), plan.alpha],

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.designs.base import Design, data_type_of, for_models, require_design, require_truth
-from lifelihood.estimation.targets import Target, labelled
+from lifelihood.designs.base import Design, as_design, data_type_of, for_models, require_truth
 from lifelihood.intervals.interval import METHODS
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Model
 from lifelihood.numerics.random import key_words
 from lifelihood.runtime.checks import one_of, probability, whole_number
+from lifelihood.targets.target import Target, labelled
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +75,7 @@ def make_plan(
     if at is not None and targets is None:
         raise ValueError("at= says where to take the targets, so give targets= too")
     plan = Plan(
-        settings=list(itertools.product(_listed(truth), _listed(design))),
+        settings=list(itertools.product(_listed(truth), map(as_design, _listed(design)))),
         estimators=_named(estimators, "estimator"),
         tests=_named(tests, "test"),
         targets=None if targets is None else labelled(targets, at, _listed(truth)[0]),
@@ -97,7 +97,6 @@ def make_plan(
     if plan.intervals and not models:
         raise ValueError("intervals come from a fit, so give a model as one of the estimators")
     for own_truth, own_design in plan.settings:
-        require_design(own_design)
         own_design, (own_truth,) = for_models(own_design, [own_truth])
         require_truth(own_design, own_truth)
         for name, model in models.items():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lifelihood.designs.base import Design, require_design
+from lifelihood.designs.base import Design, as_design
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.progress import progress
 from lifelihood.studies.running import study
@@ -94,7 +94,7 @@ def sample_size(
 
     def attempt(n: int) -> tuple[bool, SampleSize]:
         count(1)
-        require_design(own := design(n))
+        own = as_design(design(n))
         if power is not None:
             found = _power(truth, own, test, alpha, replicates, seed)
             return found.power >= goal, SampleSize(n, *found, own)

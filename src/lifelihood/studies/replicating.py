@@ -13,22 +13,29 @@ from lifelihood.data import Data
 from lifelihood.designs.base import draw_replicate, draw_width, for_models
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.resampling import first_key
 from lifelihood.estimation.result import Fit, asked_model, fit_of
 from lifelihood.estimation.status import STATUS_OF_REASON, FitError, Status
-from lifelihood.estimation.targets import Target, flat_labels, labelled, resolve, values_of
 from lifelihood.intervals.bootstrap import bootstrap
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import interval_of
 from lifelihood.models import Distribution, Model
 from lifelihood.models.composite import parts_in
-from lifelihood.models.interface import allows_zero, is_same_family, require_values
+from lifelihood.models.interface import (
+    allows_zero,
+    declared_parameters,
+    is_same_family,
+    require_values,
+)
 from lifelihood.numerics.random import fold_in
+from lifelihood.resampling.driver import Rerun
+from lifelihood.resampling.simulation import Index, Simulation, sample_key
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.studies.plan import Plan
+from lifelihood.targets.resolving import flat_labels, resolve
+from lifelihood.targets.target import Target, labelled, values_of
 
 # Compiled once each, so that a study's kernel is recognised when it is traced again.
 _draw, _fit_sample = jax.jit(draw_replicate), jax.jit(fit_sample)
@@ -63,7 +70,7 @@ def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
     if "_reason" in vars(law):
         return law, jnp.asarray(STATUS_OF_REASON)[vars(law)["_reason"]]
     valid = jnp.all(jnp.isfinite(jnp.array(jax.tree.leaves(law))))
-    for key, declared in getattr(law, "_declared", {}).items():
+    for key, declared in declared_parameters(law).items() if isinstance(law, Model) else ():
         if declared.positive:
             valid &= getattr(law, key) >= 0 if allows_zero(law) else getattr(law, key) > 0
     return law, jnp.where(valid, Status.OK, Status.NO_MAXIMUM)
@@ -197,11 +204,15 @@ class Setting:
             found = interval(fits, targets, plan.level, method, design=self.design)
             return found.lower, found.upper
         # Each replicate has the random numbers that `interval` would give it alone.
-        keys = np.array([first_key(fold_in(plan.key, index)) for index in indices])
+        replicates = plan.bootstrap_replicates
+        reruns: dict[Index, Rerun] = {
+            (i,): Rerun(self.design, replicates, sample_key(fold_in(plan.key, index)))
+            for i, index in enumerate(indices)
+        }
         evaluate, labels, shape = resolve(targets, asked_model(fits))
-        simulation = ([self.design] * len(keys), keys, plan.bootstrap_replicates)
+        simulation = Simulation(reruns, indices.shape, replicates, inferred=False)
         tail, sides = (1 - plan.level) / 2, np.array([-1.0, 1.0])
-        bounds = bootstrap(Fitted.of(fits), evaluate, sides, tail, *simulation)
+        bounds = bootstrap(Fitted.of(fits), evaluate, sides, tail, simulation)
         found = interval_of(bounds, labels, shape, plan.level, method, "two-sided")
         return found.lower, found.upper
 

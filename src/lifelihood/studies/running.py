@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from lifelihood.designs.base import arguments_of
+from lifelihood.designs.base import arguments_of, units_in
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.progress import progress as progress_bar
 from lifelihood.studies.checkpoint import Checkpoint
@@ -141,8 +141,9 @@ def _descriptions(settings: list[Setting]) -> list[dict[str, Any]]:
         values = {f"truth_{k}": v for k, v in getattr(truth, "params", {}).items()}
         values |= {f"design_{k}": v for k, v in arguments_of(design).items() if k != "n"}
         numbers = {k: v for k, v in values.items() if isinstance(v, (int, float))}
-        size = getattr(design, "n", None) or design.units  # type: ignore[attr-defined]
-        rows.append(({"truth": repr(truth), "design": repr(design), "n": size}, numbers))
+        rows.append(
+            ({"truth": repr(truth), "design": repr(design), "n": units_in(design)}, numbers)
+        )
     varying = [
         k
         for k in dict.fromkeys(k for _, r in rows for k in r)

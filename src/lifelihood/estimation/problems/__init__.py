@@ -6,11 +6,24 @@ Each problem names the family that it serves, so a new file here needs no entry 
 import importlib
 import pkgutil
 
+import jax
+import numpy as np
+
 from lifelihood.data import Data
 from lifelihood.estimation.problems.base import Problem, Ranked, Solution, Terrain, problem_for
+from lifelihood.estimation.status import explain
 from lifelihood.models import Model
 
-__all__ = ["Problem", "Ranked", "Solution", "Terrain", "pose", "problem_for", "terrain_of"]
+__all__ = [
+    "Problem",
+    "Ranked",
+    "Solution",
+    "Terrain",
+    "explanation",
+    "pose",
+    "problem_for",
+    "terrain_of",
+]
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
@@ -22,3 +35,9 @@ def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
 
 def terrain_of(model: Model, data: Data) -> Terrain:
     return problem_for(model, data).terrain(model, data)
+
+
+def explanation(model: Model, data: Data, reason: int) -> str:
+    """The plainest message for this reason, on one concrete sample."""
+    data = jax.tree.map(np.asarray, data)
+    return problem_for(model, data).explanation(model, data, reason) or explain(reason)

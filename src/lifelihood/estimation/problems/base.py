@@ -2,21 +2,17 @@
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Data
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.multistart import best_of
 from lifelihood.estimation.solvers import Newton, Peak, maximise
 from lifelihood.estimation.status import Reason, first_reason
-from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Model
 from lifelihood.models.interface import log_probabilities, may_never_fail, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.numerics.linalg import totals
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -57,8 +53,6 @@ class Ranked(NamedTuple):
 # Below this log-probability of failure, the cumulative hazard equals the probability.
 _RARE = -36.0
 _BEYOND_ANY_LIFE = 1e100
-# Times that lie this near their mean, relative to its size, are all the same.
-_ROUNDING = 1e-14
 
 # A climb that found no maximum rules out one that is this much lower.
 _OUTCLIMBED = 1e-6
@@ -68,7 +62,8 @@ _TRUNCATED = (
     "that survived, or fix the parameter that sets the scale"
 )
 
-_PROBLEMS: dict[type, list[type["Problem"]]] = {}
+# For each family, its problems, each with the kind of data that it serves.
+_PROBLEMS: dict[type, list[tuple[type[Data], type["Problem"]]]] = {}
 
 
 class Problem(abc.ABC):
@@ -78,7 +73,7 @@ class Problem(abc.ABC):
     differentiation, which is sound since no result depends on the choice.
 
     `class Own(Problem, family=Some)` makes it the search for that family and its subclasses,
-    wherever it `suits`.
+    wherever it `suits`. `data=` limits it to one kind of data.
     """
 
     # The most evaluations that a search may take.
@@ -93,11 +88,13 @@ class Problem(abc.ABC):
     holds_users_code = False
     # Whether the support moves with the parameters. A sampler then walks in these coordinates.
     moving_support = False
+    # Whether it knows so little of the model that a refit should start from the truth too.
+    is_blind = False
 
-    def __init_subclass__(cls, family: type[Model] | None = None) -> None:
+    def __init_subclass__(cls, family: type[Model] | None = None, data: type[Data] = Data) -> None:
         super().__init_subclass__()
         if family is not None:
-            _PROBLEMS.setdefault(family, []).append(cls)
+            _PROBLEMS.setdefault(family, []).append((data, cls))
 
     @classmethod
     def suits(cls, model: Any, data: Any) -> bool:
@@ -203,6 +200,15 @@ class Problem(abc.ABC):
         reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
         return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
 
+    def solve_from(self, start: Array, valid: Array) -> Solution:
+        """The maximum that Newton's method reaches from a point that the user chose."""
+        peak = maximise(self.expand, start, valid, self.patience, wary=True)
+        reason = first_reason(
+            (~(peak.converged & self.admits(peak.point)), self.verdict(peak)),
+            (jnp.any(self.on_boundary(peak.point)), Reason.BOUNDARY),
+        )
+        return Solution(peak.point, peak.at, reason)
+
     def starts(self) -> Array:
         """A row for each start of `solve_from_each`."""
         return self.start()[None]
@@ -263,9 +269,9 @@ class Problem(abc.ABC):
 def problem_for(model: Model, data: Data) -> type[Problem]:
     """The search that suits, from the model's own family if it has one, or else from a wider."""
     for family in type(model).__mro__:
-        for kind in _PROBLEMS.get(family, ()):
-            if kind.suits(model, data):
-                return kind
+        for kind, problem in _PROBLEMS.get(family, ()):
+            if isinstance(data, kind) and problem.suits(model, data):
+                return problem
     raise TypeError(f"there is no search for {model!r} on {type(data).__name__} data")
 
 
@@ -276,49 +282,3 @@ def one_sided(overlap: tuple[Array, Array]) -> list[tuple[Array, int]]:
         (lowest_upper == jnp.inf, Reason.NO_FAILURES),
         (highest_lower == -jnp.inf, Reason.NO_SURVIVORS),
     ]
-
-
-def weighted_mean(values: Array, weights: Array) -> Array:
-    weighted, weight = totals(values * weights, weights)
-    return weighted / weight
-
-
-class Tally(NamedTuple):
-    """For each kind of row, the number of `units` and the sum of their `times`."""
-
-    units: dict[str, Array]
-    times: dict[str, Array]
-
-    @classmethod
-    def of(cls, rows: Rows) -> Self:
-        weights = list(rows.weights.values())
-        sums = totals(*weights, *(weight * rows.middle for weight in weights))
-        absent = dict.fromkeys((EXACT, RIGHT, LEFT, INTERVAL), 0.0)
-        halves = (sums[: len(weights)], sums[len(weights) :])
-        return cls(*(absent | dict(zip(rows.weights, half, strict=True)) for half in halves))
-
-    def centre(self) -> Array:
-        """The middle of the failures, or of all the rows if no failure has two bounds."""
-        bounded = self.units[EXACT] + self.units[INTERVAL] > 0
-        units, times = (
-            jnp.where(bounded, sums[EXACT] + sums[INTERVAL], sum(sums.values())) for sums in self
-        )
-        return jax.lax.stop_gradient(times / units)
-
-
-def distances(rows: Rows, centre: Array) -> Array:
-    """How far from `centre` each life is known to lie: 0 if a censored one may lie there."""
-    offset = rows.middle - centre
-    found = jnp.abs(offset)
-    if RIGHT in rows.weights:
-        found = jnp.where((rows.weights[RIGHT] > 0) & (offset < 0), 0.0, found)
-    if LEFT in rows.weights:
-        found = jnp.where((rows.weights[LEFT] > 0) & (offset > 0), 0.0, found)
-    return jax.lax.stop_gradient(jnp.where(rows.counts > 0, found, 0.0))
-
-
-def spread_of(rows: Rows, centre: Array) -> Array:
-    """A typical distance from `centre`, or 1 if there is none."""
-    found = distances(rows, centre)
-    spread = weighted_mean(found, jnp.where(found > 0, rows.counts, 0.0))
-    return jax.lax.stop_gradient(jnp.where(spread > _ROUNDING * jnp.abs(centre), spread, 1.0))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows

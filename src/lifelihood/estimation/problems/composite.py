@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import lifetimes_of_kinds, with_cause
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.descriptions import with_cause
+from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.data.variables import Variable
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
 from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, is_folded

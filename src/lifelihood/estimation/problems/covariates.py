@@ -9,24 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data.terms import terms_of
-from lifelihood.estimation.problems.base import Point, Problem, Ranked
+from lifelihood.estimation.problems.base import Point, Problem, Ranked, problem_for
+from lifelihood.estimation.problems.diagnosis import diagnosis
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Regression
-from lifelihood.models.base import from_line
+from lifelihood.models.base import Terms, from_line
+from lifelihood.models.conditions import family_of, law_with, pooled_family
 from lifelihood.models.interface import declared_parameters, filled, is_kinked
 from lifelihood.models.location_scale import LocationScale
-from lifelihood.models.regression import (
-    Terms,
-    coefficients_of,
-    family_of,
-    law_with,
-    relations_of,
-)
+from lifelihood.models.regression import coefficients_of, relations_of
 from lifelihood.numerics.basis import Basis, basis_of
 from lifelihood.numerics.linalg import product, total
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
+
+# The reasons for which a regression's columns may show a plainer cause.
+_UNEXPLAINED = (Reason.RUNAWAY, Reason.UNIDENTIFIED, Reason.NOT_CONVERGED, Reason.OUT_OF_RANGE)
 
 
 def _applied(matrix: Array, vector: Array) -> Array:
@@ -79,6 +78,12 @@ class OnCovariates(Problem):
     blocks: dict[str, Block]
     # The terms of the law that `law_at` gives; by default, each row's own.
     condition: Terms | None = None
+
+    @classmethod
+    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+        family = pooled_family(model)
+        own = diagnosis(model, data) if reason in _UNEXPLAINED else None
+        return own or problem_for(family, data).explanation(family, data, reason)
 
     def at(self, condition: Terms) -> Self:
         there = copy.copy(self)

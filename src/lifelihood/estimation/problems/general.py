@@ -5,20 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Replacements
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
-from lifelihood.estimation.problems.base import (
-    Point,
-    Problem,
-    Tally,
-    Terrain,
-    one_sided,
-    spread_of,
-    weighted_mean,
-)
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
+from lifelihood.estimation.problems.base import Point, Problem, Terrain, one_sided
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
+from lifelihood.likelihood.spread import time_scale
 from lifelihood.models import Exponential, Family, Model, Parameter
 from lifelihood.models.base import Proportion, from_line, to_line
 from lifelihood.models.interface import declared_parameters, is_log_time
@@ -46,18 +39,6 @@ def to_coordinate(declared: Parameter, value: Array) -> Array:
 
 def is_folded(declared: Parameter) -> bool:
     return isinstance(declared, Proportion) and declared.reaches_one
-
-
-def time_scale(rows: Rows, positive: bool) -> tuple[Array, Array]:
-    """A sample's origin and unit: 0 and the geometric mean, or on the line, centre and spread."""
-    if not positive:
-        centre = Tally.of(rows).centre()
-        centre = jnp.where(jnp.isnan(centre), weighted_mean(rows.middle, rows.counts), centre)
-        return jax.lax.stop_gradient(centre), spread_of(rows, centre)
-    later = rows.middle > 0
-    logs = jnp.log(jnp.where(later, rows.middle, 1.0))
-    unit = jnp.exp(weighted_mean(logs, jnp.where(later, rows.counts, 0.0)))
-    return jnp.zeros(()), jax.lax.stop_gradient(jnp.where(jnp.isnan(unit), 1.0, unit))
 
 
 class GeneralProblem(Problem, family=Family):
@@ -149,11 +130,7 @@ class _MeanLife(Problem):
         return jnp.array(Reason.NOT_CONVERGED)
 
 
-class ExponentialProblem(_MeanLife, family=Exponential):
-    @classmethod
-    def suits(cls, model: Model, data: Data) -> bool:
-        return isinstance(data, Lifetimes)
-
+class ExponentialProblem(_MeanLife, family=Exponential, data=Lifetimes):
     def prepare(self) -> None:
         self.rows = rows = Rows.of(self.data, True, self.reverse_safe)
         self.entry = 0.0 if rows.entry is None else rows.entry * jnp.sign(rows.entered)
@@ -179,12 +156,8 @@ class ExponentialProblem(_MeanLife, family=Exponential):
         )
 
 
-class ReplacementProblem(_MeanLife, family=Exponential):
+class ReplacementProblem(_MeanLife, family=Exponential, data=Replacements):
     data: Replacements
-
-    @classmethod
-    def suits(cls, model: Model, data: Data) -> bool:
-        return isinstance(data, Replacements)
 
     def prepare(self) -> None:
         data = self.data

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Problem, Solution
 from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason

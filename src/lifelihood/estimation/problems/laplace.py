@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.solvers import Peak, maximise, profile_slopes

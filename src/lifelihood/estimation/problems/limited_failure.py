@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data.lifetimes import EXACT, RIGHT
+from lifelihood.data.censoring import EXACT, RIGHT
 from lifelihood.estimation.problems.base import problem_for
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.estimation.status import Reason, first_reason

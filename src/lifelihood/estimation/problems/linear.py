@@ -7,8 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data.interface import is_truncated
-from lifelihood.data.lifetimes import EXACT, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, LEFT, RIGHT, is_truncated
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.covariates import (
     OnCovariates,
@@ -20,9 +19,9 @@ from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
+from lifelihood.models.conditions import pooled_family
 from lifelihood.models.interface import declared_parameters
 from lifelihood.models.location_scale import Affine, on_axis, parameters_at, standard_form
-from lifelihood.models.regression import pooled_family
 from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import factorise, total

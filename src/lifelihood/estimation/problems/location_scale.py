@@ -5,22 +5,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data.interface import is_truncated
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
-from lifelihood.estimation.problems.base import (
-    Point,
-    Problem,
-    Ranked,
-    Tally,
-    Terrain,
-    distances,
-    one_sided,
-    spread_of,
-)
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated
+from lifelihood.estimation.problems.base import Point, Problem, Ranked, Terrain, one_sided
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum, rough_normal_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
+from lifelihood.likelihood.spread import Tally, distances, spread_of
 from lifelihood.models.location_scale import (
     Affine,
     LocationScale,

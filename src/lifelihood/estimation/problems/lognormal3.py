@@ -7,16 +7,8 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import kinds_of
-from lifelihood.data.lifetimes import EXACT
-from lifelihood.estimation.problems.base import (
-    Point,
-    Ranked,
-    Terrain,
-    one_sided,
-    spread_of,
-    weighted_mean,
-)
+from lifelihood.data.censoring import EXACT, kinds_of
+from lifelihood.estimation.problems.base import Point, Ranked, Terrain, one_sided
 from lifelihood.estimation.problems.threshold import (
     EVEN_NODES,
     OUTER_STEPS,
@@ -25,6 +17,7 @@ from lifelihood.estimation.problems.threshold import (
 )
 from lifelihood.estimation.scan import Probe
 from lifelihood.estimation.status import Reason, first_reason
+from lifelihood.likelihood.spread import spread_of, weighted_mean
 from lifelihood.models.lognormal3 import LARGEST_SHAPE, Lognormal3, parameters_of, warped_of
 from lifelihood.models.standard import StandardNormal
 from lifelihood.models.warped import Warped

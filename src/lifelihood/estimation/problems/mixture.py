@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data.lifetimes import LEFT, RIGHT
+from lifelihood.data.censoring import LEFT, RIGHT
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.likelihood.rows import row_logliks
 from lifelihood.models import Family, Mixture

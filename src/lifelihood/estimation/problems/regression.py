@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data.interface import cause_of, plain, with_cause
-from lifelihood.data.lifetimes import EXACT
+from lifelihood.data.censoring import EXACT
+from lifelihood.data.descriptions import cause_of, plain, with_cause
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
 from lifelihood.estimation.problems.composite import at_folds
 from lifelihood.estimation.problems.covariates import (
@@ -22,7 +22,6 @@ from lifelihood.estimation.problems.general import (
     AT_THE_FOLD,
     from_coordinate,
     is_folded,
-    time_scale,
     to_coordinate,
 )
 from lifelihood.estimation.problems.kinks import roundings, sharpened
@@ -31,13 +30,12 @@ from lifelihood.estimation.soundness import soundness_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.kinks import rounded_corners
 from lifelihood.likelihood.rows import Rows, row_logliks
+from lifelihood.likelihood.spread import time_scale
 from lifelihood.models import Family, Regression
 from lifelihood.models.base import from_line, to_line
 from lifelihood.models.composite import parts_in
+from lifelihood.models.conditions import pooled_family
 from lifelihood.models.interface import declared_parameters, is_kinked
-from lifelihood.models.regression import (
-    pooled_family,
-)
 from lifelihood.numerics.calculus import Quadratic, partials
 from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at

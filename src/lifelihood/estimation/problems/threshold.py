@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import is_truncated, kinds_of
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated, kinds_of
 from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, one_sided
 from lifelihood.estimation.scan import Probe, Summit, highest_maximum
 from lifelihood.estimation.solvers import maximise, profile_slopes

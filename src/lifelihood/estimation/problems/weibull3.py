@@ -5,22 +5,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data.lifetimes import EXACT, RIGHT
-from lifelihood.estimation.problems.base import (
-    Point,
-    Problem,
-    Solution,
-    Terrain,
-    one_sided,
-    weighted_mean,
-)
-from lifelihood.estimation.problems.general import time_scale
+from lifelihood.data.censoring import EXACT, RIGHT
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, one_sided
 from lifelihood.estimation.problems.threshold import EVEN_NODES, OUTER_STEPS, ThresholdProblem
 from lifelihood.estimation.scan import Summit
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, rows_loglik
+from lifelihood.likelihood.spread import time_scale, weighted_mean
 from lifelihood.models import Weibull3
 from lifelihood.models.standard import SmallestExtreme
 from lifelihood.numerics.linalg import maxima, total

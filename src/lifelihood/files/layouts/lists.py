@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.interface import narrowed
+from lifelihood.data.descriptions import narrowed
 from lifelihood.files.layouts.table import Built, Table
 
 

@@ -8,7 +8,7 @@ column gives its row.
 import numpy as np
 
 from lifelihood.data import DataError, Lifetimes
-from lifelihood.data.interface import narrowed
+from lifelihood.data.descriptions import narrowed
 from lifelihood.files.layouts.table import Built, Table
 from lifelihood.files.names import SUMMARY, hints
 from lifelihood.files.numbers import is_numeric

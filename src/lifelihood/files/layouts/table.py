@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import narrowed
+from lifelihood.data.descriptions import narrowed
 from lifelihood.files import statuses
 from lifelihood.files.dates import holds_dates, seconds_in
 from lifelihood.files.names import SUMMARY, is_scaled, unit_in

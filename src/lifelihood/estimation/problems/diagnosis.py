@@ -1,26 +1,21 @@
-"""Why a fit has no maximum: for a regression, in terms of the user's own columns."""
+"""Why a regression has no maximum, in terms of the user's own columns."""
 
 import itertools
 
-import jax
 import numpy as np
 
-from lifelihood.data import Data, Lifetimes
-from lifelihood.data.interface import covariates_of
+from lifelihood.data import Lifetimes
+from lifelihood.data.descriptions import covariates_of
 from lifelihood.data.terms import terms_of
-from lifelihood.estimation.conditions import described
-from lifelihood.estimation.problems import problem_for
-from lifelihood.estimation.status import Reason, explain
 from lifelihood.models import Model
+from lifelihood.models.conditions import described_condition
 from lifelihood.models.formulas import factor_columns
-from lifelihood.models.regression import pooled_family, relations_of
+from lifelihood.models.regression import relations_of
 from lifelihood.models.relations import Relation
 
 # A column is a combination of others if they leave less than this share of it.
 _DEPENDENT = 1e-6
 _CONSTANT = 1e-13
-# The reasons for which a regression's columns may show a plainer cause.
-_UNEXPLAINED = (Reason.RUNAWAY, Reason.UNIDENTIFIED, Reason.NOT_CONVERGED, Reason.OUT_OF_RANGE)
 
 
 def _dependence(model: Model, relation: Relation, data: Lifetimes) -> str | None:
@@ -65,7 +60,9 @@ def _one_sided_level(relation: Relation, data: Lifetimes) -> str | None:
         _, first, cell = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         for what, rows in outcomes.items():
             for place in np.setdiff1d(cell[used], cell[rows]):
-                level = described(tuple((n, columns[n].decoded()[first[place]]) for n in names))
+                level = described_condition(
+                    tuple((n, columns[n].decoded()[first[place]]) for n in names)
+                )
                 return (
                     f"{what} at {level}, so a coefficient of {relation.parameter} runs off without "
                     "limit. Merge that level with another, or use a continuous relation"
@@ -89,17 +86,7 @@ def dependence(model: Model, data: Lifetimes) -> str | None:
     return next(filter(None, causes), None)
 
 
-def _diagnosis(model: Model, data: Lifetimes) -> str | None:
+def diagnosis(model: Model, data: Lifetimes) -> str | None:
     """A cause that names a term or a level, if one can be seen in this concrete sample."""
     causes = (_one_sided_level(relation, data) for relation in relations_of(model))
     return dependence(model, data) or next(filter(None, causes), None)
-
-
-def explanation(model: Model, data: Data, reason: int) -> str:
-    """The plainest message for this reason, on one concrete sample."""
-    data, family = jax.tree.map(np.asarray, data), pooled_family(model)
-    if reason in _UNEXPLAINED and relations_of(model):
-        assert isinstance(data, Lifetimes)
-        if cause := _diagnosis(model, data):
-            return cause
-    return problem_for(family, data).explanation(family, data, reason) or explain(reason)

@@ -1,6 +1,5 @@
 """Targets at conditions: what `at=` means."""
 
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 from lifelihood.data import DataError
 from lifelihood.data.terms import Condition
 from lifelihood.models import Regression
-from lifelihood.models.base import brief
+from lifelihood.models.conditions import described_condition
 from lifelihood.runtime.precision import Array
 
 
@@ -21,19 +20,15 @@ class Label(str):
 
     @classmethod
     def of(cls, target: str, condition: Condition, in_full: bool) -> Self:
-        label = cls(f"{target} at {described(condition)}" if in_full else target)
+        label = cls(f"{target} at {described_condition(condition)}" if in_full else target)
         label.target, label.condition = target, condition
         return label
-
-
-def described(condition: Condition) -> str:
-    return ", ".join(f"{name}={x if isinstance(x, str) else brief(x)}" for name, x in condition)
 
 
 def shared_condition(labels: Sequence[str]) -> str:
     """For a title: " at temp=40", if the labels leave out a condition that they all have."""
     if isinstance(first := labels[0], Label) and first == first.target:
-        return f" at {described(first.condition)}"
+        return f" at {described_condition(first.condition)}"
     return ""
 
 
@@ -75,19 +70,6 @@ def conditions_of(at: Any, rows_for: tuple[str, ...] = ()) -> tuple[list[Conditi
         for (name, own), shape in zip(cells.items(), shapes, strict=True)
     ]
     return [tuple(column[i] for column in columns) for i in range(count)], bool(lengths)
-
-
-@dataclasses.dataclass(frozen=True)
-class AtCondition:
-    """A target of the distribution that a regression gives at one condition."""
-
-    target: Callable[[Any], Array]
-    condition: Condition
-
-    def __call__(self, model: Any) -> Array:
-        return self.target(
-            model.at(dict(self.condition)) if isinstance(model, Regression) else model
-        )
 
 
 def acceleration_factor(

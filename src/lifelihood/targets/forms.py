@@ -10,10 +10,10 @@ import numpy as np
 
 from lifelihood.estimation.problems import Problem, Ranked
 from lifelihood.estimation.problems.base import Point
-from lifelihood.estimation.ranges import Range
 from lifelihood.models import Distribution, Model
-from lifelihood.models.base import Proportion
+from lifelihood.models.base import Terms
 from lifelihood.models.composite import parts_in
+from lifelihood.models.conditions import family_of, law_with
 from lifelihood.models.interface import (
     declared_parameters,
     derived_names,
@@ -22,11 +22,11 @@ from lifelihood.models.interface import (
     log_probabilities,
     time_at,
 )
-from lifelihood.models.regression import Terms, family_of, law_with
 from lifelihood.numerics.linalg import FEW
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable, differentiable_where, select
+from lifelihood.targets.ranges import Range
 
 _Subject = TypeVar("_Subject")
 _Result = TypeVar("_Result")
@@ -168,7 +168,7 @@ class Menu(Immutable):
 
         def attribute(at: Point, place: Array) -> Ranked:
             found = problem.ranked_attribute(at, names, place.astype(int))
-            if not any(shares := [isinstance(declared.get(k), Proportion) for k in names]):
+            if not any(shares := [k in declared and declared[k].fraction for k in names]):
                 return found
             # A fraction levels off as it nears 1, so a search is told when it is there.
             whole = jnp.array(shares)[place.astype(int)] & (found.value > _WHOLE)
@@ -241,7 +241,7 @@ class Evaluator(Immutable):
         is_attribute = forms == Form.ATTRIBUTE
         places = np.where(is_attribute, arguments, 0).astype(int)
         own = [declared[attribute_names(asked)[place]] for place in places]
-        is_share = is_attribute & [isinstance(parameter, Proportion) for parameter in own]
+        is_share = is_attribute & [parameter.fraction for parameter in own]
         is_chance = np.isin(forms, (Form.SURVIVAL, Form.FAILURE)) | is_share
         floored = np.where(
             is_attribute,

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.models import Model
-from lifelihood.models.base import Proportion, from_line, to_line
+from lifelihood.models.base import from_line, to_line
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.runtime.precision import Array
 
@@ -63,7 +63,7 @@ def range_of(evaluate: Callable[[Any], Array], asked: Model, estimates: Array, s
         positive, base * np.exp(radii * directions), base + se * directions * lengths
     )
     for place, name in enumerate(asked.free):
-        if isinstance(declared := declared_parameters(asked)[name], Proportion):
+        if (declared := declared_parameters(asked)[name]).fraction:
             logit = to_line(declared, jnp.minimum(estimates[place], _NEARLY_ALL))
             moved = from_line(declared, logit + radii[..., 0] * directions[:, place])
             probes = probes.at[..., place].set(moved)

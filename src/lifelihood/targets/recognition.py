@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from lifelihood.estimation.forms import Entry, Form, attribute_names, named_forms
 from lifelihood.models import Distribution, Model
 from lifelihood.runtime.precision import Array, as_float64, is_traced
+from lifelihood.targets.forms import Entry, Form, attribute_names, named_forms
 
 _METHODS = {"quantile": Form.QUANTILE, "sf": Form.SURVIVAL, "cdf": Form.FAILURE, "mean": Form.MEAN}
 
@@ -31,13 +31,13 @@ class _Call:
 class _StandIn:
     """Takes the model's place in a function, to see whether that is one plain call of a method."""
 
-    def __init__(self, model: Model) -> None:
-        object.__setattr__(self, "model", model)
+    def __init__(self, model: Model, names: tuple[str, ...]) -> None:
+        object.__setattr__(self, "subject", (model, names))
 
     def __getattribute__(self, name: str) -> Any:
-        model = object.__getattribute__(self, "model")
+        model, names = object.__getattribute__(self, "subject")
         if name in attribute_names(model):
-            return _Call(Entry(Form.ATTRIBUTE, np.float64(attribute_names(model).index(name))))
+            return _Call(Entry(Form.ATTRIBUTE, np.float64(names.index(name))))
         form = _METHODS.get(name)
         inherited = getattr(type(model), name, None) is getattr(Distribution, name, None)
         if form not in named_forms(model) or not inherited:
@@ -55,10 +55,15 @@ class _StandIn:
         return call
 
 
-def recognised(function: Callable[[Any], Any], model: Model) -> Entry | None:
-    """A function such as `lambda m: m.sf(200)`, as data for the program that such targets share."""
+def recognised(
+    function: Callable[[Any], Any], model: Model, names: tuple[str, ...]
+) -> Entry | None:
+    """A function such as `lambda m: m.sf(200)`, as data for the program that such targets share.
+
+    A parameter is coded by its place among `names`.
+    """
     try:
-        found = function(_StandIn(model))
+        found = function(_StandIn(model, names))
     except (_Opaque, Exception):
         # It will be traced on the real model, where any fault of its own shows again.
         return None

@@ -1,0 +1,1 @@
+"""Simulating a test again and refitting, for every method that does so."""

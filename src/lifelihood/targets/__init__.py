@@ -1,0 +1,1 @@
+"""Targets: the quantities that an interval, a posterior or a study is about."""
