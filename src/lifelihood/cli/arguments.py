@@ -11,6 +11,9 @@ from lifelihood.files.options import Options
 from lifelihood.papers import PAPERS
 
 _FLAGS = {field.name: "--" + field.name.replace("_", "-") for field in dataclasses.fields(Options)}
+# Every replicate's estimates are kept, and this many already put the Monte Carlo error of a 95%
+# bound's level at 0.0002.
+MOST_REPLICATES = 1_000_000
 
 
 def with_interval_flag(result: str) -> str:
@@ -51,7 +54,20 @@ def _percent(text: str) -> str:
     return f"B{number}"
 
 
-def _add_file(command: argparse.ArgumentParser, grouped: bool) -> None:
+def _replicates(text: str) -> int:
+    try:
+        number = int(text)
+    except ValueError:
+        number = 0
+    if not 1 <= number <= MOST_REPLICATES:
+        raise argparse.ArgumentTypeError(
+            f"give a whole number from 1 to the limit of {MOST_REPLICATES:,}, not {text!r}"
+        )
+    return number
+
+
+def _add_file(command: argparse.ArgumentParser, without: str | None = None) -> None:
+    """`without` is an option of the reader that this command lacks, or describes for itself."""
     command.add_argument("file", help="a CSV, TSV or xlsx file, or - for standard input")
     command.add_argument("--json", action="store_true", help="print JSON")
     command.add_argument(
@@ -70,7 +86,8 @@ def _add_file(command: argparse.ArgumentParser, grouped: bool) -> None:
         kind = field.metadata["kind"]
         how: dict[str, Any] = {"action": "append"} if kind in ("COLUMNS", "CODES") else {}
         how |= {"type": int} if kind == "ROW" else {}
-        if grouped or field.name != "by":
+        how |= {"type": float} if kind == "AGE" else {}
+        if field.name != without:
             text = field.metadata["help"] + "; may be repeated" * ("action" in how)
             flags = [_FLAGS[field.name], *["--covariate"] * (field.name == "covariates")]
             group.add_argument(*flags, metavar=kind.removesuffix("S"), help=text, **how)
@@ -140,11 +157,17 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     )
     add("--level", type=float, default=0.95, help="the confidence level; by default 0.95")
     add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
-    add("--replicates", type=int, default=2000, metavar="N", help="for bootstrap; by default 2000")
+    add(
+        "--replicates",
+        type=_replicates,
+        default=2000,
+        metavar="N",
+        help="for bootstrap; by default 2000",
+    )
     add("--seed", type=int, default=0, metavar="N", help="for bootstrap; by default 0")
     add("--plot", metavar="FILE", help="write a probability plot: png, pdf or svg")
     add("--out", metavar="FILE", help="with --by, write the table as CSV")
-    _add_file(fit, grouped=True)
+    _add_file(fit)
 
 
 def _units_at(text: str) -> tuple[float, float]:
@@ -173,7 +196,8 @@ def _add_coming(command: argparse.ArgumentParser, required: bool) -> None:
     add, text = group.add_argument, "how far to look ahead; may be repeated"
     add("--horizon", type=float, action="append", required=required, metavar="TIME", help=text)
     add("--every", type=float, metavar="TIME", help="count in periods of this length too")
-    add("--warranty", type=float, metavar="AGE", help="count no failure after this age")
+    text = "count no failure after this age, at which a warranty table's units are censored"
+    add("--warranty", type=float, metavar="AGE", help=text)
     _repeatable(group, "--ship", _units_at, "TIME=UNITS", "new units, at a time from now")
 
 
@@ -184,9 +208,9 @@ def _add_forecast(forecast: argparse.ArgumentParser) -> None:
     _repeatable(forecast, "--fleet", _units_at, "AGE=UNITS", "units in place of the file's")
     _repeatable(forecast, "--at", str, "COLUMN=VALUE", "the condition of --ship and --fleet")
     add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
-    add("--replicates", type=int, default=2000, metavar="N", help="by default 2000")
+    add("--replicates", type=_replicates, default=2000, metavar="N", help="by default 2000")
     add("--plot", metavar="FILE", help="write a plot of the forecast: png, pdf or svg")
-    _add_file(forecast, grouped=True)
+    _add_file(forecast, without="warranty")
 
 
 def _add_plan(plan: argparse.ArgumentParser) -> None:
@@ -209,7 +233,7 @@ def _add_report(report: argparse.ArgumentParser) -> None:
     _repeatable(report, "--b-life", _percent, "PERCENT", "by default 1, 10 and 50")
     _repeatable(report, "--at", str, "COLUMN=VALUE", "with --formula, the condition of the lives")
     _add_coming(report, required=False)
-    _add_file(report, grouped=True)
+    _add_file(report, without="warranty")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -231,14 +255,16 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="may be repeated; by default, all",
     )
-    _add_file(compare, grouped=False)
+    _add_file(compare, without="by")
     _add_forecast(command("forecast", "FILE --horizon TIME [options]", "count failures to come"))
     _add_plan(command("plan", "--reliability R --time TIME [options]", "plan a demonstration test"))
     _add_report(command("report", "FILE --out FILE [options]", "write an analysis as a page"))
     reproduce = command("reproduce", "[PAPER] [options]", "recompute the five papers' tables")
     names = ", ".join(PAPERS).replace("_", "-")
     reproduce.add_argument("paper", nargs="?", help=f"{names}; by default, all")
-    reproduce.add_argument("--replicates", type=int, metavar="N", help="by default 10,000 or more")
+    reproduce.add_argument(
+        "--replicates", type=_replicates, metavar="N", help="by default 10,000 or more"
+    )
     reproduce.add_argument("--seed", type=int, default=0, metavar="N")
     reproduce.add_argument("--out", metavar="DIR", help="write a CSV file for each paper here")
     return top

@@ -9,10 +9,25 @@ from collections.abc import Iterator
 from lifelihood.cli import output
 from lifelihood.cli.arguments import as_flags
 from lifelihood.cli.formulas import columns_in
-from lifelihood.data import DataError
+from lifelihood.data import DataError, Lifetimes
 from lifelihood.data.interface import summary_of
 from lifelihood.files.options import Options
-from lifelihood.files.reading import Reading, load
+from lifelihood.files.reading import Reading, load, within_warranty
+from lifelihood.files.warranty import falls_silent
+
+
+def _load(args: Namespace, options: Options) -> Reading:
+    """A forecast's warranty is about the units to come, and the file may be of a longer test.
+
+    So it censors only a warranty table, or lives among which failures plainly stop at that age.
+    """
+    source, warranty = sys.stdin.buffer if args.file == "-" else args.file, options.warranty
+    if warranty is None or "horizon" not in args or (options.layout and warranty > 0):
+        return load(source, options)
+    reading = load(source, dataclasses.replace(options, warranty=None))
+    if isinstance(reading.data, Lifetimes) and falls_silent(reading.data, warranty):
+        return within_warranty(reading, warranty)
+    return reading
 
 
 def read(args: Namespace) -> tuple[Reading, str]:
@@ -21,7 +36,7 @@ def read(args: Namespace) -> tuple[Reading, str]:
     named = [column for _, formula in args.formula for column in columns_in(formula)]
     if named:
         given["covariates"] = [*dict.fromkeys([*named, *(args.covariates or ())])]
-    reading = load(sys.stdin.buffer if args.file == "-" else args.file, Options(**given))
+    reading = _load(args, Options(**given))
     reading = reading._replace(
         notes=[*map(as_flags, reading.notes)], doubts=[*map(as_flags, reading.doubts)]
     )

@@ -38,6 +38,7 @@ class Options:
     cause: Any = _option("failure modes, in which Censored or Suspended may mark the survivors")
     covariates: Any = _option("a column to keep beside each life, such as a stress", "COLUMNS")
     layout: str | None = _option("nevada, for a table of shipments and returns", "LAYOUT")
+    warranty: float | None = _option("the age after which failures are not reported", "AGE")
     by: Any = _option("labels that split the rows into groups")
     ignore: Any = _option("a column that plays no part", "COLUMNS")
     failed_code: Any = _option("a status that means failed, such as 2", "CODES")

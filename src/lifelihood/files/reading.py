@@ -1,6 +1,7 @@
 """`read`: life data from a file or a DataFrame."""
 
 import dataclasses
+import numbers
 import os
 import warnings
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lifelihood.data import Data, DataError, Replacements
+from lifelihood.data import Data, DataError, Lifetimes, Replacements
 from lifelihood.data.base import plural
 from lifelihood.files.delimited import read_text
 from lifelihood.files.describing import with_description
@@ -21,6 +22,7 @@ from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
 from lifelihood.files.typed import read_frame
+from lifelihood.files.warranty import about_censoring, censored_at
 from lifelihood.files.workbook import read_workbook
 from lifelihood.runtime.checks import one_of, whole_number
 
@@ -30,13 +32,18 @@ _NEVADA = "this looks like a warranty table of shipments and returns. If so, giv
 
 
 class Reading(NamedTuple):
-    """The whole table's `data`, with each row's place in the source, and how it was read."""
+    """The whole table's `data`, with each row's place in the source, and how it was read.
+
+    If the lives come from dates, `unseen_for` is the time from each row's end to the table's last
+    date. A censored unit for which it is positive left service, or was last seen, before then.
+    """
 
     data: Any
     groups: dict[str, Any] | None
     rows: Any
     notes: list[str]
     doubts: list[str]
+    unseen_for: np.ndarray | None = None
 
 
 def _content(source: Any) -> bytes:
@@ -110,7 +117,22 @@ def _reading(sheet: Sheet, options: Options) -> Reading:
     if isinstance(rows, np.ndarray) and (gaps := rows[-1] - rows[0] + 1 - len(rows)):
         notes.append(f"skipped {plural(gaps, 'empty row')}")
     found = [*sheet.doubts, *table.doubts, *doubts(roles, data, table.numbers.mark)]
-    return Reading(data, groups, rows if built.places is None else rows[built.places], notes, found)
+    rows = rows if built.places is None else rows[built.places]
+    return Reading(data, groups, rows, notes, found, table.unseen_for)
+
+
+def within_warranty(reading: Reading, warranty: float) -> Reading:
+    """The same reading, with every unit that outlived the warranty censored at its end."""
+    if not isinstance(reading.data, Lifetimes):
+        raise DataError("warranty=AGE goes with single lifetimes only")
+    notes, found = about_censoring(reading.data, warranty)
+    groups = reading.groups and {k: censored_at(v, warranty) for k, v in reading.groups.items()}
+    return reading._replace(
+        data=censored_at(reading.data, warranty),
+        groups=groups,
+        notes=reading.notes + notes,
+        doubts=reading.doubts + found,
+    )
 
 
 def load(source: Any, options: Options) -> Reading:
@@ -118,6 +140,10 @@ def load(source: Any, options: Options) -> Reading:
         one_of(options.decimal, "decimal", (".", ","))
     if options.header is not None:
         whole_number(options.header, "header")
+    warranty = options.warranty
+    is_number = isinstance(warranty, numbers.Real) and not isinstance(warranty, bool)
+    if warranty is not None and not (is_number and warranty > 0):
+        raise ValueError(f"warranty must be a positive age, in the table's unit, not {warranty!r}")
     if options.layout is not None:
         layout = one_of(str(options.layout).casefold(), "layout", ("nevada",))
         options = dataclasses.replace(options, layout=layout)
@@ -133,7 +159,7 @@ def load(source: Any, options: Options) -> Reading:
         raise
     if not options.layout and not options.columns and nevada.looks_like_one(sheet):
         reading.doubts.insert(0, _NEVADA)
-    return reading
+    return reading if warranty is None else within_warranty(reading, float(warranty))
 
 
 def read(source: Any, **options: Any) -> Any:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifelihood.data import DataError
+from lifelihood.data import DataError, Lifetimes
+from lifelihood.data.base import plural
 from lifelihood.files.dates import Dates, holds_dates, holds_day_numbers, is_date, seconds_in
 from lifelihood.files.layouts.table import Built, Table
 from lifelihood.files.layouts.times import bounds_at
@@ -62,8 +63,18 @@ def _readings(table: Table) -> _Clock:
         raise DataError(f"start and end are numbers, so as_of={as_of!r} must be too") from None
 
 
+def _note_departures(table: Table, data: Lifetimes, unseen_for: np.ndarray) -> None:
+    table.unseen_for, censored = unseen_for, data.upper == np.inf
+    if gone := data.count[censored & (unseen_for > 0)].sum():
+        table.notes.append(
+            f"{gone:,.12g} of {plural(data.count[censored].sum(), 'censored unit')} left service, "
+            "or went unseen, before the table's last date"
+        )
+
+
 def build(table: Table) -> Built:
-    moments, as_of, unit, remark = _calendar(table) if _are_dates(table) else _readings(table)
+    are_dates = _are_dates(table)
+    moments, as_of, unit, remark = _calendar(table) if are_dates else _readings(table)
     start, end = moments["start"], moments["end"]
     starting, ending = table.columns["start"], table.columns["end"]
     starting.refuse_any(np.isnan(start), "needs a date")
@@ -87,4 +98,9 @@ def build(table: Table) -> Built:
 
     ages = {role: age_at(role) for role in moments.keys() - {"start", "end"}}
     bounds = bounds_at(table, (end - start) / unit, kinds, ages.pop("last_inspected", None))
-    return table.lifetimes(*bounds, **ages)
+    built = table.lifetimes(*bounds, **ages)
+    if are_dates and isinstance(built.data, Lifetimes):
+        _note_departures(
+            table, built.data, ((end.max() if as_of is None else as_of) - end).clip(0) / unit
+        )
+    return built

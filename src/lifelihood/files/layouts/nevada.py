@@ -2,7 +2,7 @@
 
 A return in the first period after shipment failed between the ages of 0 and 1, one in the next
 between 1 and 2, and so on. What was not returned is still running at the age that the last
-column gives its row.
+column gives its row, unless the warranty ended sooner: see `files.warranty`.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from lifelihood.files.names import SUMMARY, hints
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.periods import Period, is_period, period_of, periods_of
 from lifelihood.files.sheet import Column, Sheet, quoted
+from lifelihood.files.warranty import apparent_warranty
 
 _MOST_SHIPMENTS = 5000
 _ANY_YEAR = "months of any year"
@@ -117,6 +118,22 @@ def _is_remark(column: Column) -> bool:
     return any(column.glimpse) and not any(cell[:1].isdecimal() for cell in column.glimpse)
 
 
+def _doubt_long_silence(
+    table: Table, returns: np.ndarray, ages: np.ndarray, shipped: np.ndarray, watched: np.ndarray
+) -> None:
+    given = table.options.warranty
+    oldest = np.minimum(watched, np.ceil(given or np.inf))
+    age = apparent_warranty(returns, np.where(ages <= oldest[:, None], ages, 0), shipped)
+    if age is None or given == np.inf:
+        return
+    seen = "every cell is empty" if np.isnan(returns[ages > age]).all() else "returns all but stop"
+    table.doubts.append(
+        f"{seen} after age {age}, and older units were taken as not having failed. If the "
+        f"warranty ends there, give warranty={age}; if failures are reported at any age, "
+        "warranty=inf silences this"
+    )
+
+
 def build(table: Table) -> Built:
     sizes = table.columns["count"]
     columns = [c for c in table.roles.spare if is_period(c.name) or not _is_remark(c)]
@@ -140,6 +157,7 @@ def build(table: Table) -> Built:
     for column, own, age in zip(columns, returns.T, ages.T, strict=True):
         column.refuse_any((own < 0) | (own > np.floor(own)), "must be a whole number, 0 or more")
         column.refuse_any((own > 0) & (age < 1), "counts returns from before the shipment")
+    _doubt_long_silence(table, returns, ages, shipped, watched)
     if columns[-1].empty.all():
         name = quoted(columns[-1].name)
         table.doubts.append(

@@ -50,6 +50,8 @@ class Table:
         # A layout that works out the times itself says what they are.
         self.time_name: str | None = None
         self.duration_unit = "days"
+        # From each row's end to the table's last date, if it has dates.
+        self.unseen_for: np.ndarray | None = None
         numeric = self._columns_of(_NUMBERS)
         if roles.layout == "nevada":
             numeric = [self.columns["count"], *roles.spare]
