@@ -1,5 +1,6 @@
 import _thread
 import functools
+import signal
 
 import numpy as np
 import pandas as pd
@@ -119,9 +120,12 @@ def test_power_and_the_smallest_sample():
         lh.sample_size(TRUTH, lh.Complete, test=chi_square_test, power=0.9, bounds=(2, 2))
 
 
-def test_an_interrupt_stops_the_study(monkeypatch):
+def test_an_interrupt_stops_the_study(monkeypatch, request):
     from lifelihood.studies import running
 
+    # A shell starts a background job with SIGINT ignored, and Python then sets no handler for it.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     started, run = [], running._run
 
     def interrupting(setting, start, count):

@@ -17,6 +17,7 @@ def _fail(message: str) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 for an answer, 1 if the data have no estimate, and 2 for bad input."""
+    owns_process = argv is None and "jax" not in sys.modules
     args = parser().parse_args(argv)
     args.words = sys.argv[1:] if argv is None else list(argv)
     if hasattr(sys.stdout, "reconfigure"):
@@ -26,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         process.prepare()
         from lifelihood.cli import commands
 
-        status = getattr(commands, args.command)(args)
+        with process.missing_letters_told_once():
+            status = getattr(commands, args.command)(args)
         sys.stdout.flush()
         return status
     except BrokenPipeError:
@@ -39,4 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("there is not enough memory for this")
     except KeyboardInterrupt:
+        if owns_process:
+            process.leave_at_once(130)
         return 130

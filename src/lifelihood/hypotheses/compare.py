@@ -1,7 +1,7 @@
 """Families ranked by information criteria."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from lifelihood.models.interface import in_comparison_order, modes_of
 from lifelihood.models.regression import family_of, pooled_family, relations_of
 from lifelihood.runtime.cores import core_count
 from lifelihood.runtime.progress import progress
+from lifelihood.runtime.workers import workers
 
 # Tracing holds Python's lock, so more threads than this only wait for it.
 _MOST_THREADS = 4
@@ -71,7 +72,7 @@ def _rows(models: list[Model], data: Data) -> list[dict[str, Any]]:
     of_causes = any(modes_of(family_of(model)) for model in models)
     with (
         progress("models", len(models)) as count,
-        ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as pool,
+        workers(min(core_count(), _MOST_THREADS)) as pool,
     ):
         jobs = {i: pool.submit(_row, pairs[i][0], pairs[i][1], of_causes) for i in order}
         for _ in as_completed(jobs.values()):

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from lifelihood.runtime.atomic import replacing, require_writable
 from lifelihood.runtime.checks import probability
 from lifelihood.runtime.precision import is_traced
 from lifelihood.runtime.progress import progress
+from lifelihood.runtime.workers import interruptibly, workers
 
 # Each group has its own plots and tests. One plot has colours for the second number of groups.
 _MOST_GROUPS, _MOST_OVERLAID = 50, 10
@@ -106,18 +107,9 @@ def _template() -> jinja2.Template:
     return jinja2.Environment(autoescape=True, **options).from_string(text)
 
 
-def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[Part], bool]:
-    """Returns what was said of each sample, and whether any has an estimate."""
-    require_writable(path)
-    _require_samples(request.samples)
-    probability(request.level, "level")
-    with (
-        progress("samples", len(request.samples)) as count,
-        warnings.catch_warnings(),
-        ThreadPoolExecutor(2) as pool,
-    ):
-        # The same words are among the interval's notes, which the page shows.
-        warnings.filterwarnings("ignore", "the Monte Carlo error is large")
+def _analysis(request: Request) -> tuple[dict[str, Fit], list[Section], list[Part]]:
+    """Each sample's fit, the sections that open the page, and what is said of each sample."""
+    with progress("samples", len(request.samples)) as count, workers(2) as pool:
         rankings, parts = rankings_of(request), []
         fits = {label: own.fits[own.chosen] for label, own in rankings.items()}
         if request.at is not None and not all(relations_of(fit.model) for fit in fits.values()):
@@ -125,7 +117,18 @@ def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[P
         for label, ranking in rankings.items():
             parts.append(_part(label, ranking, request, pool))
             count(1)
-        opening = [_about_data(request), *_comparison(fits, request)]
+        return fits, [_about_data(request), *_comparison(fits, request)], parts
+
+
+def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[Part], bool]:
+    """Returns what was said of each sample, and whether any has an estimate."""
+    require_writable(path)
+    _require_samples(request.samples)
+    probability(request.level, "level")
+    with progress("samples", len(request.samples)), warnings.catch_warnings():
+        # The same words are among the interval's notes, which the page shows.
+        warnings.filterwarnings("ignore", "the Monte Carlo error is large")
+        fits, opening, parts = interruptibly(functools.partial(_analysis, request))
     html = _template().render(
         source=request.source,
         reading_doubts=[*map(sentence, request.source.doubts)],

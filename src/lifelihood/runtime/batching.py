@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -20,6 +19,7 @@ from lifelihood.runtime.compiling import (
 from lifelihood.runtime.cores import core_count
 from lifelihood.runtime.fusing import in_one_kernel, is_fusible
 from lifelihood.runtime.precision import Array, aligned_empty, float64, is_traced
+from lifelihood.runtime.workers import stop_if_abandoned, workers
 
 # Numbers per array in one chunk. A vmapped loop waits for its slowest lane, so a CPU wants few
 # lanes, which also stay in its cache; an accelerator wants many.
@@ -120,6 +120,7 @@ def map_batch(
 
     @float64
     def run(start: int) -> Any:
+        stop_if_abandoned()
         count = min(stride, size - start)
         used = (math.ceil(count / lanes) + np.arange(len(devices))[::-1]) // len(devices)
         block = jax.tree.map(lambda x: _block(x[start : start + count], chunks, lanes, used), batch)
@@ -129,11 +130,8 @@ def map_batch(
     starts = range(0, size, stride)
     if len(starts) == 1:
         return run(0)
-    pool = ThreadPoolExecutor(threads)
-    try:
+    with workers(threads) as pool:
         parts = list(pool.map(run, starts))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
     return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
 
 
@@ -157,6 +155,7 @@ def map_samples(
     large: bool = False,
 ) -> Any:
     """`map_batch` over leading axes of any `shape`, () included, concrete or traced."""
+    stop_if_abandoned()
     traced = is_traced((items, shared))
     if not shape:
         level = None if traced else optimisation_level(width)

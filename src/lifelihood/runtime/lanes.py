@@ -8,7 +8,6 @@ a JAX transform the same steps become a loop in the user's program.
 import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import Any, Protocol, TypeVar
 
@@ -19,6 +18,7 @@ from jax.tree_util import PyTreeDef
 
 from lifelihood.runtime.compiling import compiler_options, modest_level, optimisation_level
 from lifelihood.runtime.precision import Array, is_traced
+from lifelihood.runtime.workers import stop_if_abandoned, workers
 
 # Numbers per array in one call: of one sample that the lanes share, and of a batch.
 _SHARED_NUMBERS, _BATCH_NUMBERS = 2**12, 2**15
@@ -143,6 +143,7 @@ class Lanewise:
         size = self.size // _NARROWER if few and self.wasted > _WASTED_CALLS else self.size
         with jax.enable_x64(True), jax.core.eval_context():
             for start in range(0, count, size):
+                stop_if_abandoned()
                 own = np.minimum(np.arange(start, start + size), count - 1)
                 given = tuple(lane.take(own, -1) for lane in lanes)
                 parts.append(program(*fixed, given, self._leaves_of(which[own]), shared))
@@ -155,9 +156,6 @@ def on_all_cores(function: Callable[[_Item], _Tree], items: Sequence[_Item]) -> 
     """`function` of each item. The first runs alone, so that only one thread compiles."""
     found = [function(items[0])]
     if len(items) > 1:
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-        try:
+        with workers(min(os.cpu_count() or 1, 4)) as pool:
             found += pool.map(function, items[1:])
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
     return found
