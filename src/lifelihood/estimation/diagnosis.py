@@ -9,11 +9,12 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.data.interface import covariates_of
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.conditions import described
-from lifelihood.estimation.problems import problem_for
+from lifelihood.estimation.problems import problem_for, terrain_of
 from lifelihood.estimation.status import Reason, explain
 from lifelihood.models import Model
+from lifelihood.models.composite import parts_in
 from lifelihood.models.formulas import factor_columns
-from lifelihood.models.regression import pooled_family, relations_of
+from lifelihood.models.regression import family_of, pooled_family, relations_of
 from lifelihood.models.relations import Relation
 
 # A column is a combination of others if they leave less than this share of it.
@@ -21,6 +22,7 @@ _DEPENDENT = 1e-6
 _CONSTANT = 1e-13
 # The reasons for which a regression's columns may show a plainer cause.
 _UNEXPLAINED = (Reason.RUNAWAY, Reason.UNIDENTIFIED, Reason.NOT_CONVERGED, Reason.OUT_OF_RANGE)
+_STILL_BOUNDED = ". lh.interval still gives profile bounds, from a fit made with throw=False"
 
 
 def _dependence(model: Model, relation: Relation, data: Lifetimes) -> str | None:
@@ -49,7 +51,8 @@ def _dependence(model: Model, relation: Relation, data: Lifetimes) -> str | None
     return None
 
 
-def _one_sided_level(relation: Relation, data: Lifetimes) -> str | None:
+def _one_sided_level(relation: Relation, data: Lifetimes) -> tuple[str, str] | None:
+    """What was seen that lets a coefficient run off, and what follows from it."""
     if relation.coding is None or not set(relation.coding.columns) & set(covariates_of(data)):
         return None
     used, columns = data.count > 0, covariates_of(data)
@@ -66,19 +69,18 @@ def _one_sided_level(relation: Relation, data: Lifetimes) -> str | None:
         for what, rows in outcomes.items():
             for place in np.setdiff1d(cell[used], cell[rows]):
                 level = described(tuple((n, columns[n].decoded()[first[place]]) for n in names))
-                return (
-                    f"{what} at {level}, so a coefficient of {relation.parameter} runs off without "
-                    "limit. Merge that level with another, or use a continuous relation"
+                return f"{what} at {level}", (
+                    f"a coefficient of {relation.parameter} runs off without limit. Merge that "
+                    "level with another, or use a continuous relation"
                 )
     for name in (name for name in relation.coding.columns if name in columns):
         column = columns[name]
         if column.levels is None and np.ptp(column.values[failed]) == 0 < np.ptp(
             column.values[used]
         ):
-            return (
-                f"every failure is at {name}={column.values[failed][0]:g}, so the data do not "
-                f"bound the effect of {name}. Test for longer at another level, or fix "
-                "its coefficient"
+            return f"every failure is at {name}={column.values[failed][0]:g}", (
+                f"the data bound the effect of {name} on one side only. Test for longer at another "
+                "level, or fix its coefficient"
             )
     return None
 
@@ -91,8 +93,18 @@ def dependence(model: Model, data: Lifetimes) -> str | None:
 
 def _diagnosis(model: Model, data: Lifetimes) -> str | None:
     """A cause that names a term or a level, if one can be seen in this concrete sample."""
-    causes = (_one_sided_level(relation, data) for relation in relations_of(model))
-    return dependence(model, data) or next(filter(None, causes), None)
+    causes = filter(None, (_one_sided_level(relation, data) for relation in relations_of(model)))
+    bounded = not (parts_in(family_of(model)) or terrain_of(model, data).singular)
+    messages = (f"{seen}, so {result}" + _STILL_BOUNDED * bounded for seen, result in causes)
+    return dependence(model, data) or next(messages, None)
+
+
+def separation(model: Model, data: Data) -> str | None:
+    """Such as "no unit failed at temp=10", if one concrete sample shows a level like that."""
+    data = jax.tree.map(np.asarray, data)
+    assert isinstance(data, Lifetimes)
+    causes = filter(None, (_one_sided_level(relation, data) for relation in relations_of(model)))
+    return next((seen for seen, _ in causes), None)
 
 
 def explanation(model: Model, data: Data, reason: int) -> str:

@@ -25,6 +25,7 @@ from lifelihood.estimation.resampling import (
 )
 from lifelihood.estimation.significance import Significance
 from lifelihood.estimation.status import Reason, has_estimate, no_estimate
+from lifelihood.estimation.supremum import Supremum
 from lifelihood.likelihood import pairing
 from lifelihood.runtime.batching import map_batch, map_samples
 from lifelihood.runtime.precision import Array, float64, is_traced
@@ -35,12 +36,17 @@ METHODS = ("asymptotic", "bootstrap")
 
 
 class Evidence(NamedTuple):
-    """One sample's statistic, its large-sample p-value, and the null model fitted to it."""
+    """One sample's statistic, its large-sample p-value, and the null model fitted to it.
+
+    `freedom` is given by a test whose degrees of freedom depend on the sample. It is NaN unless a
+    likelihood's supremum stood in for its maximum.
+    """
 
     statistic: Array
     pvalue: Array
     null: Any
     reason: Array
+    freedom: Array | None = None
 
 
 class Statistic(Immutable):
@@ -62,8 +68,12 @@ class Statistic(Immutable):
         """A simulated sample, as it would have been written down."""
         return data
 
+    def notes(self, evidence: Evidence, data: Data, simulated: bool) -> tuple[str, ...]:
+        """What a reader should know of this concrete evidence."""
+        return ()
 
-def worse(first: Outcome, second: Outcome) -> Array:
+
+def worse(first: Outcome | Supremum, second: Outcome | Supremum) -> Array:
     return jnp.where(has_estimate(first.reason), second.reason, first.reason)
 
 
@@ -101,7 +111,8 @@ def observe(test: Statistic, data: Data) -> Evidence:
 
 def asymptotic(name: str, test: Statistic, data: Data) -> Significance:
     found = observe(test, data)
-    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value",))
+    notes = () if is_traced(found) else test.notes(found, data, simulated=False)
+    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value", *notes))
 
 
 def _simulated(
@@ -129,7 +140,8 @@ def _simulated(
     usable, blank = has_estimate(found.reason), (np.nan, np.nan)
     simulation = (design, replicates, seed, test_of((0,) * len(data.batch_shape)).model)
     (pvalue, failed), record = each_sample(one, data, usable, blank, *simulation)
-    record["notes"] += tuple(left_out(failed))
+    notes = test_of((0,) * len(data.batch_shape)).notes(found, data, simulated=True)
+    record["notes"] += (*left_out(failed), *notes)
     return Significance(name, found.statistic, pvalue, failed=failed, **record)
 
 

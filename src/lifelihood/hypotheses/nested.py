@@ -8,9 +8,11 @@ from jax.scipy.special import gammaincc
 
 from lifelihood.data import Data
 from lifelihood.designs.base import Design
+from lifelihood.estimation.diagnosis import separation
 from lifelihood.estimation.kernel import fit_sample
 from lifelihood.estimation.significance import Significance
-from lifelihood.estimation.status import Reason
+from lifelihood.estimation.status import Reason, has_estimate
+from lifelihood.estimation.supremum import determined_by, supremum
 from lifelihood.hypotheses.calibration import (
     METHODS,
     Evidence,
@@ -41,6 +43,9 @@ from lifelihood.runtime.pytree import replaced
 
 # A statistic below this is the rounding error between two fits of one law.
 _NO_GAIN = 1e-8
+# A level at which the null expects fewer failures than this adds far less than a χ² does.
+_FEW_EXPECTED = 0.1
+_BY_SUPREMUM = "the likelihood's supremum stands in for its maximum"
 
 
 class _Nested(Statistic):
@@ -57,6 +62,45 @@ class _Ratio(_Nested):
         small, large = fit_sample(self.null, data), fit_sample(self.model, data)
         statistic = 2.0 * jnp.maximum(large.loglik - small.loglik, 0.0)
         return self.evidence(statistic, filled(self.null, small.estimates), worse(large, small))
+
+
+@final
+class _RatioOfSuprema(_Nested):
+    """For regressions, in which a level with no failure may leave a likelihood no maximum.
+
+    If the null too expects next to no failure at that level, the level can add next to nothing to
+    the statistic, and so it is given no degree of freedom.
+    """
+
+    def __call__(self, data: Any) -> Evidence:
+        small, large = supremum(self.null, data), supremum(self.model, data)
+        statistic = 2.0 * jnp.maximum(large.loglik - small.loglik, 0.0)
+        separated = large.separated | small.separated
+        units = jnp.sum(jnp.where(separated, data.count, 0.0))
+        idle = separated & (-small.unit_logliks * units < _FEW_EXPECTED)
+        freedom = determined_by(~idle, self.model, data) - determined_by(~idle, self.null, data)
+        pvalue = gammaincc(jnp.maximum(freedom, 1) / 2, statistic / 2)
+        null, reason = filled(self.null, small.estimates), worse(large, small)
+        freedom = jnp.where(jnp.any(separated) & has_estimate(reason), freedom, jnp.nan)
+        return Evidence(statistic, pvalue, null, reason, freedom)
+
+    def notes(self, evidence: Evidence, data: Data, simulated: bool) -> tuple[str, ...]:
+        freedom = np.asarray(evidence.freedom)
+        if np.isnan(freedom).all():
+            return ()
+        if freedom.ndim:
+            count = np.sum(~np.isnan(freedom))
+            return (f"in {count:,} of the samples a coefficient runs off, so {_BY_SUPREMUM}",)
+        cause = separation(self.model, data) or "a coefficient runs off"
+        note, usual = f"{cause}, so {_BY_SUPREMUM}", len(self.model.free) - len(self.null.free)
+        if freedom < 1:
+            return note, "the other units leave nothing to test: they cannot tell the models apart"
+        if simulated:
+            return (note,)
+        counted = f"χ² has {freedom:.0f} degree{'s' * bool(freedom > 1)} of freedom"
+        if freedom < usual:
+            return note, f"{counted}, not {usual}, since the null all but expects that outcome too"
+        return note, f"{counted}, and is rough with such a level; method='bootstrap' is safer"
 
 
 @final
@@ -182,6 +226,8 @@ def _test(
     if not is_traced(member):
         kind, method, remarks = _for_this_null(kind, member, alternative, method)
         notes = remarks + notes * (method == "asymptotic")
+    if kind is _Ratio and relations_of(alternative):
+        kind = _RatioOfSuprema
     if kind is _Wald:
         null = with_zeros(null, alternative) if relations_of(alternative) else member
     found = assess(name, kind(null=null, model=alternative), data, method, *simulation)
@@ -206,6 +252,9 @@ def lr_test(
     "asymptotic" refers the statistic to χ², or for a fraction of 1 to a mixture of χ², and
     "bootstrap" to simulations of the design under the fitted null. Fewer components against more
     are always simulated.
+
+    If a regression has no maximum because a level has no failure, the likelihood's supremum is
+    used, and a note gives the degrees of freedom.
     """
     return _test(
         _Ratio, "Likelihood-ratio", null, alternative, data, method, design, replicates, seed

@@ -16,7 +16,7 @@ from lifelihood.estimation.resampling import Rerun, each_sample, require_concret
 from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of, parts_of
 from lifelihood.estimation.status import FitError, Reason, has_estimate
 from lifelihood.estimation.targets import resolve
-from lifelihood.intervals import advice, endless, exact
+from lifelihood.intervals import advice, endless, exact, runaway
 from lifelihood.intervals.bootstrap import bootstrap, require_enough
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile
@@ -89,6 +89,12 @@ def _profile(request: _Request) -> _Answer:
         return _Answer(found, [])
     suits = rstar_obstacle(fit) is None and np.any(failures_of(fit.data) > 1)
     return _Answer(found, advice.about_profile(fit.data, "rstar" if suits else "bootstrap"))
+
+
+def _profile_from_supremum(request: _Request) -> _Answer:
+    bounds = runaway.profile_from_supremum(request.fitted, request.evaluate, request.offsets)
+    notes = runaway.notes(request.fit, bounds, request.tail)
+    return _Answer(bounds, notes, usable=np.ones(bounds.estimate.shape, bool))
 
 
 def _rstar(request: _Request) -> _Answer:
@@ -215,17 +221,24 @@ def interval(
       from the data if left out;
     - "exact": where a pivot exists, or no unit failed and one parameter is free;
     - "wald": from standard errors.
+
+    A regression that has no maximum because a level has no failure still has profile bounds, one
+    of which may be open. Pass it as `lh.fit(model, data, throw=False)`.
     """
-    _require_estimate(fit, one_of(method, "method", METHODS))
+    one_of(method, "method", METHODS)
+    limit = runaway.at_supremum(fit) if isinstance(fit, Fit) and method == "profile" else None
+    if limit is None:
+        _require_estimate(fit, method)
     below, (evaluate, labels, shape) = (
         chances_below(level, side),
         resolve(target, asked_model(fit), at),
     )
     if design is not None:
         require_match(design, fit.data)
-    request = _Request(fit, Fitted.of(fit), evaluate, below, side, design, replicates, seed)
+    fitted = Fitted.of(fit) if limit is None else limit
+    request = _Request(fit, fitted, evaluate, below, side, design, replicates, seed)
     with np.errstate(all="ignore"):
-        answer = _METHODS[method](request)
+        answer = (_METHODS[method] if limit is None else _profile_from_supremum)(request)
     if terrain_of(request.fitted.asked, request.fitted.data).singular and method != "wald":
         answer.notes.extend(advice.about_ridge(answer.bounds))
     if may_never_fail(family_of(asked_model(fit))):
