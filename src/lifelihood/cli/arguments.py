@@ -9,6 +9,7 @@ import lifelihood
 from lifelihood.cli import models
 from lifelihood.files.options import Options
 from lifelihood.papers import PAPERS
+from lifelihood.runtime.terminal import printable
 
 _FLAGS = {field.name: "--" + field.name.replace("_", "-") for field in dataclasses.fields(Options)}
 # Every replicate's estimates are kept, and this many already put the Monte Carlo error of a 95%
@@ -22,9 +23,12 @@ def with_interval_flag(result: str) -> str:
 
 
 def as_flags(message: str) -> str:
-    """The library's advice, such as decimal=',', as it is typed here."""
-    pattern = rf"(?<![\w'(])({'|'.join(_FLAGS)})=(?=['\w])"
-    return re.sub(pattern, lambda m: f"{_FLAGS[m[1]]} ", with_interval_flag(message))
+    """The library's advice, such as decimal=',', as it is typed here, and safe to print."""
+    # A list of values, as in "lower=0, upper=0", describes a row and is no advice.
+    value = r"\w+=-?(?:inf|nan|\d[-+.\de]*)"
+    pattern = rf"{value}(?:, {value})+|(?<![\w'(])({'|'.join(_FLAGS)})=(?=['\w])"
+    typed = re.sub(pattern, lambda m: f"{_FLAGS[m[1]]} " if m[1] else m[0], message)
+    return printable(with_interval_flag(typed))
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,16 +4,20 @@ import sys
 from argparse import Namespace
 
 import lifelihood as lh
-from lifelihood.cli import output, regression
-from lifelihood.cli.decisions import forecast, plan, report
-from lifelihood.cli.fitting import fit
+from lifelihood.cli import decisions, fitting, output, regression
 from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, read
 from lifelihood.papers import PAPERS
 
 __all__ = ["compare", "fit", "forecast", "plan", "report", "reproduce"]
 
+fit = output.printing_safely(fitting.fit)
+forecast = output.printing_safely(decisions.forecast)
+report = output.printing_safely(decisions.report)
+plan = decisions.plan
 
+
+@output.printing_safely
 def compare(args: Namespace) -> int:
     reading, summary = read(args)
     models = args.model and [built(spelling, reading.data) for spelling in args.model]

@@ -1,19 +1,50 @@
 """What the command prints and saves."""
 
+import contextlib
+import functools
+import io
 import json
 import math
 import os
 import sys
-from collections.abc import Iterable
+from argparse import Namespace
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
 from lifelihood.runtime.atomic import replacing, require_writable
 from lifelihood.runtime.tables import as_text
+from lifelihood.runtime.terminal import printable
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
+
+
+class _Printable(io.TextIOBase):
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        self.stream.write(printable(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self.stream.flush()
+
+    def close(self) -> None:
+        """The stream is not ours to close, or to flush once its reader has gone."""
+
+
+def printing_safely(command: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
+    """The command, with nothing that it prints from a file able to control the terminal."""
+
+    @functools.wraps(command)
+    def run(args: Namespace) -> int:
+        with contextlib.redirect_stdout(_Printable(sys.stdout)):
+            return command(args)
+
+    return run
 
 
 def _plain(value: Any) -> Any:
@@ -31,17 +62,13 @@ def print_json(record: Any) -> None:
 
 
 def print_table(table: Any) -> None:
-    def shown(value: Any) -> Any:
-        printable = not isinstance(value, str) or value.isprintable()
-        return "" if value != value else value if printable else repr(value)
-
-    rows = [[*map(shown, row)] for row in table.itertuples(index=False)]
+    rows = [["" if x != x else x for x in row] for row in table.itertuples(index=False)]
     print("\n".join(as_text([list(table.columns), *rows])))
 
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        print(f"lifelihood: {message}", file=sys.stderr)
+        print(f"lifelihood: {printable(message)}", file=sys.stderr)
 
 
 def check_outputs(source: str, plot: str | None, table: str | None) -> None:

@@ -15,6 +15,11 @@ from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load, within_warranty
 from lifelihood.files.warranty import falls_silent
 
+_AT_ZERO = (
+    ". If the unit failed before some first time, such as 1, write its time as <1. If it was dead "
+    "on arrival, it had no life to measure: leave the row out, and report such units apart"
+)
+
 
 def _load(args: Namespace, options: Options) -> Reading:
     """A forecast's warranty is about the units to come, and the file may be of a longer test.
@@ -64,4 +69,6 @@ def file_rows(reading: Reading) -> Iterator[None]:
         if error.row is None:
             raise
         detail = f": {error.detail}" * bool(error.detail)
+        if "failure at time 0" in error.cause:
+            detail = _AT_ZERO
         raise DataError(f"row {reading.rows[error.row]}: {error.cause}{detail}") from None

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.runtime.frames import as_pandas
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 from lifelihood.runtime.pytree import Immutable
 
@@ -142,6 +143,7 @@ def bucket(rows: int) -> int:
 
 def only_column(value: Array) -> Array:
     """A DataFrame of one column as that column, which NumPy would see as many samples of one."""
+    value = as_pandas(value)
     is_table = hasattr(value, "columns") and len(value.columns) == 1
     return value[value.columns[0]] if is_table else value
 

@@ -10,10 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from lifelihood.data import DataError
+from lifelihood.files.comments import without_comments
 from lifelihood.files.header import ROWS_SEARCHED, Row, about_title, column_names, header_row
 from lifelihood.files.names import is_known
 from lifelihood.files.options import Options
 from lifelihood.files.sheet import TEXT, Column, Sheet, require_size
+from lifelihood.files.statuses import named_like_status
 
 _MARKED = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +27,9 @@ _MARKED = {
 # A character that `_decoded` rules out, so that a line stays in one piece.
 _NO_DELIMITER = "\x01"
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]|\x1a(?=\\s*$)")
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE, _CHARACTERS_SEARCHED = 512, 130_000
+_GROUPED = re.compile(r"[-+−]?\d{1,3}( \d{3})+([.,]\d*)?")
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 def _encoding_of(raw: bytes) -> str | None:
@@ -62,9 +66,48 @@ def _reader(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
 
 
 def _first_rows(text: str, delimiter: str) -> list[Row]:
-    records = enumerate(_reader(text[:130_000], delimiter, strict=False), 1)
+    records = enumerate(_reader(text[:_CHARACTERS_SEARCHED], delimiter, strict=False), 1)
     rows = ((number, [cell.strip() for cell in cells]) for number, cells in records)
     return list(itertools.islice((row for row in rows if any(row[1])), ROWS_SEARCHED))
+
+
+def _is_spaced(names: list[str] | None, body: list[list[str]], options: Options) -> bool:
+    """Whether spaces part the cells, and not just the words of a name or the thousands."""
+    grouped = all(_GROUPED.fullmatch(" ".join(cells).strip()) for cells in body if len(cells) > 1)
+    if names and all(map(is_known, filter(None, names))):
+        return not (grouped and any(map(named_like_status, names)))  # as "Failure time" is
+    rows = [[*filter(None, cells)] for cells in ([names] if names else []) + body]
+    by_number = any(
+        str(column).isdecimal() and int(column) > 1 for column in options.columns.values()
+    )
+    return len(set(map(len, rows))) == 1 and (by_number or not grouped)
+
+
+def _aligned(text: str, options: Options) -> str | None:
+    """With tabs between its columns, if runs of spaces line them up, as in a printout."""
+    if "  " not in text[:_CHARACTERS_SEARCHED]:
+        return None
+    tabbed = re.sub(r"(?<=\S)(  +|[ \t]*\t[ \t]*)(?=\S)", "\t", text)
+    rows = _first_rows(tabbed, "\t")
+    header = header_row(rows, options)
+    widths = {len(cells) for number, cells in rows if number >= header}
+    return tabbed if len(widths) == 1 and widths != {1} else None
+
+
+def _doubts_on_spaces(columns: list[Column], delimiter: str, options: Options) -> list[str]:
+    last = columns[-1]
+    if delimiter == " " and any(last.glimpse) and last.empty.any():
+        return [
+            f"row {last.rows[np.argmax(last.empty)]} is short. Spaces cannot show which cell is "
+            "empty, so it was taken to be the last; write NA in an empty cell"
+        ]
+    paired = len(last.text) > 1 and all(re.fullmatch(r"\d{3} \d{3}", c) for c in last.glimpse)
+    if delimiter == "" and paired and options.decimal is None:
+        return [
+            f"{last.glimpse[0]!r} was read as one number. If it is two cells, give "
+            "delimiter='space'; if not, decimal='.' silences this"
+        ]
+    return []
 
 
 def _delimiter_of(text: str, options: Options) -> str:
@@ -75,7 +118,7 @@ def _delimiter_of(text: str, options: Options) -> str:
         header = header_row(rows, options)
         names = dict(rows).get(header)
         body = [cells for number, cells in rows if number > header]
-        if delimiter == " " and not (names and all(map(is_known, filter(None, names)))):
+        if delimiter == " " and not _is_spaced(names, body, options):
             continue
         if names is None and delimiter == options.decimal:
             continue
@@ -129,13 +172,19 @@ def read_text(raw: bytes, options: Options) -> Sheet:
     text, notes = _decoded(raw, options.encoding)
     lines = max(text.count("\n"), text.count("\r"))
     require_size(lines - 1, lines)
-    delimiter = {"tab": "\t", "\\t": "\t"}.get(options.delimiter or "", options.delimiter)
+    delimiter = _SPELLED.get(options.delimiter or "", options.delimiter)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}")
+    text, comments, on_comments, comment_doubts = without_comments(text, delimiter, options)
+    tabbed = None
     if delimiter is None:
         delimiter = _delimiter_of(text, options)
-    elif len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"delimiter must be one character, or 'tab', not {delimiter!r}")
+        if not delimiter and (tabbed := _aligned(text, options)):
+            text, delimiter = tabbed, "\t"
+    if delimiter == " ":
+        text = text.replace("\t", " ")
     if '" ' in text and delimiter != " ":
         text = re.sub(rf'(?<=[^"])" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     if not (rows := _first_rows(text, delimiter)):
@@ -154,4 +203,5 @@ def read_text(raw: bytes, options: Options) -> Sheet:
         Column(name, column if filled.all() else column[filled], None, numbers)
         for name, column in zip(column_names(names or [], width), cells, strict=True)
     ]
-    return Sheet(columns, delimiter, header, notes + title, doubts)
+    doubts += comment_doubts + _doubts_on_spaces(columns, " " if tabbed else delimiter, options)
+    return Sheet(columns, delimiter, header, notes + on_comments + title, doubts, comments=comments)

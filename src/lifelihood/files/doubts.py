@@ -12,14 +12,13 @@ from typing import NoReturn
 import numpy as np
 
 from lifelihood.data import DataError, Lifetimes
-from lifelihood.files import evidence
+from lifelihood.files import evidence, rivals, signs
 from lifelihood.files.dates import holds_dates
 from lifelihood.files.names import (
     NAMES,
     has_core,
     hints,
     is_unit,
-    measures_life,
     says_right_truncation,
     stem,
     unit_in,
@@ -41,6 +40,9 @@ from lifelihood.files.statuses import (
 
 # Identifiers are compared in this many first rows.
 _ROWS_COMPARED = 20_000
+# A column of failure modes written as numbers has no more than this many.
+_MOST_CODES = 12
+_RUNOUT = re.compile(r"run[- ]?out|no failure|not (fail|br[oe])|unbroken|\bdnf\b|suspended", re.I)
 _RIGHT = re.compile(r"r|rt|(right|upper).*|trunc.* right")
 _LEFT_OR_NONE = re.compile(r"|-|left.*|no.*|un.*|yes|y|n|true|false")
 
@@ -106,6 +108,8 @@ def _refuse_status(roles: Roles, column: Column) -> None:
         ]
         if any(len(cell) > 1 and is_status_word(cell) for cell in set(column.glimpse)):
             _ask(column, "looks like a status", *(("it is", f"{side}event") for side in lacking))
+        if set(map(code_of, column.glimpse)) >= {"0", "1", "2"} and "cause" in roles.open_to:
+            choices = [("it holds failure modes", "censored_code=0 cause")]
         _ask(column, "looks like a status", *choices, ("it is no status", "ignore"))
 
 
@@ -139,10 +143,14 @@ def refuse_what_matters(roles: Roles) -> None:
 
 
 def _has_status(roles: Roles) -> bool:
-    if all(roles.statuses.values()):
+    if all(roles.statuses.values()) or roles.options.runout is not None:
         return True
     cause = roles.columns.get("cause")
     return cause is not None and any(map(marks_survivor, cause.distinct[0]))
+
+
+def _says_runout(cell: str) -> bool:
+    return _RUNOUT.search(cell) is not None
 
 
 def _as_status(roles: Roles, column: Column, failed: np.ndarray) -> str | None:
@@ -155,11 +163,22 @@ def _as_status(roles: Roles, column: Column, failed: np.ndarray) -> str | None:
         also = named_like_status(column.name) and looks_like_status(column)
         also = also and not hints(column.name, "cause")
         return "also looks like a status, but was not used" if also else None
+    codes = set(map(code_of, column.glimpse))
+    coded = hints(column.name, "cause", "coding") and "0" in codes and 1 < len(codes) <= _MOST_CODES
+    if coded and failed.all() and "cause" in roles.open_to - set(roles.columns):
+        return (
+            "was not used, and no status was found. If it holds failure modes, with 0 for a unit "
+            f"still running, give cause={name} censored_code=0"
+        )
+    if roles.layout == "times" and (why := signs.doubt_on_unused(column, roles.columns["time"])):
+        return why
     if hints(column.name, "cause") and any(map(marks_survivor, set(column.glimpse))):
         advice = f"was not used. If it holds failure modes, and marks survivors, give cause={name}"
         return advice if failed.all() and "cause" in roles.open_to - set(roles.columns) else None
     few = 1 < len(set(column.glimpse)) <= min(3, len(column.text) / 2)
     suspect = few or looks_like_status(column) or has_status_words(column)
+    if not suspect and failed.all() and (mark := next(filter(_says_runout, column.glimpse), None)):
+        return f"has {quoted(mark)}, but no status was found. If that unit did not fail, add one"
     if roles.layout == "bounds":
         suspect = suspect and bool(failed.all())
     if suspect and not hints(column.name, "side", "identifier"):
@@ -197,27 +216,6 @@ def _as_bound(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> st
     return None
 
 
-def _as_time(roles: Roles, column: Column) -> str | None:
-    role = next((r for r in ("time", "lower", "start") if r in roles.columns), None)
-    if role is None or roles.reasons[role] == GIVEN or not is_numeric(column):
-        return None
-    chosen = roles.columns[role]
-    named = measures_life(column.title) or stem(column.name) in NAMES["time"]
-    if (
-        role == "time"
-        and not hints(chosen.title, "time")
-        and stem(chosen.name) not in NAMES["time"]
-    ):
-        named = named or could_be_time(column)  # the name that was chosen says little more
-    setting = evidence.holds_settings(column) and not evidence.holds_settings(chosen)
-    if not named or setting or holds_dates(column) or column.glimpse == chosen.glimpse:
-        return None
-    return (
-        f"could also be the time, but {quoted(chosen.name)} was used. If it is the life, or the "
-        f"age at censoring, give time={quoted(column.name)}"
-    )
-
-
 def _beside_a_stop(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> str | None:
     """A column that is the same in every row, and never passed, may be when the test stopped."""
     time = roles.columns.get("time")
@@ -234,7 +232,7 @@ def _beside_a_stop(roles: Roles, column: Column, failed: np.ndarray, mark: str) 
     if reached and evidence.could_be_stop(column, time, mark):
         return (
             "may be when the test stopped, but the units that reach it were read as failures. If "
-            "they were still running, add a column of statuses"
+            "they were still running, give runout=AGE"
         )
     return None
 
@@ -263,6 +261,7 @@ def _as_count(roles: Roles, column: Column, mark: str) -> str | None:
         suspect = suspect and not evidence.numbers_the_rows(column)
     else:
         other = hints(column.name, "identifier", "condition", "time", "usage", "period", "cause")
+        other = other or hints(column.name.casefold().replace("size", ""), "attribute")
         other = other or bool(column.unit) or column.name.endswith((")", "]", "%"))
         other = other or (column.name.startswith("unnamed ") and roles.sheet.named)
         suspect = not other and evidence.could_be_counts(column, mark)
@@ -309,18 +308,25 @@ def doubts(roles: Roles, data: object, mark: str) -> list[str]:
         return []
     found: list[str] = []
     failed = np.zeros(0, bool)
+    entries: list[Column] = []
     if isinstance(data, Lifetimes) and roles.layout != "lists":
         failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
         found += [*_repeated_units(roles, data), *_letter_among_modes(roles)]
+        found += rivals.unlikely_time(roles)
+        entries = [c for c in roles.spare if rivals.could_be_entry(roles, c, data, mark)]
     for column in roles.spare:
         readings = (
             "holds formulas that were never calculated" if UNCALCULATED in column.glimpse else None,
             _beside_a_stop(roles, column, failed, mark),
-            _as_bound(roles, column, failed, mark) or _as_time(roles, column),
+            _as_bound(roles, column, failed, mark) or rivals.as_time(roles, column, failed, mark),
             _as_count(roles, column, mark),
             _as_status(roles, column, failed),
         )
         name = quoted(column.name)
-        if why := next(filter(None, readings), None):
+        why = next(filter(None, readings), None)
+        if column in entries:
+            lead = f"{why}; if" if why else "was not used, but never comes after the row's exit. If"
+            why = f"{lead} it is when watching began, give entry={name}"
+        if why:
             found.append(f"column {name} {why}; if it plays no part, ignore={name} silences this")
     return found

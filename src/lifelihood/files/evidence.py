@@ -13,6 +13,8 @@ _SMALL_COUNT, _WIDE_RATIO = 10, 3
 _LOWEST_LEVEL = 3
 # The two ends of an interval go together at least this closely, in at least this many rows.
 _CORRELATION, _FEWEST_ROWS = 0.9, 4
+# One quantity in two columns has this correlation, or differs by this share of its largest value.
+_SAME_QUANTITY, _ROUNDING = 0.98, 0.02
 
 
 def _filled(column: Column, mark: str) -> np.ndarray:
@@ -79,3 +81,32 @@ def could_be_inspections(earlier: np.ndarray, later: np.ndarray, failed: np.ndar
     varied = len(a) >= _FEWEST_ROWS and np.isfinite(b).all() and np.ptp(a) > 0 and np.ptp(b) > 0
     close = varied and 3 * a.sum() > b.sum() and np.corrcoef(a, b)[0, 1] > _CORRELATION
     return bool(chained or evenly or close or (agreed and len(starts) > 0))
+
+
+def ends_with_survivors(values: np.ndarray, failed: np.ndarray) -> bool:
+    """Whether the survivors, and they alone, share the largest value, as when a test is stopped."""
+    several = len(values) == len(failed) and np.sum(~failed) > 1 and failed.any()
+    return bool(several and np.array_equal(values == values.max(), ~failed))
+
+
+def go_together(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether two columns are closely correlated, over the rows that have both."""
+    both = np.isfinite(a + b)
+    a, b = a[both], b[both]
+    varied = len(a) > 2 and np.ptp(a) > 0 and np.ptp(b) > 0
+    return bool(varied and np.corrcoef(a, b)[0, 1] > _SAME_QUANTITY)
+
+
+def are_proportional(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether they are one quantity in two units, but for rounding."""
+    return bool(b.any() and np.all(np.abs(a - b * a.sum() / b.sum()) <= _ROUNDING * a.max()))
+
+
+def chance_of_order(earlier: np.ndarray, later: np.ndarray) -> float:
+    """The share of all pairings of the rows in which no earlier value is above its later one.
+
+    From the largest earlier value down, each may take any later one that is high enough and free.
+    """
+    taken = np.arange(len(later))
+    high_enough = len(later) - np.searchsorted(np.sort(later), np.sort(earlier)[::-1])
+    return float(np.prod(np.maximum(high_enough - taken, 0) / (len(later) - taken)))

@@ -138,6 +138,28 @@ _HINTS = {
     "label": r"\b(id|no|nr|number|serial|index|unit|item|row|sample|specimen|unnamed)\b|^$",
     "identifier": rf"^({_ONE_UNIT})( ?({_TAG}))*$|^(id|identifier|serial|sn|s n|vin)( ?({_TAG}))*$",
     "side": r"\b(side|position|pos|location|hand|wheel|eye|wing|direction)\b",
+    # The life, as studies of survival call it. In their tables an age is a covariate.
+    "follow_up": r"^((fu|s|surv|survival|os|pfs|obs|event|fail|follow ?up) ?time|survival|lenfol"
+    r"|follow ?up|tte)( (in )?(days|weeks|months|years|hours))?$",
+    # Looser words for a life.
+    "lasting": r"time|surv|dur\b|durat|life|follow|elapsed|tenure|expos|endur|lasted|span\b|service"
+    r"|\b(day|week|month|year|hour|cycle|period|length|run|fu|os|pfs|rfs|dfs|nf|tt\w|tbf|t\d)\b",
+    # Times that are not how long the unit lasted.
+    "other_time": r"\b(warranty|rated|design|nominal|planned|target|expected|repair|down|lead|cure"
+    r"|curing|dwell|soak|aging|ageing|storage|burn in|(dis|pre|re)?charge|initial|baseline)\b"
+    r"|\bat (install|start|purchase|diagnos|enrol|surgery)",
+    # What describes a unit, and is seldom what is measured of it.
+    "attribute": r"\b(size|capacity|[gtm]b|bytes|price|cost|mass|kg|diameter|thickness|width|height"
+    r"|rating|power|kw|hp|rpm|firmware|version|zip|latitude|longitude|(model|build) year)\b"
+    r"|^year (of )?(built|made|manufacture)",
+    "beginning": r"\b(first|initial|since|from|in|birth|born|prior|baseline)\b|start|begin|install"
+    r"|commission|deploy|enrol|enter|purchase|deliver|activat|fitted",
+    "ending": r"\b(last|final|end|ended|until|out|death)\b|stop|remov|retire|fail|scrap|replac",
+    "watching": r"\b(first|since|from)\b|start|begin|began|enrol|enter|monitor|observ|track",
+    "entry_symbol": r"^([ta]|age|time) ?(0|in|start)$",
+    "below": r"non ?detect|\b(bdl|lod|loq|mdl|detection limit|below|less than)\b|left ?cens",
+    "concentration": r"\b(conc|concentration|pp[mb]|[mnuμ]g (l|ml|kg|m3))\b",
+    "coding": r"\b(type|code|reason)\b",
     # What a unit was made of or run at, which no role is mistaken for.
     "condition": r"temp|degrees|volt|stress|humid|pressure|\b(deg|load|current|speed|rpm|batch|lot|"
     r"plant|site|vendor|supplier|group|type|design|model|level|line|rig|shift|operator|subset|"
@@ -202,6 +224,11 @@ def unit_in(name: str) -> str | None:
 def measures_life(name: str) -> bool:
     """Whether it has a word or a unit of time, distance or use."""
     return hints(" ".join(words_of(name)), "time", "usage") or unit_in(name) is not None
+
+
+def is_age(name: str) -> bool:
+    """Whether age is its word for time, and it does not say that this is the age at the end."""
+    return "age" in words_of(name) and not hints(name, "ending") and "exit" not in words_of(name)
 
 
 def is_scaled(name: str) -> bool:

@@ -2,12 +2,12 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from lifelihood.files.dates import is_date
-from lifelihood.files.sheet import UNCALCULATED, Column, Sheet
+from lifelihood.files.sheet import UNCALCULATED, Column, Sheet, quoted
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _TO_NINES = str.maketrans("012345678", "9" * 9)
@@ -72,9 +72,16 @@ def glimpsed(column: Column, mark: str) -> np.ndarray:
 
 
 class Numbers:
-    """Reads the given columns of one table, which share a decimal mark."""
+    """Reads the given columns of one table, which share a decimal mark. `counts` are whole."""
 
-    def __init__(self, sheet: Sheet, columns: Iterable[Column], decimal: str | None) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: Iterable[Column],
+        decimal: str | None,
+        counts: Collection[Column] = (),
+    ) -> None:
+        self.counts, self.notes = counts, list[str]()
         self.shapes = {column: _first_of_each_shape(column) for column in columns}
         self.mark = decimal or self._settled(sheet)
 
@@ -91,11 +98,17 @@ class Numbers:
         if telling:
             return telling[0][1]
         either = [cell for cell, m in zip(cells, marks, strict=True) if len(m) == 2]
-        for column, shape, index in either:
+        for column, shape, index in sorted(either, key=lambda cell: cell[0] not in self.counts):
             # A point is a decimal point, unless the file hints at a language where it is not.
             whole = any(c is column and s == "999" for c, s, _ in either)
             foreign = sheet.delimiter == ";" or (whole and sheet.delimiter != ",")
             if "," in shape or ("." in shape[-4:-3] and foreign):
+                # Some programs give every number three decimals, the counts included.
+                plain = any(c in self.counts and s.isalnum() for c, s, _ in either)
+                if column in self.counts and (plain or sheet.delimiter != ";"):
+                    cell = quoted(str(column.text[index]))
+                    self.notes.append(f"{cell} counts units, so its mark separates thousands")
+                    return "." if "," in shape else ","
                 column.refuse(
                     index,
                     "is ambiguous: its mark may be decimal, or separate thousands. Give the "
@@ -114,6 +127,8 @@ class Numbers:
             return "is a date, not a number. For dates, give start=COLUMN and end=COLUMN"
         if cell[0] in "<>" or cell[-1] in "+*":
             return "is not a number. Mark censoring in a status column, or as lower and upper"
+        if re.fullmatch(r"[-+.,\deE]+[ \t;|:]+\S.*", cell) and cell[-1].isdecimal():
+            return "is not a number. If it is several cells, give delimiter=CHARACTER"
         return "is not a number"
 
     def read(self, column: Column, open_end: float | None = None) -> np.ndarray:

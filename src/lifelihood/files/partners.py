@@ -1,12 +1,29 @@
-"""Two columns that belong together: bounds under qualified names, or failures and suspensions."""
+"""Two columns that belong together: bounds, failures and suspensions, or first and last dates."""
+
+import contextlib
+import itertools
+from typing import NamedTuple
+
+import numpy as np
 
 from lifelihood.data import DataError
 from lifelihood.files import statuses
-from lifelihood.files.dates import holds_dates
+from lifelihood.files.dates import Dates, holds_dates
 from lifelihood.files.evidence import holds_whole_numbers
-from lifelihood.files.names import BOUND_WORDS, NAMES, has_core, hints, stem, words_of
+from lifelihood.files.names import (
+    BOUND_WORDS,
+    NAMES,
+    has_core,
+    hints,
+    measures_life,
+    stem,
+    words_of,
+)
 from lifelihood.files.numbers import is_numeric
 from lifelihood.files.sheet import Column, quoted
+
+# So many columns of dates are searched for a pair.
+_MOST_DATES = 6
 
 
 def could_be_time(column: Column) -> bool:
@@ -79,3 +96,46 @@ def failures_and_suspensions(columns: list[Column]) -> tuple[Column, Column] | N
             "if a row is one unit, write one time and a status for it"
         )
     return pair
+
+
+class Span(NamedTuple):
+    """Two columns of dates, and the seconds between them in the rows that were glimpsed."""
+
+    start: Column
+    end: Column
+    lengths: np.ndarray
+
+
+def glimpsed_dates(columns: list[Column], order: str | None) -> list[np.ndarray]:
+    """The glimpse of each as seconds, in any order of day and month that reads them all."""
+    parts = [column.part(column.glimpsed_rows) for column in columns]
+    for tried in [order] if order else ["dmy", "mdy"]:
+        with contextlib.suppress(DataError):
+            return [*map(Dates(parts, tried).read, parts)]
+    return []
+
+
+def dated_span(columns: list[Column], order: str | None) -> Span | None:
+    """The first two columns of dates of which one is mostly later than the other."""
+    dated = [column for column in columns if holds_dates(column)][:_MOST_DATES]
+    for a, b in itertools.combinations(dated, 2):
+        if dates := glimpsed_dates([a, b], order):
+            lengths = dates[1] - dates[0]
+            later, earlier = np.sum(lengths > 0), np.sum(lengths < 0)
+            if later != earlier:
+                return Span(a, b, lengths) if later > earlier else Span(b, a, -lengths)
+    return None
+
+
+def first_and_last_dates(columns: list[Column]) -> tuple[Column, Column] | None:
+    """Dates named as a beginning and an end, if no column of numbers could be the life."""
+    dated = [column for column in columns if holds_dates(column)]
+    starts, ends = ([c for c in dated if hints(c.name, end)] for end in ("beginning", "ending"))
+    if len(dated) != 2 or len(starts) != 1 or len(ends) != 1 or starts == ends:
+        return None
+    numeric = [c for c in columns if is_numeric(c) and not statuses.looks_like_status(c)]
+    for column in (c for c in numeric if c not in dated):
+        other = hints(column.title, "attribute", "label") or stem(column.name) in NAMES["count"]
+        if measures_life(column.title) or not other:
+            return None
+    return starts[0], ends[0]

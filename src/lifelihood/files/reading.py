@@ -25,6 +25,7 @@ from lifelihood.files.typed import read_frame
 from lifelihood.files.warranty import about_censoring, censored_at
 from lifelihood.files.workbook import read_workbook
 from lifelihood.runtime.checks import one_of, whole_number
+from lifelihood.runtime.frames import as_pandas
 
 MOST_BYTES = 2_000_000_000
 _LARGEST_NEVADA = 500_000
@@ -108,14 +109,20 @@ def _groups(built: Built, column: Column) -> dict[str, Data]:
 
 def _reading(sheet: Sheet, options: Options) -> Reading:
     roles = Roles(sheet, options)
+    if options.runout is not None and roles.layout != "times":
+        raise DataError("runout=AGE goes with one column of times only")
+    if options.censored_side == "left" and (roles.layout == "bounds" or not roles.statuses.get("")):
+        raise DataError("censored_side='left' needs one time for each row, and a status")
     refuse_what_matters(roles)
     table = Table(roles)
     built = with_name(table, with_description(table, BUILDERS[roles.layout](table)))
     groups = _groups(built, roles.columns["by"]) if "by" in roles.columns else None
     data = built.data[0] if built.data.batch_shape == (1,) else built.data
     notes, rows = [*sheet.notes, str(roles), *table.notes], sheet.columns[0].rows
-    if isinstance(rows, np.ndarray) and (gaps := rows[-1] - rows[0] + 1 - len(rows)):
-        notes.append(f"skipped {plural(gaps, 'empty row')}")
+    if isinstance(rows, np.ndarray):
+        comments = sum(rows[0] < row < rows[-1] for row in sheet.comments)
+        if gaps := rows[-1] - rows[0] + 1 - len(rows) - comments:
+            notes.append(f"skipped {plural(gaps, 'empty row')}")
     found = [*sheet.doubts, *table.doubts, *doubts(roles, data, table.numbers.mark)]
     rows = rows if built.places is None else rows[built.places]
     return Reading(data, groups, rows, notes, found, table.unseen_for)
@@ -135,18 +142,26 @@ def within_warranty(reading: Reading, warranty: float) -> Reading:
     )
 
 
-def load(source: Any, options: Options) -> Reading:
+def _checked(options: Options) -> Options:
     if options.decimal is not None:
         one_of(options.decimal, "decimal", (".", ","))
     if options.header is not None:
         whole_number(options.header, "header")
-    warranty = options.warranty
-    is_number = isinstance(warranty, numbers.Real) and not isinstance(warranty, bool)
-    if warranty is not None and not (is_number and warranty > 0):
-        raise ValueError(f"warranty must be a positive age, in the table's unit, not {warranty!r}")
+    for name, age in (("warranty", options.warranty), ("runout", options.runout)):
+        is_number = isinstance(age, numbers.Real) and not isinstance(age, bool)
+        if age is not None and not (is_number and age > 0):
+            raise ValueError(f"{name} must be a positive age, in the table's unit, not {age!r}")
+    if options.censored_side is not None:
+        side = one_of(str(options.censored_side).casefold(), "censored_side", ("left", "right"))
+        options = dataclasses.replace(options, censored_side=side)
     if options.layout is not None:
         layout = one_of(str(options.layout).casefold(), "layout", ("nevada",))
         options = dataclasses.replace(options, layout=layout)
+    return options
+
+
+def load(source: Any, options: Options) -> Reading:
+    options, source = _checked(options), as_pandas(source)
     content = source if hasattr(source, "iloc") else _content(source)
     try:
         sheet = _sheet(content, options)
@@ -159,12 +174,13 @@ def load(source: Any, options: Options) -> Reading:
         raise
     if not options.layout and not options.columns and nevada.looks_like_one(sheet):
         reading.doubts.insert(0, _NEVADA)
-    return reading if warranty is None else within_warranty(reading, float(warranty))
+    return reading if options.warranty is None else within_warranty(reading, options.warranty)
 
 
 def read(source: Any, **options: Any) -> Any:
     """`Lifetimes`, `Pairs` or `Replacements` from a CSV, TSV or xlsx file, or from a DataFrame.
 
+    The DataFrame may be of pandas, polars, Arrow or any other library that narwhals knows.
     Columns are recognised by their names. Where a table is ambiguous, the `DataError` names the
     option that settles it. With `by`, the result is a dict from each label to its data.
     A column is given by its name, in any letter case, or by its number from 1.

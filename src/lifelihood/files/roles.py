@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from lifelihood.data import DataError
-from lifelihood.files import evidence, partners, statuses
+from lifelihood.files import evidence, partners, signs, statuses
 from lifelihood.files.dates import holds_dates
 from lifelihood.files.names import (
     NAMES,
     has_core,
     hints,
+    is_age,
     measures_life,
     says_right_truncation,
     stem,
@@ -166,6 +167,8 @@ class Roles:
             has_status = "event" in self.columns or "censored" in self.columns
             if not has_status and (pair := partners.failures_and_suspensions(self.spare)):
                 return self._take_pair("lists", pair)
+        if not found and (pair := partners.first_and_last_dates(self.spare)):
+            return self._take_pair("dates", pair)
         return found[0] if found else "times"
 
     def _find_by_name(self, roles: list[str]) -> None:
@@ -286,8 +289,12 @@ class Roles:
         numeric = {c for c in numeric if stem(c.name) not in other_roles}
         numeric = numeric - set(inspected) or numeric
         only, named = len(self.sheet.columns) == 1, self.sheet.named
+        follow_ups = [c for c in numeric if hints(c.name, "follow_up") and not looks_like_status(c)]
+        timed = (c for c in numeric if stem(c.name) in NAMES["time"] or measures_life(c.title))
+        surer = any(c not in follow_ups and not is_age(c.name) for c in timed)
         tiers: list[tuple[Callable[[Column], bool], str]] = [
             (lambda c: stem(c.name) == "time", BY_NAME),
+            (lambda c: follow_ups == [c] and not surer, BY_NAME),
             (lambda c: stem(c.name) in NAMES["time"], BY_NAME),
             (lambda c: c in numeric and hints(c.name, "time"), BY_NAME),
             (lambda c: c in numeric and measures_life(c.title), BY_NAME),
@@ -306,6 +313,14 @@ class Roles:
         if time := self.columns.get("time"):
             before = (c for c in inspected if c is not time and evidence.never_exceeds(c, time))
             self._take("last_inspected", list(before))
+            self._find_signs(time)
+
+    def _find_signs(self, time: Column) -> None:
+        """A column that says which of the times are only limits, as <0.5 does."""
+        place = self.sheet.columns.index(time)
+        beside = self.sheet.columns[max(place - 1, 0) : place + 2]
+        found = [c for c in self.spare if signs.qualifies(c, time, c in beside)]
+        self._take("signs", found[:1], BY_CELLS)
 
     def __str__(self) -> str:
         used = [

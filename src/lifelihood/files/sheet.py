@@ -107,6 +107,7 @@ class Sheet:
     """`delimiter` is "" for text of one column, and None for what is not text.
 
     `header` is the file's row of names, 0 if it has none, and None for a DataFrame.
+    `comments` holds the numbers of the rows that were skipped as such.
     """
 
     columns: list[Column]
@@ -115,6 +116,7 @@ class Sheet:
     notes: list[str] = dataclasses.field(default_factory=list)
     doubts: list[str] = dataclasses.field(default_factory=list)
     counts_from_1904: bool = False
+    comments: list[int] = dataclasses.field(default_factory=list)
 
     @property
     def named(self) -> bool:

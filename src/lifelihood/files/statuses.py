@@ -166,7 +166,8 @@ def _by_given_codes(column: Column, options: Options) -> list[int]:
         column.refuse_distinct(
             cell,
             f"is no known status. If such a unit failed at its time, add failed_code={cell!r}; if "
-            f"it was still running, censored_code={cell!r}",
+            f"it was still running, censored_code={cell!r}. If the codes are failure modes, give "
+            f"cause={quoted(column.name)}",
         )
     return [meaning[code_of(cell)] for cell in cells]
 
@@ -177,6 +178,13 @@ def _advice_on_unknown(column: Column, beside_bounds: bool) -> str:
         return f"If the column counts units, give count={name}"
     if beside_bounds and len(cells) != 2:
         return "Write the statuses as Exact, Left, Right and Interval"
+    codes = set(map(code_of, cells))
+    if len(codes) > 2 and all(code.lstrip("-").isdecimal() or len(code) == 1 for code in codes):
+        survivor = "0" if "0" in codes else "CODE"
+        return (
+            f"If the codes are failure modes, with one for units still running, give cause={name} "
+            f"censored_code={survivor}; if they are kinds of censoring, write them as words"
+        )
     if any(map(marks_survivor, cells)) and not has_kind(column, FAILED, EXACT) and all(cells):
         return f"If it is a failure mode, give cause={name}"
     return "For other codes, give failed_code=CODE and censored_code=CODE"

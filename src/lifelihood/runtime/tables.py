@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from lifelihood.runtime.terminal import printable
+
 
 def cell(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, (float, np.floating)) else str(value)
+    if isinstance(value, (float, np.floating)):
+        return f"{value:.6g}"
+    return printable(str(value)).replace("\n", "\\n").replace("\t", "\\t")
 
 
 def as_text(rows: list[list[Any]]) -> list[str]:
@@ -29,8 +33,8 @@ class Tabular:
 
     def __repr__(self) -> str:
         title, rows, notes = self._table()
-        wrapped = [line for note in notes for line in textwrap.wrap(note, 96)]
-        return "\n".join([title, *(f"  {line}" for line in as_text(rows)), *wrapped])
+        wrapped = [line for note in notes for line in textwrap.wrap(printable(note), 96)]
+        return "\n".join([printable(title), *(f"  {line}" for line in as_text(rows)), *wrapped])
 
     def _repr_html_(self) -> str:
         title, rows, notes = self._table()

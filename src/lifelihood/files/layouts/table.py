@@ -1,12 +1,13 @@
 """What the layouts share: each role's cells as values, with a bad one named by row and column."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.data.interface import narrowed
-from lifelihood.files import statuses
+from lifelihood.files import signs, statuses
 from lifelihood.files.dates import holds_dates, seconds_in
 from lifelihood.files.names import SUMMARY, is_scaled, unit_in
 from lifelihood.files.numbers import Numbers, is_numeric
@@ -52,6 +53,7 @@ class Table:
         self.duration_unit = "days"
         # From each row's end to the table's last date, if it has dates.
         self.unseen_for: np.ndarray | None = None
+        self.signs = self._take_signs() if roles.layout == "times" else None
         numeric = self._columns_of(_NUMBERS)
         if roles.layout == "nevada":
             numeric = [self.columns["count"], *roles.spare]
@@ -60,11 +62,29 @@ class Table:
         if roles.layout == "dates" and holds_dates(self.columns["start"]):
             numeric = [c for c in numeric if c is not self.columns["end"] and not holds_dates(c)]
         numeric += [c for c in roles.covariates.values() if is_numeric(c) and c.levels is None]
-        self.numbers = Numbers(roles.sheet, numeric, self.options.decimal)
+        self.numbers = Numbers(roles.sheet, numeric, self.options.decimal, self._counts())
+        self.notes += self.numbers.notes
         self.duration_scale = self._duration_scale()
 
     def _columns_of(self, roles: str) -> list[Column]:
         return [column for role, column in self.columns.items() if role in roles.split()]
+
+    def _take_signs(self) -> np.ndarray | None:
+        """Which times are only limits, and on which side. Their own signs are then taken off."""
+        time = self.columns["time"]
+        if signs.has_limits(time):
+            self.columns["time"] = dataclasses.replace(time, text=signs.without_signs(time))
+            return signs.read_signs(time)
+        return signs.read_signs(self.columns["signs"]) if "signs" in self.columns else None
+
+    def _counts(self) -> list[Column]:
+        """The columns that hold numbers of units."""
+        layout = self.roles.layout
+        if layout == "nevada":
+            return [self.columns["count"], *self.roles.spare]
+        tallied = layout == "replacements" or (layout == "lists" and "time" in self.columns)
+        columns = self._columns_of("count" + " units limit failures suspensions" * tallied)
+        return [column for column in columns if "weight" not in column.name.casefold()]
 
     def _duration_scale(self) -> float:
         """What puts cells such as 36:30:00 in the unit of the plain numbers beside them."""
@@ -132,6 +152,8 @@ class Table:
             either_way = (kinds == LEFT) | (kinds == INTERVAL)
             differ = ((found[0] >= CENSORED) != (kinds >= CENSORED)) & ~either_way
             column.refuse_any(differ, f"contradicts column {quoted(columns[0].column.name)}")
+        if self.options.censored_side == "left":
+            return np.where(found[-1] >= CENSORED, LEFT, found[-1])
         return found[-1]
 
     def _kinds_by_cause(self) -> np.ndarray | None:

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from lifelihood.data import DataError
+from lifelihood.data.base import plural
 from lifelihood.files.layouts.table import Built, Table
+from lifelihood.files.runouts import apparent_stop
 from lifelihood.files.sheet import quoted
-from lifelihood.files.statuses import CENSORED, EXACT, INTERVAL, LEFT
+from lifelihood.files.signs import doubt_on_side
+from lifelihood.files.statuses import CENSORED, EXACT, FAILED, INTERVAL, LEFT, RIGHT, UNSTATED
 
 
 def bounds_at(
@@ -37,8 +41,50 @@ def bounds_at(
     return lower, upper
 
 
+def _with_signs(table: Table, kinds: np.ndarray | None, signs: np.ndarray) -> np.ndarray:
+    """A value below a limit may be called failed or censored, but not still running."""
+    if kinds is not None:
+        differ = np.where(signs == LEFT, kinds == RIGHT, (signs == RIGHT) & (kinds < CENSORED))
+        table.refuse_statuses(differ, "contradicts the < or > of its row")
+    table.notes.append("a value marked < is left-censored, and one marked > right-censored")
+    return np.where(signs != UNSTATED, signs, FAILED if kinds is None else kinds)
+
+
+def _by_runout(table: Table, times: np.ndarray) -> np.ndarray | None:
+    """For a table with no status, in which only the stop of the test can show the survivors."""
+    if (runout := table.options.runout) is not None:
+        if runout < np.inf and not np.any(times >= runout):
+            table.doubts.append(
+                f"no time reaches the runout of {runout:.12g}, so every unit failed"
+            )
+        return np.where(times >= runout, RIGHT, FAILED)
+    count = table.at_least("count", 0) if "count" in table.columns else np.ones(len(times))
+    if "last_inspected" not in table.columns and (found := apparent_stop(times, count)):
+        stop, units = found
+        table.doubts.append(
+            f"there is no status, so the {plural(units, 'unit')} at the longest time, {stop:.12g}, "
+            f"counted as failed. If the test was stopped there, give runout={stop:.12g}; if every "
+            "unit failed, runout=inf silences this"
+        )
+    return None
+
+
+def _kinds(table: Table, times: np.ndarray) -> np.ndarray | None:
+    kinds = table.kinds()
+    if table.signs is not None:
+        kinds = _with_signs(table, kinds, table.signs)
+    if kinds is None:
+        return _by_runout(table, times)
+    if table.options.runout not in (None, np.inf):
+        raise DataError("runout=AGE is for a table with no status, and this one has one")
+    if table.options.censored_side is None and not np.any(kinds == LEFT):
+        others = [*(status.column for status in table.roles.statuses[""]), *table.roles.spare]
+        table.doubts += doubt_on_side(table.columns["time"], others, times, kinds == CENSORED)
+    return kinds
+
+
 def build(table: Table) -> Built:
     times = table.number("time")
     has_inspections = "last_inspected" in table.columns
     inspected = table.number("last_inspected", -np.inf) if has_inspections else None
-    return table.lifetimes(*bounds_at(table, times, table.kinds(), inspected))
+    return table.lifetimes(*bounds_at(table, times, _kinds(table, times), inspected))
