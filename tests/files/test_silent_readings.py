@@ -98,6 +98,11 @@ def test_a_doubt_names_the_options_that_read_the_table(text, advice, expected):
     ("text", "message"),
     [
         ("size_gb,failed|480,1|960,0", "only because no other holds numbers"),
+        ("Year,failed|2019,1|2021,0", "only because no other holds numbers"),
+        ("Volts,Fail date|25,2019-01-01|50,2019-03-01", "only because no other holds numbers"),
+        ("ageentry,age,death|782,909,1|1020,1128,1|856,969,0", "entry='ageentry'"),
+        ("tstart,tstop,status|0,9,1|3,11,1|5,6,0", "entry='tstart' time='tstop'"),
+        ("Cycles,Failure Mode|123,a|251,b|377,a|1000,a|1000,a|1000,a", "runout=1000"),
         ("Flow,Runtime,failed|48,5 h,1|96,9 h,0", "time='Runtime'"),
         ("Cycles,Remarks|5,weld|7,grip|8,root|9,did not fail", "no status was found"),
         ("Value,Lab,Note|0.5,a,less than|0.7,b,x|0.9,c,y", "write < or >"),
@@ -210,7 +215,7 @@ def test_comments_and_spaces(text, options, newline):
 
 
 def test_spaces_between_thousands_are_not_delimiters():
-    assert read("Running time|1 200|13 400").lower.tolist() == [1200, 13400]
+    assert read("Failure time|1 200|13 400").lower.tolist() == [1200, 13400]
 
 
 def test_a_row_behind_a_comment_mark_is_never_passed_in_silence():

@@ -63,7 +63,7 @@ def _holds_data(line: str, delimiter: str | None) -> bool:
 
 def _as_names(line: str, delimiter: str | None, width: int) -> str | None:
     """The comment above a table that has no other names, as a row of names if it is one."""
-    if delimiter and len(_split(line, delimiter)) >= width:
+    if (delimiter or width == 1) and len(_split(line, delimiter)) >= width:
         return line
     for between in (",", ";", "\t", None):
         names = _split(_bare(line), between)

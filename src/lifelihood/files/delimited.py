@@ -101,10 +101,10 @@ def _doubts_on_spaces(columns: list[Column], delimiter: str, options: Options) -
             f"row {last.rows[np.argmax(last.empty)]} is short. Spaces cannot show which cell is "
             "empty, so it was taken to be the last; write NA in an empty cell"
         ]
-    paired = len(last.text) > 1 and all(re.fullmatch(r"\d{3} \d{3}", c) for c in last.glimpse)
+    paired = len(last.text) > 1 and all(re.fullmatch(r"\d{3}( \d{3})+", c) for c in last.glimpse)
     if delimiter == "" and paired and options.decimal is None:
         return [
-            f"{last.glimpse[0]!r} was read as one number. If it is two cells, give "
+            f"{last.glimpse[0]!r} was read as one number. If it is several cells, give "
             "delimiter='space'; if not, decimal='.' silences this"
         ]
     return []

@@ -108,7 +108,8 @@ def _refuse_status(roles: Roles, column: Column) -> None:
         ]
         if any(len(cell) > 1 and is_status_word(cell) for cell in set(column.glimpse)):
             _ask(column, "looks like a status", *(("it is", f"{side}event") for side in lacking))
-        if set(map(code_of, column.glimpse)) >= {"0", "1", "2"} and "cause" in roles.open_to:
+        codes = set(map(code_of, column.glimpse)) - {""}
+        if "0" in codes and 2 < len(codes) <= _MOST_CODES and "cause" in roles.open_to:
             choices = [("it holds failure modes", "censored_code=0 cause")]
         _ask(column, "looks like a status", *choices, ("it is no status", "ignore"))
 
@@ -312,7 +313,7 @@ def doubts(roles: Roles, data: object, mark: str) -> list[str]:
     if isinstance(data, Lifetimes) and roles.layout != "lists":
         failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
         found += [*_repeated_units(roles, data), *_letter_among_modes(roles)]
-        found += rivals.unlikely_time(roles)
+        found += rivals.unlikely_time(roles, mark)
         entries = [c for c in roles.spare if rivals.could_be_entry(roles, c, data, mark)]
     for column in roles.spare:
         readings = (

@@ -13,8 +13,6 @@ _SMALL_COUNT, _WIDE_RATIO = 10, 3
 _LOWEST_LEVEL = 3
 # The two ends of an interval go together at least this closely, in at least this many rows.
 _CORRELATION, _FEWEST_ROWS = 0.9, 4
-# One quantity in two columns has this correlation, or differs by this share of its largest value.
-_SAME_QUANTITY, _ROUNDING = 0.98, 0.02
 
 
 def _filled(column: Column, mark: str) -> np.ndarray:
@@ -89,17 +87,11 @@ def ends_with_survivors(values: np.ndarray, failed: np.ndarray) -> bool:
     return bool(several and np.array_equal(values == values.max(), ~failed))
 
 
-def go_together(a: np.ndarray, b: np.ndarray) -> bool:
-    """Whether two columns are closely correlated, over the rows that have both."""
+def are_proportional(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
+    """Whether they are one quantity in two units, to within this share of the largest value."""
     both = np.isfinite(a + b)
     a, b = a[both], b[both]
-    varied = len(a) > 2 and np.ptp(a) > 0 and np.ptp(b) > 0
-    return bool(varied and np.corrcoef(a, b)[0, 1] > _SAME_QUANTITY)
-
-
-def are_proportional(a: np.ndarray, b: np.ndarray) -> bool:
-    """Whether they are one quantity in two units, but for rounding."""
-    return bool(b.any() and np.all(np.abs(a - b * a.sum() / b.sum()) <= _ROUNDING * a.max()))
+    return bool(b.sum() and np.all(np.abs(a - b * a.sum() / b.sum()) <= tolerance * a.max()))
 
 
 def chance_of_order(earlier: np.ndarray, later: np.ndarray) -> float:

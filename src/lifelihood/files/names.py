@@ -143,7 +143,7 @@ _HINTS = {
     r"|follow ?up|tte)( (in )?(days|weeks|months|years|hours))?$",
     # Looser words for a life.
     "lasting": r"time|surv|dur\b|durat|life|follow|elapsed|tenure|expos|endur|lasted|span\b|service"
-    r"|\b(day|week|month|year|hour|cycle|period|length|run|fu|os|pfs|rfs|dfs|nf|tt\w|tbf|t\d)\b",
+    r"|\b(day|week|month|year|hour|cycle|period|length|run|fu|os|pfs|rfs|dfs|nf|y|tt\w|tbf|t\d)\b",
     # Times that are not how long the unit lasted.
     "other_time": r"\b(warranty|rated|design|nominal|planned|target|expected|repair|down|lead|cure"
     r"|curing|dwell|soak|aging|ageing|storage|burn in|(dis|pre|re)?charge|initial|baseline)\b"
@@ -153,11 +153,12 @@ _HINTS = {
     r"|rating|power|kw|hp|rpm|firmware|version|zip|latitude|longitude|(model|build) year)\b"
     r"|^year (of )?(built|made|manufacture)",
     "beginning": r"\b(first|initial|since|from|in|birth|born|prior|baseline)\b|start|begin|install"
-    r"|commission|deploy|enrol|enter|purchase|deliver|activat|fitted",
+    r"|commission|deploy|enrol|enter|entry|purchase|deliver|activat|fitted",
     "ending": r"\b(last|final|end|ended|until|out|death)\b|stop|remov|retire|fail|scrap|replac",
     "watching": r"\b(first|since|from)\b|start|begin|began|enrol|enter|monitor|observ|track",
     "entry_symbol": r"^([ta]|age|time) ?(0|in|start)$",
-    "below": r"non ?detect|\b(bdl|lod|loq|mdl|detection limit|below|less than)\b|left ?cens",
+    "below": r"non ?detect|\b(bdl|lod|loq|mdl|detection limit|below|less than)\b|left ?cens"
+    r"|^(is )?detect(ed)?( flag)?$|qualifier",
     "concentration": r"\b(conc|concentration|pp[mb]|[mnuμ]g (l|ml|kg|m3))\b",
     "coding": r"\b(type|code|reason)\b",
     # What a unit was made of or run at, which no role is mistaken for.

@@ -1,5 +1,6 @@
 """Unused columns that may be the life itself, or the age at which watching began."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,9 +15,21 @@ from lifelihood.files.roles import BY_CELLS, GIVEN, Roles
 from lifelihood.files.sheet import Column, quoted
 from lifelihood.files.statuses import looks_like_status, named_like_status
 
-# The chance, in a random pairing of two columns, that one is never above the other. Below the
-# first, a column with a mere symbol for a name may be an entry age; below the second, any may.
-_NOT_ASSURED, _UNLIKELY = 0.75, 0.01
+# A column of any name may be an entry age if, with the rows paired at random, it would be this
+# seldom that it never passed the exit. For a mere symbol it is enough that the two overlap.
+_UNLIKELY = 0.01
+# With a name that suggests an entry, it need only reach this share of the earliest exit.
+_COMPARABLE = 0.25
+# How far one quantity may differ between two columns: in another unit, and as whole years of dates.
+_ROUNDING, _COARSE_ROUNDING = 0.02, 0.1
+
+
+def _is_other_time(column: Column) -> bool:
+    """Whether its word of time is about something else, as in Warranty months or Speed (km/h)."""
+    is_rate = re.search(
+        r"(/ ?|\bper )(s|min|h|hr|hour|day|week|month|year)\b", column.title.lower()
+    )
+    return hints(column.name, "other_time") or is_rate is not None
 
 
 def _is_rival(column: Column, chosen: Column, failed: np.ndarray, mark: str) -> bool:
@@ -24,7 +37,7 @@ def _is_rival(column: Column, chosen: Column, failed: np.ndarray, mark: str) -> 
     if not could_be_time(column) or hints(column.name, "attribute"):
         return False
     has_time_word = hints(chosen.title, "time", "follow_up") or stem(chosen.name) in NAMES["time"]
-    if not has_time_word or hints(chosen.name, "other_time"):
+    if not has_time_word or _is_other_time(chosen):
         return True
     # An age may be a covariate, and T a temperature.
     if not is_age(chosen.name) and stem(chosen.name) != "t":
@@ -56,22 +69,25 @@ def as_time(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> str 
     )
 
 
-def unlikely_time(roles: Roles) -> Iterator[str]:
+def unlikely_time(roles: Roles, mark: str) -> Iterator[str]:
     """The time was taken for want of another, though dates or its own name speak against it."""
     time = roles.columns.get("time")
     if roles.layout != "times" or time is None or roles.reasons["time"] == GIVEN:
         return
     name, by_cells = quoted(time.name), roles.reasons["time"] == BY_CELLS
-    if not (by_cells or is_age(time.name) or hints(time.name, "other_time")):
+    if not (by_cells or is_age(time.name) or _is_other_time(time)):
         return
     span = dated_span(roles.spare, roles.options.date_order)
-    if span and not evidence.go_together(glimpsed(time, "."), span.lengths):
+    ended = any(holds_dates(c) and hints(c.name, "ending") for c in roles.spare)
+    describes = hints(time.title, "attribute") or stem(time.name) == "year"
+    has_more = any(roles.statuses.values()) or any(map(holds_dates, roles.spare))
+    if span and not evidence.are_proportional(glimpsed(time, mark), span.lengths, _COARSE_ROUNDING):
         yield (
             f"column {name} was taken as the time, and the dates were not used. If the life lies "
             f"between them, give start={quoted(span.start.name)} end={quoted(span.end.name)}; if "
             f"not, time={name} silences this"
         )
-    elif by_cells and hints(time.title, "attribute") and any(roles.statuses.values()):
+    elif by_cells and not span and (ended or (describes and has_more)):
         yield (
             f"column {name} was taken as the time only because no other holds numbers. If the "
             f"life is elsewhere, give time=COLUMN, or start=COLUMN and end=COLUMN for dates; if "
@@ -102,12 +118,11 @@ def could_be_entry(roles: Roles, column: Column, data: Lifetimes, mark: str) -> 
     entries = np.nan_to_num(glimpsed(column, mark))
     if np.any((entries < 0) | (entries > exits)) or not entries.any():
         return False
-    if evidence.are_proportional(entries, exits):
+    if evidence.are_proportional(entries, exits, _ROUNDING):
         return False
-    begins = hints(column.name, "beginning")
+    begins, symbol = hints(column.name, "beginning"), stem(column.name)
     if hints(column.name, "entry_symbol") or (begins and measures_life(column.title)):
         return True
-    is_symbol = len(stem(column.name)) <= 2
-    return evidence.chance_of_order(entries, exits) < (
-        _NOT_ASSURED if begins or is_symbol else _UNLIKELY
-    )
+    if begins or symbol in ("w", "tau"):
+        return bool(entries.max() >= _COMPARABLE * exits.min())
+    return evidence.chance_of_order(entries, exits) < (1 if len(symbol) <= 2 else _UNLIKELY)

@@ -121,6 +121,9 @@ class Roles:
             alike = len(found) == 2 and unit_in(found[0].title) == unit_in(found[1].title)
             if role == "time" and alike and evidence.never_exceeds(*found):
                 advice += f" if one is, or lower={names[0]} upper={names[1]} if they bound it"
+                advice += (
+                    f"; if they are the ages at entry and exit, entry={names[0]} time={names[1]}"
+                )
             raise DataError(f"{' and '.join(names)} could each be the {role}; {advice}")
         self.columns[role], self.reasons[role] = found[0], reason
         self.spare.remove(found[0])

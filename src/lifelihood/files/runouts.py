@@ -23,7 +23,7 @@ def apparent_stop(times: np.ndarray, count: np.ndarray) -> tuple[float, float] |
         return None
     _, bins = np.unique(np.floor(np.log(values[-1] / values) / _TIE), return_inverse=True)
     tied, *below = np.bincount(bins[places], count[used])[: 1 + _NEIGHBOURS]
-    if len(below) < 2:
+    if not below:
         return None
     stop = float(values[bins == 0][0])
     others = [_digits(value) for value in values[bins > 0][-4 * _NEIGHBOURS :]]

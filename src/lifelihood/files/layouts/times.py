@@ -73,7 +73,8 @@ def _kinds(table: Table, times: np.ndarray) -> np.ndarray | None:
     kinds = table.kinds()
     if table.signs is not None:
         kinds = _with_signs(table, kinds, table.signs)
-    if kinds is None:
+    only_modes = kinds is not None and not table.roles.statuses[""] and np.all(kinds == FAILED)
+    if kinds is None or only_modes:
         return _by_runout(table, times)
     if table.options.runout not in (None, np.inf):
         raise DataError("runout=AGE is for a table with no status, and this one has one")
