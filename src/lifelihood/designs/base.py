@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from lifelihood.designs.causes import with_causes
 from lifelihood.likelihood.pairing import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
-from lifelihood.models.interface import modes_of, require_values
+from lifelihood.models.interface import may_never_fail, modes_of, require_values
 from lifelihood.models.regression import family_of, relations_of
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
@@ -26,6 +26,8 @@ from lifelihood.runtime.pytree import Immutable
 FEW_UNITS = 1000
 # The most rows that one repeat of a test may have.
 _MOST_ROWS = 2**24
+# Before a study of units that may never fail, so many runs of its test must all end.
+_TRIAL_RUNS = 1000
 
 
 class Design(Immutable, abc.ABC):
@@ -170,23 +172,46 @@ def _draw_traced(replicates: int, *shared: Any) -> Data:
     return jax.vmap(lambda index: draw_replicate(index, *shared))(jnp.arange(replicates))
 
 
+def _never_ends(data: Lifetimes) -> Array:
+    """Whether each test waited for a failure that never came."""
+    return ((data.lower == np.inf) & (data.count > 0)).any(axis=-1)
+
+
+def _draw_never_ends(index: Array, truth: Any, design: Design, key: Array) -> Array:
+    return _never_ends(cast(Lifetimes, design._draw(truth, fold_in(key, index))))
+
+
+def _require_ends(endless: Array, truth: Any, design: Design) -> None:
+    if not is_traced(endless) and (count := int(np.sum(endless))):
+        which = f"{count:,} of {np.size(endless):,} runs" if np.ndim(endless) else "this run"
+        raise ValueError(
+            f"{design!r} would never end in {which}, since it waits for more failures than there "
+            f"are units that can fail under {truth!r}. Stop it at a time too, as lh.Hybrid and "
+            "lh.TypeI do"
+        )
+
+
 def simulate(truth: Any, design: Design, replicates: int | None = None, seed: Any = 0) -> Any:
     """Data from running the design on the true distribution: a batch, or by default one sample.
 
     `seed` is an int or a JAX key. Replicate i depends only on the seed and i, and is the sample
-    that `study` uses for its replicate i.
+    that `study` uses for its replicate i. A test that would wait for ever, for units that cannot
+    fail, is refused.
     """
     require_design(design)
     design, (truth,) = design._for_models([truth])
     design._require_truth(truth)
     shared = (truth, design, key_words(seed))
     if replicates is None:
-        return _draw_first(*shared)
-    replicates = whole_number(replicates, "replicates", 1)
-    if is_traced(shared):
-        return _draw_traced(replicates, *shared)
-    indices = np.arange(replicates, dtype=np.uint32)
-    return map_batch(draw_replicate, indices, *shared, width=design._width)
+        data = _draw_first(*shared)
+    elif is_traced(shared):
+        data = _draw_traced(whole_number(replicates, "replicates", 1), *shared)
+    else:
+        indices = np.arange(whole_number(replicates, "replicates", 1), dtype=np.uint32)
+        data = map_batch(draw_replicate, indices, *shared, width=design._width)
+    if may_never_fail(family_of(truth)):
+        _require_ends(_never_ends(data), truth, design)
+    return data
 
 
 def for_models(design: Design, models: Sequence[Any]) -> tuple[Design, list[Any]]:
@@ -210,5 +235,9 @@ def arguments_of(design: Design) -> dict[str, Any]:
 
 
 def require_truth(design: Design, truth: Any) -> None:
-    """Raise unless the design can be run on this one distribution."""
+    """Raise unless the design can be run, again and again, on this one distribution."""
     design._require_truth(truth)
+    if may_never_fail(family_of(truth)):
+        trials, shared = np.arange(_TRIAL_RUNS, dtype=np.uint32), (truth, design, key_words(0))
+        endless = map_batch(_draw_never_ends, trials, *shared, width=design._width, large=True)
+        _require_ends(endless, truth, design)
