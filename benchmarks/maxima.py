@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/maxima.py [SAMPLES]
 A maximum is missed if the dense search finds a higher one, or one where the fit has none. It is
-false if the dense search does not confirm it.
+false if the dense search does not confirm it. Two more tables judge the rule that chooses among a
+mixture's maxima: how often it keeps the real one, and how often it takes a chance cluster.
 """
 
 import math
@@ -15,6 +16,8 @@ import lifelihood as lh
 
 THRESHOLDS, STARTS = 800, 500
 SAME = 1e-4
+# The rows to which the samples that judge the rule are padded, so that they share a program.
+ROWS = 64
 
 
 @numba.njit
@@ -70,9 +73,9 @@ def _standard(z, failed, normal):
 @numba.njit
 def _mixture(x, y, failed, normal):
     """At (location, log spread, location, log spread, logit): the log-likelihood of log-times, its
-    gradient, and the first component's failures.
+    gradient, and each component's failures and evidence.
     """
-    weight, value, gradient, own = 1 / (1 + math.exp(-x[4])), 0.0, np.zeros(5), 0.0
+    weight, value, gradient, own = 1 / (1 + math.exp(-x[4])), 0.0, np.zeros(5), np.zeros((2, 2))
     slopes = (math.exp(-x[1]), math.exp(-x[3]))
     for i in range(len(y)):
         z1, z2 = (y[i] - x[0]) * slopes[0], (y[i] - x[2]) * slopes[1]
@@ -82,7 +85,11 @@ def _mixture(x, y, failed, normal):
         if not f1 + f2 > 0:
             return -np.inf, gradient, own
         p = f1 / (f1 + f2)
-        value, own = value + math.log(f1 + f2), own + p * failed[i]
+        value += math.log(f1 + f2)
+        if failed[i]:
+            q = f2 / (f1 + f2)
+            own[0, 0], own[0, 1] = own[0, 0] + p, own[0, 1] - p * math.log(q + 1e-300)
+            own[1, 0], own[1, 1] = own[1, 0] + q, own[1, 1] - q * math.log(p + 1e-300)
         gradient[0] -= p * u1 * slopes[0]
         gradient[1] -= p * (u1 * z1 + failed[i])
         gradient[2] -= (1 - p) * u2 * slopes[1]
@@ -92,8 +99,17 @@ def _mixture(x, y, failed, normal):
 
 
 @numba.njit
-def _climb(x, y, failed, normal):
-    """BFGS. The log-likelihood at a strict maximum where both components stand, or else −inf."""
+def _stands(failures, evidence, width, weight, total):
+    """The rule, as the manual states it."""
+    large = failures >= max(10, total / 10)
+    broad = width >= 0.1 and failures * width >= 0.55
+    distinct = failures >= 4 and width >= 1e-3 and evidence >= -2.5 * math.log(weight * width)
+    return failures >= 1.5 and (large or broad or distinct)
+
+
+@numba.njit
+def _climb(x, y, failed, normal, must_stand):
+    """BFGS. The log-likelihood at a strict maximum, or else −inf."""
     value, gradient, own = _mixture(x, y, failed, normal)
     inverse = np.diag(np.array([np.exp(2 * x[1]), 1, np.exp(2 * x[3]), 1, 1])) / len(y)
     for _ in range(300):
@@ -119,25 +135,27 @@ def _climb(x, y, failed, normal):
         information[j] = (ends[0] - ends[1]) / 2e-5
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < 1e-4:
         return -np.inf
-    total, widest = failed.sum(), max(x[1], x[3])
-    for count, spread in ((own, x[1]), (total - own, x[3])):
-        narrow = count * math.exp(spread - widest) < 0.5 and count < max(10, total / 10)
-        if narrow or count < 1.5:
+    for c in range(2 * must_stand):
+        width, weight = (
+            math.exp(x[2 * c + 1] - max(x[1], x[3])),
+            1 / (1 + math.exp((2 * c - 1) * x[4])),
+        )
+        if not _stands(own[c, 0], own[c, 1], width, weight, failed.sum()):
             return -np.inf
     return value
 
 
 @numba.njit
-def mixture_maximum(times, failed, normal, hint):
+def mixture_maximum(times, failed, normal, hint, starts, must_stand):
     """The highest maximum from random starts, and the one that a climb from `hint` finds."""
     logs = np.log(times)
     centre, unit = logs[failed].mean(), logs[failed].std()
     y, best = (logs - centre) / unit, -np.inf
-    for _ in range(STARTS):
+    for _ in range(starts):
         first, second = np.random.choice(y, 2)
         spreads, logit = np.random.uniform(-4, 0.5), np.random.uniform(-3.5, 1)
         x = np.array([first, spreads, 0.5 * second, np.random.uniform(-1.5, 0.7), logit])
-        best = max(best, _climb(x, y, failed, normal))
+        best = max(best, _climb(x, y, failed, normal, must_stand))
     scaled = np.array(
         [
             (hint[0] - centre) / unit,
@@ -148,7 +166,7 @@ def mixture_maximum(times, failed, normal, hint):
         ]
     )
     jacobian = logs[failed].sum() + failed.sum() * np.log(unit)
-    return best - jacobian, _climb(scaled + 1e-4, y, failed, normal) - jacobian
+    return best - jacobian, _climb(scaled + 1e-4, y, failed, normal, must_stand) - jacobian
 
 
 @numba.njit
@@ -195,11 +213,73 @@ def mixtures(name, family, truth, units, failing, samples):
     hints = np.column_stack([*hints, np.log(weight / (1 - weight))])
     found = np.array(
         [
-            mixture_maximum(t, f, normal, hint)
+            mixture_maximum(t, f, normal, hint, STARTS, True)
             for t, f, hint in zip(times, failed, hints, strict=True)
         ]
     )
     return _report(f"{name}, {units} units, {failing:.0%} fail", fits, *found.T)
+
+
+def _two_weibulls(samples):
+    """The fits to pairs of times and failure flags, in each of which the survivors share a time."""
+    rows = np.arange(ROWS)
+    times = [np.append(np.resize(t[f], ROWS - 1), t.max()) for t, f in samples]
+    counts = [np.where(rows < ROWS - 1, rows < f.sum(), (~f).sum()) for _, f in samples]
+    failed = np.tile(rows < ROWS - 1, (len(samples), 1))
+    data = lh.Lifetimes.right_censored(np.array(times), failed, np.array(counts))
+    return lh.fit(lh.Mixture(lh.Weibull(), lh.Weibull()), data)
+
+
+def _bathtub(generator, units, early, wear):
+    """A sample with six or more failures of each kind, and its truth as a start for `_climb`."""
+    while True:
+        scale, weight = 20 * 15 ** generator.random(), generator.uniform(0.1, 0.45)
+        first, second = generator.uniform(*early), generator.uniform(*wear)
+        weak = generator.random(units) < weight
+        lives = np.where(
+            weak, scale * generator.weibull(first, units), 1000 * generator.weibull(second, units)
+        )
+        # The test stops when 5 to 13 units are expected to have worn out.
+        worn = generator.uniform(5, 13) / (units * (1 - weight))
+        stop = 1000 * (-np.log1p(-worn)) ** (1 / second) if worn < 1 else np.inf
+        failed = lives < stop
+        if min(np.sum(failed & weak), np.sum(failed & ~weak)) >= 6 and failed.sum() < ROWS:
+            truth = np.log([scale, 1 / first, 1000, 1 / second, weight / (1 - weight)])
+            return np.minimum(lives, stop), failed, truth
+
+
+def bathtubs(units, early, wear, samples):
+    """`early` and `wear` are the ranges of the two shapes."""
+    generator = np.random.default_rng(1)
+    drawn = [_bathtub(generator, units, early, wear) for _ in range(samples)]
+    fits = _two_weibulls([each[:2] for each in drawn])
+    from_truth = np.array([mixture_maximum(t, f, False, x, 0, False)[1] for t, f, x in drawn])
+    lower = np.flatnonzero(np.nan_to_num(fits.loglik, nan=-np.inf) < from_truth - SAME)
+    silent = sum("set aside" not in fits[i].message for i in lower)
+    shapes = " | ".join(f"{low:g} to {high:g}" for low, high in (early, wear))
+    share = 1 - len(lower) / samples
+    print(f"| {units} | {shapes} | {samples:,} | {share:.1%} | {silent} |", flush=True)
+
+
+def chance_clusters(units, failing, samples):
+    """The ratio of the two shapes does not depend on the one population's."""
+    lives = np.random.default_rng(1).exponential(size=(samples, units))
+    stop = -np.log1p(-failing) if failing < 1 else np.inf
+    fits = _two_weibulls([(np.minimum(t, stop), t < stop) for t in lives])
+    ratio = np.exp(np.abs(np.log(fits.params["1.shape"] / fits.params["2.shape"])))
+    shares = " | ".join(f"{np.mean(ratio > times):.1%}" for times in (5, 10, 20))
+    print(f"| {units} | {failing:.0%} | {samples:,} | {shares} |", flush=True)
+
+
+def judge_the_rule(samples):
+    print("\n| Units | Early shape | Wear-out shape | Samples | As high | Lower, unsaid |")
+    print("|---" * 6 + "|")
+    for units in (20, 60):
+        for wear in ((3, 8), (8, 15)):
+            bathtubs(units, (0.4, 1), wear, samples)
+    print("\n| Units | Fail | Samples | Over 5 times | Over 10 | Over 20 |\n" + "|---" * 6 + "|")
+    for case in ((12, 1), (25, 1), (50, 0.8), (100, 0.2)):
+        chance_clusters(*case, samples)
 
 
 W, L = lh.Weibull, lh.Lognormal
@@ -218,3 +298,4 @@ if __name__ == "__main__":
         thresholds(*case, 4 * samples)
     for name, case in MIXTURES.items():
         mixtures(name, *case, samples)
+    judge_the_rule(2 * samples)

@@ -73,10 +73,12 @@ def built(spelling: Spelling, data: Any) -> Any:
     if all(labels := [label for label, _ in spelling.parts]):
         return kind(dict(zip(labels, parts, strict=True)))
     from lifelihood.data.interface import cause_of
+    from lifelihood.estimation.problems.competing import require_few_modes
 
     cause = cause_of(data) if isinstance(data, lh.Lifetimes) else None
     if cause is None or len(cause.levels or ()) < 2:
         raise ValueError(
             "competing needs failures of two or more modes. Name their column with --cause COLUMN"
         )
+    require_few_modes(len(cause.levels or ()))
     return kind(dict.fromkeys(cause.levels or (), parts[0]))

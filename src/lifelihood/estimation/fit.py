@@ -5,9 +5,10 @@ from typing import Any
 from lifelihood.data import Data, Lifetimes
 from lifelihood.data.interface import bucketed, flagged, kinds_of, unflagged, with_kinds
 from lifelihood.data.lifetimes import EXACT, RIGHT
+from lifelihood.estimation.factorised import joined
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for
-from lifelihood.estimation.result import Fit, fit_of
+from lifelihood.estimation.result import Fit, fit_of, outcome_of
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
 from lifelihood.runtime.fusing import fusible
@@ -44,6 +45,19 @@ def _fit_traced(pair: tuple[Model, Data]) -> Outcome:
     return fit_differentiably(pair[0], unflagged(pair[1]))
 
 
+def _fit_by_factors(model: Model, data: Data) -> Fit | None:
+    """Each mode by its own family's search, if the likelihood is the product of theirs."""
+    if not (factors := problem_for(model, data).factors(model, data)):
+        return None
+    shape = pairing.batch_shape(model, data)
+    fits = {
+        mode: fit(pairing.broadcast_to(part, shape), own, throw=False)
+        for mode, (part, own) in factors.items()
+    }
+    outcome = joined(model, for_compiling(model, data), [*map(outcome_of, fits.values())])
+    return fit_of(model, data, outcome, fits)
+
+
 def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     """Estimate the model's free parameters by maximum likelihood. No starting values are needed.
 
@@ -56,8 +70,10 @@ def fit(model: Model, data: Data, throw: bool = True) -> Fit:
     traced = is_traced((model, prepared))
     kernel = _fit_concrete if problem_for(model, prepared).holds_users_code else _fit_fused
     kernel = _fit_traced if traced else kernel
-    outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))
-    result = fit_of(model, data, outcome)
+    result = None if traced else _fit_by_factors(model, data)
+    if result is None:
+        outcome = pairing.map_pairs(kernel, model, prepared, effort=effort(model, prepared))
+        result = fit_of(model, data, outcome)
     if throw and not traced and not result.batch_shape and (error := result._error()):
         raise error
     return result

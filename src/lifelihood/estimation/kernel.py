@@ -11,9 +11,18 @@ from lifelihood.estimation.solvers import as_implicit
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.likelihood.pairing import is_invalid
 from lifelihood.models import Model
+from lifelihood.models.mixture import holds_mixture
+from lifelihood.models.regression import family_of
 from lifelihood.numerics.linalg import diagonal, factorise, largest_of, product
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import differentiable_where
+
+
+class Rival(NamedTuple):
+    """A mixture's maximum that was set aside, though no estimate is as high; or else NaN."""
+
+    loglik: Array
+    estimates: Array
 
 
 class Outcome(NamedTuple):
@@ -25,6 +34,7 @@ class Outcome(NamedTuple):
     loglik: Array
     point: Array
     reason: Array
+    rival: Rival | None = None
 
 
 def solve(problem: Problem) -> Solution:
@@ -40,6 +50,14 @@ def point_covariance(problem: Problem, solution: Solution) -> tuple[Array, Array
     information = problem.information(solution.point, solution.at)
     factors = factorise(jnp.where(kept, information, jnp.eye(len(free))))
     return jnp.where(kept, factors.inverse(), 0.0), factors.definite
+
+
+def _rival(problem: Problem, solution: Solution, reason: Array) -> Rival | None:
+    if solution.set_aside is None or not holds_mixture(family_of(problem.model)):
+        return None
+    loglik, point = solution.set_aside
+    higher = loglik > jnp.where(has_estimate(reason), solution.at.value, -jnp.inf)
+    return Rival(*(jnp.where(higher, x, jnp.nan) for x in (loglik, problem.estimates(point))))
 
 
 def summarise(problem: Problem, solution: Solution) -> Outcome:
@@ -66,7 +84,7 @@ def summarise(problem: Problem, solution: Solution) -> Outcome:
     cov = jnp.where(edge[:, None] | edge, jnp.nan, scaled * jnp.outer(size, size))
     numbers = (estimates, jnp.where(edge, jnp.nan, se), cov, solution.at.value, point)
     blanked = [jnp.where(has_estimate(reason), number, jnp.nan) for number in numbers]
-    return Outcome._make([*blanked, reason.astype(jnp.int8)])
+    return Outcome._make([*blanked, reason.astype(jnp.int8), _rival(problem, solution, reason)])
 
 
 def fit_sample(model: Model, data: Data) -> Outcome:
@@ -76,7 +94,7 @@ def fit_sample(model: Model, data: Data) -> Outcome:
 
 def fit_differentiably(model: Model, data: Data) -> Outcome:
     """`fit_sample`, with derivatives in the data and fixed values by implicit differentiation."""
-    point, _, reason = solve(pose(*jax.lax.stop_gradient((model, data))))
+    point, _, reason, set_aside = solve(pose(*jax.lax.stop_gradient((model, data))))
     inputs: tuple[Model, Data] = differentiable_where(has_estimate(reason), (model, data))
 
     def residual(point: Array, inputs: tuple[Model, Data]) -> Array:
@@ -84,4 +102,4 @@ def fit_differentiably(model: Model, data: Data) -> Outcome:
 
     point = as_implicit(residual, point, inputs)
     problem = pose(*inputs, reverse_safe=True)
-    return summarise(problem, Solution(point, problem.expand(point), reason))
+    return summarise(problem, Solution(point, problem.expand(point), reason, set_aside))

@@ -18,6 +18,13 @@ _HIGHER = 1e-8
 _NEARLY_THERE, _FORESEEN = 1e-3, 2e-5
 
 
+class SetAside(NamedTuple):
+    """A maximum that does not count. Its `loglik` is −inf if the search met none."""
+
+    loglik: Array
+    point: Array
+
+
 class _Tour(NamedTuple):
     """The climb from the start at `place` has taken `steps` to reach `point`."""
 
@@ -27,6 +34,7 @@ class _Tour(NamedTuple):
     ascent: Ascent
     best: Peak
     other: Peak
+    set_aside: SetAside
 
 
 def best_of(
@@ -38,10 +46,11 @@ def best_of(
     relabelled: Callable[[Array], Array] | None = None,
     enough: int | None = None,
     floor: Array = -jnp.inf,
-) -> tuple[Peak, Peak]:
-    """The highest maximum whose `soundness` is 1 or more, and the highest end of any other climb.
+) -> tuple[Peak, Peak, SetAside]:
+    """The highest maximum whose `soundness` is 1 or more, the highest end of any other climb, and
+    the highest maximum that is not sound.
 
-    Either has a value of −inf if there is none. The best is climbed once more from its `relabelled`
+    Each has a value of −inf if there is none. The best is climbed once more from its `relabelled`
     form. After `enough` starts, the others are tried only until there is a maximum. One that
     is lower than `floor` does not count. If a `local` maximum will do, a climb is left unfinished
     once its top is foreseen to be no higher than the best.
@@ -65,6 +74,8 @@ def best_of(
         higher = (peak.at.value > tour.best.at.value + _HIGHER) | (tour.place == count)
         best = select(counts & higher, peak, tour.best)
         other = select(ended & ~counts & (peak.at.value > tour.other.at.value), peak, tour.other)
+        unsound = peak.converged & (sound < 1) & (peak.at.value > tour.set_aside.loglik)
+        set_aside = select(unsound, SetAside(peak.at.value, peak.point), tour.set_aside)
         place = tour.place + ended
         settled = ended & best.converged & (place >= (enough or count))
         place = jnp.where(settled, jnp.maximum(place, count), place)
@@ -72,9 +83,11 @@ def best_of(
         if relabelled is not None:
             start = jnp.where(place < count, start, relabelled(best.point))
         point, ascent = select(ended, (start, fresh), (point, ascent))
-        return _Tour(place, jnp.where(ended, 0, tour.steps + 1), point, ascent, best, other)
+        steps = jnp.where(ended, 0, tour.steps + 1)
+        return _Tour(place, steps, point, ascent, best, other, set_aside)
 
     none = peak_of(jnp.full_like(starts[0], jnp.nan), fresh)
-    first = _Tour(jnp.int32(0), jnp.int32(0), starts[0], fresh, none, none)
+    nothing = SetAside(none.at.value, none.point)
+    first = _Tour(jnp.int32(0), jnp.int32(0), starts[0], fresh, none, none, nothing)
     tour = jax.lax.while_loop(lambda tour: active & (tour.place <= last), advance, first)
-    return tour.best, tour.other
+    return tour.best, tour.other, tour.set_aside

@@ -9,6 +9,7 @@ from lifelihood.data import Data
 from lifelihood.data.interface import summary_of
 from lifelihood.estimation.diagnosis import explanation
 from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.problems.competing import unseen_mode
 from lifelihood.estimation.status import (
     STATUS_OF_REASON,
     FitError,
@@ -33,11 +34,13 @@ class Fit(Immutable, Tabular):
     A batched fit holds arrays, NaN where a replicate has no estimate, and `fit[i]` is one of them.
     """
 
-    _leaf_fields = ("_asked", "data", "_outcome")
+    _leaf_fields = ("_asked", "data", "_outcome", "_factors")
 
     _asked: Model
     data: Data
     _outcome: Outcome
+    # If each mode of failure was fitted alone, those fits, by their mode.
+    _factors: dict[str, "Fit"]
 
     def _by_name(self, values: Array) -> dict[str, Array]:
         return {name: values[..., i][()] for i, name in enumerate(self._asked.free)}
@@ -93,14 +96,42 @@ class Fit(Immutable, Tabular):
 
     @property
     def message(self) -> str:
-        """Why the status is not OK, and what to try; empty if it is."""
+        """Why the status is not OK and what to try, and any higher maximum that was set aside."""
         if self.batch_shape:
             raise ValueError("a batch has a message for each replicate: use fit[i].message")
         reason = int(self._outcome.reason)
         if reason == Reason.INVALID_DATA:
             data = jax.tree.map(np.asarray, self.data)
-            return str(pairing.first_fault(self._asked, data) or explain(reason))
-        return "" if reason == Reason.OK else explanation(self._asked, self.data, reason)
+            fault = pairing.first_fault(self._asked, data)
+            return str(fault or self._about_factors() or explain(reason))
+        if self._factors:
+            return self._about_factors()
+        cause = "" if reason == Reason.OK else explanation(self._asked, self.data, reason)
+        return "; ".join(filter(None, [cause, self._about_rival()]))
+
+    def _about_factors(self) -> str:
+        """Each mode's message. Where some have no estimate, only theirs matter."""
+        lost = {mode: own for mode, own in self._factors.items() if own._error()}
+        messages = []
+        for mode, own in (lost or self._factors).items():
+            if own._outcome.reason == Reason.NO_FAILURES:
+                messages.append(unseen_mode(mode))
+            elif own.message:
+                messages.append(f"for mode {mode!r} alone, {own.message}")
+        return "; ".join(messages)
+
+    def _about_rival(self) -> str:
+        rival = self._outcome.rival
+        if rival is None or np.isnan(rival.loglik):
+            return ""
+        pairs = zip(self._asked.free, rival.estimates, strict=True)
+        return (
+            f"a {'higher ' * bool(has_estimate(self._outcome.reason))}maximum, with a "
+            f"log-likelihood of {rival.loglik:.4f}, was set aside, since a component there has "
+            "few failures and may be a chance cluster. It is at "
+            f"{', '.join(f'{name}={value:.4g}' for name, value in pairs)}. If that component is "
+            "real, fix the parameter that sets its spread, and fit again"
+        )
 
     def to_frame(self) -> Any:
         """A DataFrame of the estimates and standard errors; of a batch, a row for each fit."""
@@ -135,7 +166,8 @@ class Fit(Immutable, Tabular):
             raise TypeError("only a batched fit can be indexed; for an estimate use fit.params")
         model, data, _ = self._parts()
         model, outcome = jax.tree.map(lambda leaf: leaf[index], (model, self._outcome))
-        return self._with(_asked=model, data=data[index], _outcome=outcome)
+        factors = {mode: own[index] for mode, own in self._factors.items()}
+        return self._with(_asked=model, data=data[index], _outcome=outcome, _factors=factors)
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         title = f"{name_of(self._asked)} fit"
@@ -164,15 +196,31 @@ class Fit(Immutable, Tabular):
         ]
         counts = np.bincount(self.status.ravel(), minlength=len(Status))
         notes = [", ".join(f"{n:,} {s.name}" for s, n in zip(Status, counts, strict=True) if n)]
+        if count := np.sum(sets_aside(self)):
+            notes.append(f"{count:,} set a higher maximum aside, as their messages say")
         if not found.all():
             index = tuple(int(i) for i in np.argwhere(~found)[0])
             notes.append(f"first without an estimate, {list(index)}: {self[index].message}")
         return ([["parameter", "5%", "median", "95%"], *rows] if rows else []), notes
 
 
-def fit_of(asked: Model, data: Data, outcome: Outcome) -> Fit:
+def fit_of(
+    asked: Model, data: Data, outcome: Outcome, factors: dict[str, Fit] | None = None
+) -> Fit:
     """The result that users see, from the model as it was asked for and the solver's numbers."""
-    return unchecked(Fit, _asked=asked, data=data, _outcome=outcome)
+    return unchecked(Fit, _asked=asked, data=data, _outcome=outcome, _factors=factors or {})
+
+
+def factors_of(fit: Fit) -> dict[str, Fit]:
+    """Each mode's own fit, if the likelihood factorised; or else none."""
+    return fit._factors
+
+
+def sets_aside(fit: Fit) -> np.ndarray:
+    """Whether a concrete fit, or each of a batch, set a higher maximum aside."""
+    rivals = (each._outcome.rival for each in (fit, *fit._factors.values()))
+    flags = [~np.isnan(rival.loglik) for rival in rivals if rival]
+    return np.any([np.zeros(fit.batch_shape, bool), *flags], axis=0)
 
 
 def asked_model(fit: Fit) -> Model:

@@ -9,6 +9,7 @@ from lifelihood.data import Data
 from lifelihood.data.base import bucket
 from lifelihood.data.interface import row_count
 from lifelihood.estimation.fit import fit
+from lifelihood.estimation.result import sets_aside
 from lifelihood.intervals.interval import interval
 from lifelihood.likelihood.pairing import require_suited
 from lifelihood.models import Model
@@ -36,7 +37,7 @@ def _coded_alike(model: Model, samples: list[Any]) -> Model:
 def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str, Any]) -> dict:
     batch = type(samples[0]).stack(samples)
     fits = fit(model, batch)
-    flawed = {int(i): fits[i] for i in np.flatnonzero(fits.status)}
+    flawed = {int(i): fits[i] for i in np.flatnonzero(fits.status | sets_aside(fits))}
     columns = {
         "units": batch.size,
         "status": [flawed[i].status.name if i in flawed else "OK" for i in range(len(samples))],

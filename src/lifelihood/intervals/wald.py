@@ -7,6 +7,7 @@ import numpy as np
 from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.kernel import point_covariance
 from lifelihood.estimation.problems import Solution, pose
+from lifelihood.intervals.factorised import by_factors
 from lifelihood.intervals.fitted import Fitted, probed_range
 from lifelihood.intervals.result import Bounds, State
 from lifelihood.models.interface import filled
@@ -36,4 +37,4 @@ def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:
 
 def wald(fitted: Fitted, evaluate: Evaluator, offsets: np.ndarray) -> Bounds:
     """`offsets` standard errors from the estimate, on the scale that makes the range a line."""
-    return fitted.map(_bounds, evaluate, offsets)
+    return by_factors(lambda own, *asked: own.map(_bounds, *asked), fitted, evaluate, offsets)

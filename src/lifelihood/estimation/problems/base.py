@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data
 from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
-from lifelihood.estimation.multistart import best_of
+from lifelihood.estimation.multistart import SetAside, best_of
 from lifelihood.estimation.solvers import Newton, Peak, maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
@@ -27,6 +27,8 @@ class Solution(NamedTuple):
     point: Array
     at: Quadratic
     reason: Array
+    # Only a search with a rule for choosing among maxima has this.
+    set_aside: SetAside | None = None
 
 
 class Terrain(NamedTuple):
@@ -114,6 +116,11 @@ class Problem(abc.ABC):
         """A plainer message than the usual one for this reason, on one concrete sample."""
         cut_off = getattr(data, "cutoff", None) is not None
         return _TRUNCATED if cut_off and reason == Reason.RUNAWAY else None
+
+    @classmethod
+    def factors(cls, model: Model, data: Data) -> dict[str, tuple[Model, Data]]:
+        """Each mode's model and data, if the likelihood on these concrete data is their product."""
+        return {}
 
     def __init__(self, model: Any, data: Any, reverse_safe: bool = False) -> None:
         self.model, self.data, self.reverse_safe = model, data, reverse_safe
@@ -228,10 +235,10 @@ class Problem(abc.ABC):
         active = valid & (obstacle == Reason.OK)
         newton = Newton(expand, self.patience, wary=True, stride=self.stride)
         search = (self.soundness, relabelled, self.enough_starts(), floor)
-        best, other = best_of(newton, self.starts(), active, local, *search)
+        best, other, set_aside = best_of(newton, self.starts(), active, local, *search)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
-        return Solution(jnp.where(found, best.point, other.point), best.at, reason)
+        return Solution(jnp.where(found, best.point, other.point), best.at, reason, set_aside)
 
     def admits(self, point: Array) -> Array:
         """Whether a maximum at this point would count."""

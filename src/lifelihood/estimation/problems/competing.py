@@ -7,11 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.interface import cause_of, lifetimes_of_kinds
+from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.data.variables import label_text
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
-from lifelihood.models import Competing, Family
+from lifelihood.models import Competing, Family, Model
 from lifelihood.models.composite import with_parts
 from lifelihood.models.interface import is_same_family
 from lifelihood.numerics.linalg import maxima, total
@@ -19,6 +22,31 @@ from lifelihood.runtime.precision import Array
 
 # In the later starts, one mode has this share of the early failures whose cause is unknown.
 _MOST = 0.95
+# More labels than this are free text or serial numbers, and not modes of failure.
+MOST_MODES = 200
+
+
+def require_few_modes(count: int) -> None:
+    if count > MOST_MODES:
+        raise ValueError(
+            f"there are {count:,} modes of failure, and at most {MOST_MODES} can be fitted. Check "
+            "that the causes are the right column, and merge the rare ones into one mode"
+        )
+
+
+def unseen_mode(mode: str) -> str:
+    return f"no failure is of mode {mode!r}. Leave it out, or fix its parameters"
+
+
+def _places_of_causes(modes: list[str], data: Lifetimes) -> np.ndarray | None:
+    """Each row's place among the modes, or −1. None unless every row's label is one of them."""
+    if (cause := cause_of(data)) is None:
+        return None
+    places = {mode: place for place, mode in enumerate(modes)}
+    table = np.array([*(places.get(label_text(level), -1) for level in cause.levels or ()), -1])
+    codes = np.asarray(cause.values)
+    own = table[np.where(codes >= 0, codes, -1).astype(int)]
+    return None if np.any((own < 0) & (codes >= 0) & (np.asarray(data.count) > 0)) else own
 
 
 def _own_rows(model: Competing, rows: Rows) -> list[Array]:
@@ -38,8 +66,7 @@ def _mode_obstacles(model: Competing, rows: Rows) -> list[tuple[Array, int, str]
         if len(law.free) < len(law.params):
             continue
         unseen[mode] = total(jnp.where(mine, 1.0, 0.0)) == 0
-        text = f"no failure is of mode {mode!r}. Leave it out, or fix its parameters"
-        cases.append((unseen[mode] & all_known, Reason.NO_FAILURES, text))
+        cases.append((unseen[mode] & all_known, Reason.NO_FAILURES, unseen_mode(mode)))
         first = -maxima(jnp.where(mine, -rows.time, -jnp.inf))[0]
         at_end = (first == last) & (total(jnp.where(mine, rows.weight(EXACT), 0.0)) > 0)
         text = (
@@ -71,6 +98,32 @@ class CompetingProblem(CompositeProblem, family=Competing):
                 if code == reason and holds:
                     return text
         return super().explanation(model, data, reason)
+
+    @classmethod
+    def factors(cls, model: Model, data: Data) -> dict[str, tuple[Model, Data]]:
+        """If every failure has its time and its cause, each mode sees the others' as survivors.
+
+        A failure between inspections, or before a cutoff, ties the modes together.
+        """
+        assert isinstance(model, Competing) and isinstance(data, Lifetimes)
+        modes = model.modes
+        require_few_modes(len(modes))
+        places = _places_of_causes(list(modes), data)
+        if places is None or data.cutoff is not None or not model.free:
+            return {}
+        lower, upper, used = np.asarray(data.lower), np.asarray(data.upper), data.count > 0
+        if np.any(used & (upper != np.inf) & ((places < 0) | (lower != upper))):
+            return {}
+        factors: dict[str, tuple[Model, Data]] = {}
+        for place, (mode, law) in enumerate(modes.items()):
+            seen, entry = lower, data.entry
+            if law.positive_support and not model.positive_support:
+                # Such a mode is sure to have spared a unit until time 0.
+                seen = np.where(places == place, lower, np.maximum(lower, 0.0))
+                entry = None if entry is None else np.maximum(entry, 0.0)
+            own = (seen, np.where(places == place, upper, np.inf), data.count, entry)
+            factors[mode] = (law, lifetimes_of_kinds({EXACT, RIGHT}, *own))
+        return factors
 
     def starting_models(self, sketch: Sketch) -> Family:
         own, parts = _own_rows(self.model, self.rows), list(self.model.modes.values())

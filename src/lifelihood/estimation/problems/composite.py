@@ -2,6 +2,7 @@
 
 import abc
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -17,7 +18,7 @@ from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, 
 from lifelihood.estimation.problems.kinks import damped, roundings, sharpened
 from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.soundness import soundness_of
-from lifelihood.estimation.status import Reason
+from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models import Family
 from lifelihood.models.composite import parts_in, with_rounded_corners
@@ -69,6 +70,11 @@ class Sketch(NamedTuple):
             return jax.tree.map(lambda value: jnp.asarray(value)[None], part)
         problem = problem_for(part, data)(part, data)
         starts = problem.starts() if parts_in(part) else problem.start()[None]
+        if problem.moving_support:
+            # No one start leads to a threshold's maximum, so the part's own search finds it.
+            own = problem.solve(jnp.isfinite(total(self.fail)))
+            best = jnp.where(has_estimate(own.reason), own.point, starts[0])
+            starts = jnp.concatenate([best[None], starts])
         return jax.vmap(lambda point: problem.model_at(tuple(point)))(starts)
 
 
@@ -167,12 +173,24 @@ class CompositeProblem(GeneralProblem):
             return Problem.solve(self, valid)
         local = self.terrain(self.model, self.data).singular
         relabelled = self._in_order if holds_mixture(self.model) else None
-        if not has_corners(self.model):
-            return at_folds(
-                self, self.solve_from_each(valid, self.expand, local, relabelled=relabelled)
-            )
+        if has_corners(self.model):
+            solution = self._solve_with_corners(valid, local, relabelled)
+        else:
+            solution = self.solve_from_each(valid, self.expand, local, relabelled=relabelled)
+        if relabelled and (aside := solution.set_aside):
+            solution = solution._replace(set_aside=aside._replace(point=relabelled(aside.point)))
+        return at_folds(self, solution)
+
+    def _solve_with_corners(
+        self, valid: Array, local: bool, relabelled: Callable[[Array], Array] | None
+    ) -> Solution:
         widest = roundings(self.rows)[0]
         rough = self.solve_from_each(
             valid, lambda point: damped(self.rounded(point, widest)), local, relabelled=relabelled
         )
-        return at_folds(self, sharpened(self, self.rows, rough.point, rough.reason, valid))
+        solution = sharpened(self, self.rows, rough.point, rough.reason, valid)
+        if relabelled and (aside := rough.set_aside):
+            # Its height so far is that of the rounded likelihood.
+            height = jnp.where(aside.loglik > -jnp.inf, self.loglik(tuple(aside.point)), -jnp.inf)
+            solution = solution._replace(set_aside=aside._replace(loglik=height))
+        return solution

@@ -90,7 +90,7 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
         return jnp.abs(point) < _ZERO
 
     def solve(self, valid: Array) -> Solution:
-        point, at, reason = super().solve(valid)
+        point, at, reason, _ = super().solve(valid)
         zero = self.on_boundary(point)
         reason = jnp.where((reason == Reason.OK) & jnp.any(zero), Reason.BOUNDARY, reason)
         return Solution(jnp.where(zero, 0.0, jnp.abs(point)), at, reason)
