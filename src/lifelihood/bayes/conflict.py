@@ -29,19 +29,26 @@ def surprise(prior: dist.Distribution, value: Array, key: Array) -> Array:
     return jnp.fmin(drop, drop + jnp.log(median) - jnp.log(value))
 
 
-def conflicts(mle: Fit, chains: np.ndarray, logliks: np.ndarray, surprises: Array) -> list[str]:
-    """Either side may win: the priors may drag the posterior from the data, or be overruled."""
+def conflicts(
+    mle: Fit, chains: np.ndarray, logliks: np.ndarray, surprises: Array, prefix: str = ""
+) -> list[str]:
+    """Either side may win: the priors may drag the posterior from the data, or be overruled.
+
+    `prefix` goes before each parameter's name, if the fit is of one mode among several.
+    """
+    names = [prefix + name for name in mle.params]
     found = [
         f"the data put {name} far into the tail of its prior"
-        for name, drop in zip(mle.params, surprises, strict=True)
+        for name, drop in zip(names, surprises, strict=True)
         if drop > _FAR_IN_TAIL
     ]
     deviance = 2 * (mle.loglik - np.median(logliks))
     if deviance > stats.chi2.isf(_LEVEL, len(mle.params)):
         below = np.mean(chains < np.array(list(mle.params.values())), axis=(0, 1))
-        moved = [name for name, p in zip(mle.params, below, strict=True) if min(p, 1 - p) < _LEVEL]
+        moved = [name for name, p in zip(names, below, strict=True) if min(p, 1 - p) < _LEVEL]
+        whole = " and ".join(names) if prefix else "the posterior"
         found.append(
-            f"the priors pull {' and '.join(moved) or 'the posterior'} to where the log-likelihood "
+            f"the priors pull {' and '.join(moved) or whole} to where the log-likelihood "
             f"is {deviance / 2:.1f} below its maximum"
         )
     return found

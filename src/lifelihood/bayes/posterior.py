@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import warnings
 from collections.abc import Mapping
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from lifelihood.data.interface import summary_of
 from lifelihood.estimation.fit import fit, for_compiling
 from lifelihood.estimation.ranges import range_of
 from lifelihood.estimation.resampling import require_concrete
-from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of
+from lifelihood.estimation.result import Fit, asked_model, error_of, factors_of, outcome_of
 from lifelihood.estimation.status import Status
 from lifelihood.estimation.targets import resolve
 from lifelihood.intervals.interval import interval
@@ -22,7 +22,7 @@ from lifelihood.intervals.result import Bounds, Interval, chances_below, interva
 from lifelihood.models import Model
 from lifelihood.models.interface import filled, name_of
 from lifelihood.models.mixture import holds_mixture, in_order
-from lifelihood.numerics.random import key_words
+from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.progress import progress
@@ -69,6 +69,18 @@ def _in_order(asked: Model, chains: Array) -> Array:
         return jax.numpy.stack([getattr(model, name) for name in asked.free])
 
     return jax.vmap(jax.vmap(ordered))(chains)
+
+
+def _without_slashes(names: list[str]) -> list[str]:
+    """Names that an xarray DataTree takes, and that stay distinct."""
+    allowed = list(names)
+    for place, name in enumerate(names):
+        if "/" in name:
+            name = name.replace("/", "\N{DIVISION SLASH}")
+            while name in allowed:
+                name += "_"
+            allowed[place] = name
+    return allowed
 
 
 @final
@@ -128,13 +140,18 @@ class Posterior(Tabular):
         return pd.DataFrame(columns | diagnostics, pd.Index(credible.labels, name="target"))
 
     def to_arviz(self) -> Any:
-        """The chains and their divergences, for ArviZ."""
+        """The chains and their divergences, for ArviZ.
+
+        ArviZ 1 reads a slash in a name as a path, so there it becomes a division slash, U+2215.
+        """
         arviz = _needs("arviz")
+        is_tree = int(arviz.__version__.partition(".")[0]) >= 1
+        names = _without_slashes(list(self.priors)) if is_tree else self.priors
         groups = {
-            "posterior": {name: self._chains[..., i] for i, name in enumerate(self.priors)},
+            "posterior": {name: self._chains[..., i] for i, name in enumerate(names)},
             "sample_stats": {"diverging": self._diverged},
         }
-        return arviz.from_dict(**groups) if arviz.__version__ < "1" else arviz.from_dict(groups)
+        return arviz.from_dict(groups) if is_tree else arviz.from_dict(**groups)
 
     def _trouble(self) -> list[str]:
         found = [f"{self.divergences:,} draws diverged"] if self.divergences else []
@@ -179,6 +196,53 @@ def _diagnose(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return diagnostics.split_gelman_rubin(scores), diagnostics.effective_sample_size(scores)
 
 
+class _Sampler(NamedTuple):
+    """If the draws are `ordered`, a mixture's like components are sorted in each."""
+
+    acceptance: float
+    sizes: dict[str, int]
+    ordered: bool
+
+
+class _Draws(NamedTuple):
+    values: np.ndarray
+    diverged: np.ndarray
+    conflicts: list[str]
+
+
+def _draw(
+    mle: Fit, priors: dict[str, Any], key: Array, sampler: _Sampler, prefix: str = ""
+) -> _Draws:
+    from lifelihood.bayes.conflict import conflicts
+    from lifelihood.bayes.sampling import sample
+
+    model = asked_model(mle)
+    data = for_compiling(model, mle.data)
+    own, (acceptance, sizes, ordered) = [priors[prefix + name] for name in model.free], sampler
+    run = sample(model, data, own, outcome_of(mle), key, acceptance, **sizes)
+    if not run.began.all():
+        cause = f". There is no MLE either: {mle.message}" if error_of(mle) else ""
+        names = " of " + ", ".join(prefix + name for name in model.free) if prefix else ""
+        raise ValueError(
+            f"found no values{names} that both priors and data allow. Check the priors' "
+            f"ranges{cause}"
+        )
+    values = _in_order(model, run.values) if ordered and holds_mixture(model) else run.values
+    return _Draws(values, run.diverged, conflicts(mle, values, run.logliks, run.surprises, prefix))
+
+
+def _draw_by_modes(mle: Fit, priors: dict[str, Any], key: Array, sampler: _Sampler) -> _Draws:
+    """Where the likelihood factorises so does the posterior, and each mode is drawn alone."""
+    modes = [
+        _draw(own, priors, float64(fold_in)(key, place), sampler, f"{mode}.")
+        for place, (mode, own) in enumerate(factors_of(mle).items())
+        if own.params
+    ]
+    values, diverged, conflicts = zip(*modes, strict=True)
+    every = [conflict for own in conflicts for conflict in own]
+    return _Draws(np.concatenate(values, axis=-1), np.any(diverged, axis=0), every)
+
+
 def posterior(
     model: Model,
     data: Data,
@@ -193,13 +257,12 @@ def posterior(
 
     `priors` maps names to NumPyro distributions. The others get weak, proper defaults that are
     scaled by the data. Under heavy censoring, the default for a scale or a location is put on a
-    quantile among the failures. A regression's defaults are put on each predictor where the data
+    quantile among the failures. Each part of a model of models has the defaults of its family.
+    A regression's defaults are put on each predictor where the data
     are, so no covariate's unit or origin matters.
     """
     _needs("numpyro")
-    from lifelihood.bayes.conflict import conflicts
     from lifelihood.bayes.priors import is_improper, priors_for
-    from lifelihood.bayes.sampling import sample
 
     note_use("posterior")
     require_concrete((model, data))
@@ -222,18 +285,11 @@ def posterior(
         "warmup": whole_number(warmup, "warmup", 1),
         "draws": whole_number(draws, "draws", 4),
     }
-    settings = (key_words(seed), probability(target_accept, "target_accept"))
+    sampler = _Sampler(probability(target_accept, "target_accept"), sizes, not priors)
     with progress("chains"):
-        run = sample(model, data, [*chosen.values()], outcome_of(mle), *settings, **sizes)
-    if not run.began.all():
-        cause = f". There is no MLE either: {mle.message}" if error_of(mle) else ""
-        raise ValueError(
-            f"found no values that both priors and data allow. Check the priors' ranges{cause}"
-        )
-    if holds_mixture(model) and not priors:
-        run = run._replace(values=_in_order(model, run.values))
+        run = (_draw_by_modes if factors_of(mle) else _draw)(mle, chosen, key_words(seed), sampler)
     rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(run.values))
-    disputes = tuple(conflicts(mle, run.values, run.logliks, run.surprises))
+    disputes = tuple(run.conflicts)
     found = Posterior(mle, chosen, rhat, ess, run.values, run.diverged, disputes)
     if disputes:
         advice = "Check the priors' units and ranges, or give wider ones"

@@ -15,22 +15,25 @@ from lifelihood.bayes.quantiles import (
     NormalOnQuantile,
     OnQuantile,
     placing_parameter,
+    placing_parameters,
 )
 from lifelihood.data import Lifetimes, Pairs
-from lifelihood.data.interface import plain
-from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT
+from lifelihood.data.interface import cause_of, kinds_of, lifetimes_of_kinds, plain, with_cause
+from lifelihood.data.lifetimes import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.estimation.diagnosis import dependence
 from lifelihood.estimation.problems.general import time_scale
 from lifelihood.likelihood.rows import Rows
-from lifelihood.models import Family, Model
+from lifelihood.models import Competing, Family, Model
 from lifelihood.models.base import Proportion
 from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
     is_log_time,
+    modes_of,
     prior_spread,
     require_known,
 )
+from lifelihood.models.parts import named_parts
 from lifelihood.models.regression import coefficients_of, pooled_family, relations_of
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import replaced
@@ -87,7 +90,7 @@ def _middle_failure(model: Family, data: Lifetimes) -> tuple[Array, Array]:
 @float64
 @jax.jit
 def _parameter_at(model: Family, p: Array, quantile: Array) -> Array:
-    return Exchange(model, 0, p).to_parameters(quantile[None])[0]
+    return Exchange(model, {model.free[0]: p}).to_parameters(quantile[None])[0]
 
 
 def _default(model: Model, name: str, origin: float, unit: float) -> dist.Distribution:
@@ -108,26 +111,63 @@ def _default(model: Model, name: str, origin: float, unit: float) -> dist.Distri
     return dist.Normal(0.0, prior_spread(model, name) or _NUMBER)
 
 
-def _among_the_data(model: Family, data: Lifetimes, usual: dist.Distribution) -> dist.Distribution:
+def _among_the_data(
+    model: Family, data: Lifetimes, usual: dist.Distribution, of_all: bool
+) -> dist.Distribution:
     """The placing parameter's prior: on the middle failure's quantile, if that is in a tail."""
     time, share = map(float, _middle_failure(model, data))
     if not (0 < share < 1 and math.isfinite(time)) or _CENTRAL[0] <= share <= _CENTRAL[1]:
         return usual
     positive = model.positive_support
-    if len(model.free) > 1 and positive:
+    tied = len(model.free) > 1 or not of_all
+    if tied and positive:
         return LogNormalOnQuantile(time, _LOG_TIME).at(share)
-    if len(model.free) > 1:
+    if tied:
         return NormalOnQuantile(time, usual.scale).at(share)
     # With nothing else free, the same prior can be put on the parameter itself.
     value = float(_parameter_at(model, share, math.exp(time) if positive else time))
     return type(usual)(math.log(value) if isinstance(usual, dist.LogNormal) else value, usual.scale)
 
 
+def _seen_by_mode(model: Competing, mode: str, data: Lifetimes) -> Lifetimes:
+    """The data with the other modes' failures as survivors. Those of no known cause are shared."""
+    lower, upper, cause = np.asarray(data.lower), np.asarray(data.upper), cause_of(data)
+    share = np.full(len(lower), 1.0 / len(modes_of(model)))
+    if cause is not None:
+        share = np.where(cause.values < 0, share, cause.rows_labelled(mode))
+    share = np.where(upper < np.inf, share, 1.0)
+    # Another mode's failure between two inspections was survived until the first of them.
+    return lifetimes_of_kinds(
+        {*kinds_of(data), RIGHT},
+        np.tile(lower, 2),
+        np.append(upper, np.full(len(upper), np.inf)),
+        np.append(data.count * share, data.count * (1.0 - share)),
+    )
+
+
+def _defaults(model: Model, data: Any, of_all: bool = True) -> dict[str, dist.Distribution]:
+    """Each part has those that it would have alone. `of_all` says that every unit follows it."""
+    if not model.free:
+        return {}
+    origin, unit = map(float, _origin_and_unit(model, data))
+    priors = {name: _default(model, name, origin, unit) for name in model.free}
+    for prefix, part in named_parts(model).items():
+        if isinstance(model, Competing):
+            own = _defaults(part, _seen_by_mode(model, prefix.removesuffix("."), data), of_all)
+        else:
+            own = _defaults(part, data, False)
+        priors |= {prefix + name: prior for name, prior in own.items()}
+    if (placing := placing_parameter(model)) and isinstance(data, Lifetimes):
+        assert isinstance(model, Family)
+        priors[placing] = _among_the_data(model, data, priors[placing], of_all)
+    return priors
+
+
 def _for_regression(model: Model, data: Lifetimes, given: Mapping[str, Prior]) -> dict[str, Prior]:
     if cause := dependence(replaced(model, **dict.fromkeys(given, 0.0)), data):
         raise ValueError(f"there is no default prior, since {cause}; or give it a prior of its own")
-    priors = {}
-    for parameter, usual in priors_for(pooled_family(model), plain(data), None).items():
+    priors, pooled = {}, with_cause(plain(data), cause_of(data))
+    for parameter, usual in _defaults(pooled_family(model), pooled).items():
         as_usual = parameter in model.free and not isinstance(usual, OnQuantile)
         for name, _ in coefficients_of(model, parameter):
             priors[name] = usual if as_usual else OnPredictor(usual)
@@ -148,17 +188,11 @@ def priors_for(model: Model, data: Any, given: Mapping[str, Any] | None) -> dict
             raise TypeError(
                 f"the prior of {name} must be one continuous NumPyro distribution, not {prior!r}"
             )
-        if isinstance(prior, OnQuantile) and name != placing_parameter(model):
+        if isinstance(prior, OnQuantile) and name not in placing_parameters(model):
             raise ValueError(f"a prior on a quantile cannot stand for {name} of {model!r}")
     if relations_of(model):
         return _for_regression(model, data, given)
-    origin, unit = map(float, _origin_and_unit(model, data))
-    priors = {name: _default(model, name, origin, unit) for name in model.free}
-    placing = placing_parameter(model)
-    if placing and placing not in given and isinstance(data, Lifetimes):
-        assert isinstance(model, Family)
-        priors[placing] = _among_the_data(model, data, priors[placing])
-    return priors | dict(given)
+    return _defaults(model, data) | dict(given)
 
 
 def is_improper(prior: Prior) -> bool:

@@ -2,9 +2,10 @@
 
 Under heavy censoring that parameter lies far beyond the data, by a distance that depends on the
 shape, so any prior on it is a firm one on the shape. A quantile among the failures has no such tie.
+In a model of models, each family has a quantile of its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,11 +21,15 @@ from lifelihood.models.interface import (
     is_log_time,
     time_at,
 )
+from lifelihood.models.parts import named_parts, shares_of_units
 from lifelihood.runtime.precision import Array
 
 
 class OnQuantile(dist.Distribution):
-    """The prior of the time by which a share `p` has failed, and not of the parameter itself."""
+    """The prior of the time by which a share `p` has failed, and not of the parameter itself.
+
+    For a family that only a share of the units follow, the odds of `p` are divided by that share.
+    """
 
     pytree_data_fields = ("p",)
     p: Array
@@ -56,36 +61,54 @@ def placing_parameter(model: Model) -> str | None:
     return names[0] if len(names) == 1 and names[0] in model.free else None
 
 
+def placing_parameters(model: Model) -> dict[str, tuple[int, ...]]:
+    """The `placing_parameter` of each family in the model, with the path of parts down to it."""
+    if name := placing_parameter(model):
+        return {name: ()}
+    return {
+        prefix + name: (place, *path)
+        for place, (prefix, part) in enumerate(named_parts(model).items())
+        for name, path in placing_parameters(part).items()
+    }
+
+
 class Exchange(NamedTuple):
-    """Between the free parameters and the same with the one at `place` replaced by a quantile."""
+    """Between the free parameters and the same with some replaced by quantiles.
+
+    `shares` has the `p` of each such parameter, by name.
+    """
 
     model: Model
-    place: int | None = None
-    p: Array = None
+    shares: Mapping[str, Array]
 
     @classmethod
     def of(cls, model: Model, priors: Sequence[dist.Distribution]) -> "Exchange":
-        for place, prior in enumerate(priors):
-            if isinstance(prior, OnQuantile):
-                return cls(model, place, prior.p)
-        return cls(model)
+        pairs = zip(model.free, priors, strict=True)
+        return cls(model, {name: prior.p for name, prior in pairs if isinstance(prior, OnQuantile)})
+
+    def _quantile(self, name: str, values: Array) -> Array:
+        law, share, p = filled(self.model, values), 1.0, self.shares[name]
+        for place in placing_parameters(self.model)[name]:
+            law, share = parts_in(law)[place], share * shares_of_units(law)[place]
+        assert isinstance(law, Distribution)
+        failed, spared = jnp.log(p), jnp.log1p(-p) + jnp.log(share)
+        whole = jnp.logaddexp(failed, spared)
+        return time_at(law, failed - whole, spared - whole)
 
     def to_quantile(self, values: Array) -> Array:
-        if self.place is None:
-            return values
-        law = filled(self.model, values)
-        assert isinstance(law, Distribution)
-        return values.at[self.place].set(time_at(law, jnp.log(self.p), jnp.log1p(-self.p)))
+        exchanged = values
+        for name in self.shares:
+            exchanged = exchanged.at[self.model.free.index(name)].set(self._quantile(name, values))
+        return exchanged
 
     def to_parameters(self, values: Array) -> Array:
-        if self.place is None:
-            return values
-        assert isinstance(self.model, Distribution)
-        declared = declared_parameters(self.model)[self.model.free[self.place]]
-        neutral = values.at[self.place].set(float(declared.positive))
-        wanted, standard = values[self.place], self.to_quantile(neutral)[self.place]
-        if not has_positive_support(self.model):
-            return values.at[self.place].set(wanted - standard)
-        stretch = jnp.log(wanted) - jnp.log(standard)
-        value = jnp.exp(declared.time_power * stretch) if declared.positive else stretch
-        return values.at[self.place].set(value)
+        for name in self.shares:
+            place, declared = self.model.free.index(name), declared_parameters(self.model)[name]
+            standard = self._quantile(name, values.at[place].set(float(declared.positive)))
+            if declared.positive or is_log_time(self.model, name):
+                stretch = jnp.log(values[place]) - jnp.log(standard)
+                value = jnp.exp(declared.time_power * stretch) if declared.positive else stretch
+            else:
+                value = values[place] - standard
+            values = values.at[place].set(value)
+        return values

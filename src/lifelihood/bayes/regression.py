@@ -16,7 +16,7 @@ import numpy as np
 from lifelihood.bayes.conflict import surprise
 from lifelihood.bayes.landscape import TRIALS, Landscape, log_prior, onto_support, spread, tried
 from lifelihood.bayes.priors import OnPredictor, Prior
-from lifelihood.bayes.quantiles import Exchange, OnQuantile
+from lifelihood.bayes.quantiles import Exchange, LogNormalOnQuantile, OnQuantile
 from lifelihood.data import Lifetimes
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.kernel import Outcome
@@ -97,14 +97,15 @@ class _Coordinates:
             return block
         declared, centre, unit = declared_parameters(self.family)[name], *prior.centre_and_spread
         if self._on_quantile(name):
-            time = jnp.exp(centre) if self.family.positive_support else centre
-            exchange = Exchange(self.family, self.family.free.index(name), prior.usual.p)
+            time = jnp.exp(centre) if isinstance(prior.usual, LogNormalOnQuantile) else centre
+            exchange = Exchange(self.family, {name: prior.usual.p})
 
             def placed(means: list[Array]) -> Array:
                 values = dict(zip(others, map(self._natural, others, means), strict=True))
                 values[name] = time
-                stacked = jnp.stack([values[each] for each in self.family.free])
-                value = exchange.to_parameters(stacked)[exchange.place]
+                # Those that are missing place other parts, and do not bear on this one.
+                stacked = jnp.stack([values.get(each, 1.0) for each in self.family.free])
+                value = exchange.to_parameters(stacked)[self.family.free.index(name)]
                 return jnp.log(value) if declared.positive else value
 
             means = [jnp.sum(self.weights * predictor) for predictor in others.values()]
