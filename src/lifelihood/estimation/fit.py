@@ -1,5 +1,6 @@
 """`fit`: choose the path for one sample, a batch or a JAX transform, and report the result."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.base import bucketed
+from lifelihood.estimation.factorised import joined
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for
-from lifelihood.estimation.result import Fit, fit_of
+from lifelihood.estimation.result import Fit, fit_of, outcome_of
 from lifelihood.likelihood import pairing
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.likelihood.evaluate import loglik
@@ -94,7 +96,8 @@ def fit(
         batch, or under `jit`, `vmap` or `grad`, the estimates are NaN and `status` tells instead.
     start : dict, optional
         Starting values for some or all of the free parameters, for when the search needs help. It
-        then climbs from there too, and the higher maximum is the estimate.
+        then climbs from there too, and the higher maximum is the estimate. If the usual search
+        finds none, the local maximum that is reached from there serves.
 
     Returns
     -------
@@ -114,11 +117,25 @@ def fit(
     return result
 
 
+def _fit_by_factors(
+    model: M, data: Data, factors: Mapping[str, tuple[Model, Data]], start: Sequence[Array] | None
+) -> Fit[M]:
+    """Each mode by its own family's search, where the likelihood is the product of theirs."""
+    shape, fits, waiting = pairing.batch_shape(model, data), {}, iter(start or ())
+    for mode, (part, own) in factors.items():
+        own_start = list(itertools.islice(waiting, len(part.free))) or None
+        fits[mode] = fit_from(pairing.broadcast_to(part, shape), own, own_start)
+    outcome = joined(model, for_compiling(model, data), [*map(outcome_of, fits.values())])
+    return fit_of(model, data, outcome, fits)
+
+
 def fit_from(model: M, data: Data, start: Sequence[Array] | None) -> Fit[M]:
     """`fit` with no checks, for a model that has met the data. NaN in `start` is no value."""
     prepared = for_compiling(model, likelihood_of(data).packed(data))
     if is_traced((model, prepared, start)):
         kernel = _fit_traced
+    elif factors := problem_for(model, data).factors(model, data):
+        return _fit_by_factors(model, data, factors, start)
     elif start or problem_for(model, prepared).holds_users_code:
         kernel = _fit_concrete
     else:

@@ -67,7 +67,8 @@ def best_guesses(loglik: Callable[[Array], Array], guesses: Array, searches: int
 
     `guesses` has a column for each parameter. The result has a row for each search, best first.
     """
-    places, changed = zip(*(_trials(*guesses.shape, seed) for seed in range(searches)), strict=True)
+    count, size = guesses.shape
+    places, changed = zip(*(_trials(count, size, seed) for seed in range(searches)), strict=True)
 
     def attempt(best: tuple[Array, Array], trial: tuple[Array, Array]) -> tuple[Any, None]:
         values = jnp.where(trial[1], trial[0], best[0])

@@ -11,10 +11,19 @@ from lifelihood.estimation.solvers import as_implicit
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.likelihood.pairing import is_invalid
 from lifelihood.models import Model
+from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import filled
+from lifelihood.models.mixture import holds_mixture
 from lifelihood.numerics.linalg import diagonal, factorise, largest_of, product
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import differentiable_where, select
+
+
+class Rival(NamedTuple):
+    """A mixture's maximum that was set aside, though no estimate is as high; or else NaN."""
+
+    loglik: Array
+    estimates: Array
 
 
 class Outcome(NamedTuple):
@@ -26,6 +35,7 @@ class Outcome(NamedTuple):
     loglik: Array
     point: Array
     reason: Array
+    rival: Rival | None = None
 
 
 # The climb from a user's start must be this much higher to replace the usual search's maximum.
@@ -38,6 +48,7 @@ def _helped(problem: Problem, usual: Solution, start: Array, valid: Array) -> So
     others = problem.estimates(tuple(jnp.where(exists, usual.point, problem.start())))
     values = jnp.where(jnp.isnan(start), others, start)
     own = problem.solve_from(problem.point_of(filled(problem.model, values)), valid)
+    own = own._replace(set_aside=usual.set_aside)
     higher = own.at.value > usual.at.value + _HIGHER
     # A higher climb with no top refutes the usual maximum, unless that is only meant to be local.
     refutes = higher & exists & (not problem.terrain(problem.model, problem.data).singular)
@@ -60,6 +71,14 @@ def point_covariance(problem: Problem, solution: Solution) -> tuple[Array, Array
     information = problem.information(solution.point, solution.at)
     factors = factorise(jnp.where(kept, information, jnp.eye(len(free))))
     return jnp.where(kept, factors.inverse(), 0.0), factors.definite
+
+
+def _rival(problem: Problem, solution: Solution, reason: Array) -> Rival | None:
+    if solution.set_aside is None or not holds_mixture(family_of(problem.model)):
+        return None
+    loglik, point = solution.set_aside
+    higher = loglik > jnp.where(has_estimate(reason), solution.at.value, -jnp.inf)
+    return Rival(*(jnp.where(higher, x, jnp.nan) for x in (loglik, problem.estimates(point))))
 
 
 def summarise(problem: Problem, solution: Solution) -> Outcome:
@@ -86,7 +105,7 @@ def summarise(problem: Problem, solution: Solution) -> Outcome:
     cov = jnp.where(edge[:, None] | edge, jnp.nan, scaled * jnp.outer(size, size))
     numbers = (estimates, jnp.where(edge, jnp.nan, se), cov, solution.at.value, point)
     blanked = [jnp.where(has_estimate(reason), number, jnp.nan) for number in numbers]
-    return Outcome._make([*blanked, reason.astype(jnp.int8)])
+    return Outcome._make([*blanked, reason.astype(jnp.int8), _rival(problem, solution, reason)])
 
 
 def fit_sample(model: Model, data: Data, start: Array | None = None) -> Outcome:
@@ -96,7 +115,7 @@ def fit_sample(model: Model, data: Data, start: Array | None = None) -> Outcome:
 
 def fit_differentiably(model: Model, data: Data, start: Array | None = None) -> Outcome:
     """`fit_sample`, with derivatives in the data and fixed values by implicit differentiation."""
-    point, _, reason = solve(
+    point, _, reason, set_aside = solve(
         pose(*jax.lax.stop_gradient((model, data))), jax.lax.stop_gradient(start)
     )
     inputs: tuple[Model, Data] = differentiable_where(has_estimate(reason), (model, data))
@@ -106,4 +125,4 @@ def fit_differentiably(model: Model, data: Data, start: Array | None = None) -> 
 
     point = as_implicit(residual, point, inputs)
     problem = pose(*inputs, reverse_safe=True)
-    return summarise(problem, Solution(point, problem.expand(point), reason))
+    return summarise(problem, Solution(point, problem.expand(point), reason, set_aside))

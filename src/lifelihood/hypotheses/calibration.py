@@ -18,6 +18,7 @@ from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.problems import explanation
 from lifelihood.estimation.significance import Significance
 from lifelihood.estimation.status import Reason, has_estimate, no_estimate
+from lifelihood.estimation.supremum import Supremum
 from lifelihood.likelihood import pairing
 from lifelihood.resampling.driver import Rerun, repeats
 from lifelihood.resampling.simulation import Simulation, left_out, require_repeatable
@@ -30,12 +31,17 @@ METHODS = ("asymptotic", "bootstrap")
 
 
 class Evidence(NamedTuple):
-    """One sample's statistic, its large-sample p-value, and the null model fitted to it."""
+    """One sample's statistic, its large-sample p-value, and the null model fitted to it.
+
+    `freedom` is given by a test whose degrees of freedom depend on the sample. It is NaN unless a
+    likelihood's supremum stood in for its maximum.
+    """
 
     statistic: Array
     pvalue: Array
     null: Any
     reason: Array
+    freedom: Array | None = None
 
 
 class Statistic(Immutable):
@@ -57,8 +63,12 @@ class Statistic(Immutable):
         """A simulated sample, as it would have been written down."""
         return data
 
+    def notes(self, evidence: Evidence, data: Data, simulated: bool) -> tuple[str, ...]:
+        """What a reader should know of this concrete evidence."""
+        return ()
 
-def worse(first: Outcome, second: Outcome) -> Array:
+
+def worse(first: Outcome | Supremum, second: Outcome | Supremum) -> Array:
     return jnp.where(has_estimate(first.reason), second.reason, first.reason)
 
 
@@ -96,7 +106,8 @@ def observe(test: Statistic, data: Data) -> Evidence:
 
 def asymptotic(name: str, test: Statistic, data: Data) -> Significance:
     found = observe(test, data)
-    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value",))
+    notes = () if is_traced(found) else test.notes(found, data, simulated=False)
+    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value", *notes))
 
 
 def _simulated(
@@ -121,10 +132,12 @@ def _simulated(
         as_extreme = np.sum(others >= seen - 1e-8 * (1 + abs(seen)))
         return (1 + as_extreme) / (1 + len(usable)), float(len(draws) - len(usable))
 
-    model = test_of((0,) * len(data.batch_shape)).model
-    simulation = Simulation.of(model, data, has_estimate(found.reason), design, replicates, seed)
+    test = test_of((0,) * len(data.batch_shape))
+    simulation = Simulation.of(
+        test.model, data, has_estimate(found.reason), design, replicates, seed
+    )
     pvalue, failed = simulation.each(one, (np.nan, np.nan))
-    record = simulation.record(*left_out(failed))
+    record = simulation.record(*left_out(failed), *test.notes(found, data, simulated=True))
     return Significance(name, found.statistic, pvalue, failed=failed, **record)
 
 
