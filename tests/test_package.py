@@ -1,5 +1,6 @@
 import ast
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import lifelihood as lh
-from lifelihood import models
+from lifelihood import designs, models
+from lifelihood.data import Data
 
 LAYERS = [
     "runtime",
@@ -112,6 +114,53 @@ def test_no_general_code_tests_for_a_particular_family(package):
         if name in lh.FAMILIES and path not in own_files
     ]
     assert not found
+
+
+def subclasses(kind):
+    for child in kind.__subclasses__():
+        yield child
+        yield from subclasses(child)
+
+
+def home(kind):
+    return Path(inspect.getfile(kind))
+
+
+@pytest.mark.parametrize("package", sorted(set(HEIGHT) - {"classical", "papers"}))
+def test_no_general_code_tests_for_a_kind_of_data_a_design_or_a_regression(package):
+    """It asks the data's `Likelihood`, the design or the model. A class's own file may test for it.
+
+    So may the files that are listed: each takes an argument that may or may not be such a thing.
+    """
+    allowed = {("fleet.py", "Lifetimes"), ("scheme.py", "Lifetimes"), ("columns.py", "Columns")}
+    kinds = [*subclasses(Data), *subclasses(designs.Design), lh.Regression]
+    homes = {kind.__name__: home(kind) for kind in kinds if SOURCE in home(kind).parents}
+    tests = [
+        f"{path.name}:{node.lineno} {name}"
+        for path, node in nodes(package)
+        for name in names_in_type_test(node)
+        if isinstance(name, str)
+        and homes.get(name, path) != path
+        and (path.name, name) not in allowed
+    ]
+    assert not tests
+
+
+@pytest.mark.parametrize("package", sorted(HEIGHT))
+def test_no_private_name_is_reached_by_a_string(package):
+    """Only the hooks that a user may or may not have written are looked for in that way."""
+    lookups = ("getattr", "hasattr", "setattr", "vars")
+    reached = [
+        f"{path.name}:{node.lineno} {inner.value}"
+        for path, node in nodes(package)
+        if isinstance(node, (ast.Call, ast.Compare, ast.Subscript))
+        and any(ast.unparse(part).split("(")[0] in lookups for part in ast.iter_child_nodes(node))
+        for inner in ast.iter_child_nodes(node)
+        if isinstance(inner, ast.Constant)
+        and re.fullmatch(r"_[a-z]\w*", str(inner.value))
+        and inner.value not in ("_loglik", "_simulate")
+    ]
+    assert not reached
 
 
 def test_every_family_is_listed():
