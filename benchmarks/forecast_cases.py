@@ -12,17 +12,48 @@ HEADER = ("Fleet", "Failures so far", "`forecast`", "Plug-in", "Error", "No esti
 
 
 class Case(NamedTuple):
-    """Equal cohorts of these `ages`, forecast for as long again as the oldest has run."""
+    """Cohorts of `units` each, of these `ages`, forecast for as long again as the oldest has run.
+
+    Under a regression each cohort has a stress `x`. If `use` is given, the forecast is not of the
+    survivors but of `UNITS` new units at that stress. A dear case gets a `share` of the samples.
+    """
 
     truth: Any
     model: Any
     ages: np.ndarray
+    units: int
+    x: np.ndarray | None = None
+    use: float | None = None
+    share: float = 1.0
+
+    def law(self, model):
+        return model if self.x is None else model.at(x=self.x)
+
+
+def _spaced(cohorts):
+    return np.arange(1, cohorts + 1) / cohorts
 
 
 def _weibull(cohorts, expected):
-    truth, shares = lh.Weibull(1000.0, 2.0), np.arange(1, cohorts + 1) / cohorts
+    truth, shares = lh.Weibull(1000.0, 2.0), _spaced(cohorts)
     oldest = optimize.brentq(lambda t: UNITS * truth.cdf(t * shares).mean() - expected, 1.0, 1e4)
-    return Case(truth, lh.Weibull(), oldest * shares)
+    return Case(truth, lh.Weibull(), oldest * shares, UNITS // cohorts)
+
+
+def _defectives(cohorts, seen):
+    """About 20 units have failed. In the oldest cohort, the share `seen` of the weak ones have."""
+    weak = lh.Weibull(1000.0, 2.0)
+    ages = weak.quantile(seen) * _spaced(cohorts)
+    truth = lh.LimitedFailure(weak, 20 / (UNITS * weak.cdf(ages).mean()))
+    return Case(truth, lh.LimitedFailure(lh.Weibull()), ages, UNITS // cohorts, share=0.1)
+
+
+def _regression(units, age, slope, use):
+    """Three stresses. The scale is 1,000 at the lowest, and its log falls by `slope` to each."""
+    coefficients = {"scale:Intercept": np.log(1000.0), "scale:x": -slope}
+    truth = lh.Regression(lh.Weibull(shape=2.0), scale="x", **coefficients)
+    model = lh.Regression(lh.Weibull(), scale="x")
+    return Case(truth, model, np.full(3, age), units, np.arange(3.0), use, share=0.25)
 
 
 CASES = {
@@ -30,23 +61,39 @@ CASES = {
     for name, cohorts in {"cohort": 1, "staggered": 10}.items()
     for expected in (6, 15)
 }
-CASES["forecast-staggered-2"] = (_weibull, 10, 2)
+CASES |= {
+    "forecast-staggered-2": (_weibull, 10, 2),
+    "forecast-defectives-early": (_defectives, 1, 0.2),
+    "forecast-defectives-late": (_defectives, 1, 0.9),
+    "forecast-defectives-staggered": (_defectives, 10, 0.9),
+    "forecast-regression-sites": (_regression, 600, 50.0, 0.5, None),
+    "forecast-regression-use": (_regression, 10, 400.0, 0.6, -1.0),
+}
 
 
 def _draw(case, samples):
     """A batch with a row for each failure and each cohort's survivors; and those survivors."""
-    generator, size = np.random.default_rng(0), UNITS // len(case.ages)
-    chances = case.truth.cdf(case.ages)
-    failures = generator.binomial(size, chances, (samples, len(case.ages)))
+    generator, cohorts = np.random.default_rng(0), np.arange(len(case.ages))
+    chances = case.law(case.truth).cdf(case.ages)
+    failures = generator.binomial(case.units, chances, (samples, len(cohorts)))
     slots = np.arange(failures.sum(axis=1).max())
     owner = (slots[:, None] >= np.cumsum(failures, axis=1)[:, None]).sum(axis=2)
-    lives = case.truth.quantile(generator.random(owner.shape) * chances.take(owner, mode="clip"))
+    is_used, owner = owner < len(cohorts), np.minimum(owner, cohorts[-1])
+    ranks = generator.random(owner.shape) * chances[owner]
+    lives = case.law(case.truth).quantile(ranks[..., None] + 0.0 * cohorts)
+    rows = np.hstack([owner, np.broadcast_to(cohorts, failures.shape)])
     data = lh.Lifetimes.right_censored(
-        np.hstack([lives, np.broadcast_to(case.ages, failures.shape)]),
-        np.append(slots >= 0, case.ages < 0),
-        np.hstack([owner < len(case.ages), size - failures]),
+        np.hstack(
+            [
+                np.take_along_axis(lives, owner[..., None], axis=2)[..., 0],
+                np.broadcast_to(case.ages, failures.shape),
+            ]
+        ),
+        np.append(slots >= 0, cohorts < 0),
+        np.hstack([is_used, case.units - failures]),
+        covariates=None if case.x is None else {"x": case.x[rows]},
     )
-    return data, size - failures
+    return data, case.units - failures
 
 
 def _true_cdf(survivors, chances):
@@ -56,25 +103,37 @@ def _true_cdf(survivors, chances):
     return np.cumsum(pmf)
 
 
-def measure(name, samples):
+def _chances(case, model):
+    """Of failing by the horizon, for each cohort that is forecast."""
+    horizon = case.ages[-1]
+    if case.use is not None:
+        return np.atleast_1d(model.at(x=case.use).cdf(horizon))
+    law = case.law(model)
+    return -np.expm1(law.logsf(case.ages + horizon) - law.logsf(case.ages))
+
+
+def measure(name, samples, method=None):
     """A row of the table. Each sample's chance of a miss is exact, which lessens the error."""
     build, *arguments = CASES[name]
     case = build(*arguments)
-    (data, survivors), horizon = _draw(case, samples), case.ages[-1]
-    fits, chances = lh.fit(case.model, data), case.truth.remaining(case.ages).cdf(horizon)
-    ours = lh.forecast(fits, horizon, 0.9, replicates=REPLICATES)
+    samples = max(round(case.share * samples), 2)
+    (data, survivors), options = _draw(case, samples), {"method": method}
+    if case.use is not None:
+        survivors = np.full((samples, 1), UNITS)
+        options |= {"fleet": {0: UNITS}, "at": {"x": case.use}}
+    fits, chances = lh.fit(case.model, data), _chances(case, case.truth)
+    ours = lh.forecast(fits, case.ages[-1], 0.9, replicates=REPLICATES, **options)
     given = np.flatnonzero(~np.isnan(ours.lower + ours.upper))
-    fitted = fits.model.remaining(case.ages[:, None]).cdf(horizon).T
     misses = []
     for i in given:
         truth = np.append(0.0, _true_cdf(survivors[i], chances))
-        plug_in = np.searchsorted(_true_cdf(survivors[i], fitted[i]), [0.05, 0.95])
-        ends = ((int(ours.lower[i]), int(ours.upper[i])), plug_in)
+        fitted = _true_cdf(survivors[i], _chances(case, fits[i].model))
+        ends = ((int(ours.lower[i]), int(ours.upper[i])), np.searchsorted(fitted, [0.05, 0.95]))
         misses.append([(truth[lower], 1 - truth[upper + 1]) for lower, upper in ends])
     rates, errors = 100 * np.mean(misses, axis=0), 100 * stats.sem(misses, axis=0)
     return (
         f"`{name}`",
-        f"{UNITS * case.truth.cdf(case.ages).mean():.0f}",
+        f"{case.units * case.law(case.truth).cdf(case.ages).sum():.0f}",
         *(f"{lower:.1f} / {upper:.1f}" for lower, upper in rates),
         f"{errors[0].max():.1f}",
         f"{100 - 100 * len(given) / samples:.1f}",

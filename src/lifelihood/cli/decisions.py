@@ -15,8 +15,10 @@ from lifelihood.cli import output, regression
 from lifelihood.cli.fitting import _model as model_for
 from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
+from lifelihood.cli.retired import still_in_service
 from lifelihood.estimation.result import error_of
 from lifelihood.files.reading import Reading
+from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models import Model
 from lifelihood.prediction.forecast import MOST_HORIZONS, NothingRunning
@@ -70,7 +72,7 @@ def _coming(args: Namespace) -> dict[str, Any] | None:
 
 def _one_forecast(args: Namespace, fit: Any, options: dict[str, Any]) -> tuple[Any, str]:
     """The forecast, or the reason that this sample has none."""
-    if error := error_of(fit):
+    if (error := error_of(fit)) and not bounds_without_failure(fit):
         return None, str(error)
     try:
         return lh.forecast(fit, level=args.level, side=args.side, **options), ""
@@ -98,12 +100,16 @@ def forecast(args: Namespace) -> int:
         raise ValueError("--plot, --ship and --fleet are for one sample, and not for --by")
     reading, summary = _single_lifetimes(args)
     model, options["fleet"] = _model(args, reading), _by_time(args.fleet)
+    if options["fleet"] is None:
+        reading, options["fleet"] = still_in_service(reading)
     if args.at:
         options["at"] = regression.conditions(args.at, model, reading.data, args.decimal)
     records = {}
     for label, data in (reading.groups or {"": reading.data}).items():
         fit = lh.fit(model, data, throw=False)
-        found, message = _one_forecast(args, fit, options)
+        # The dates of a group's units have been spoken of already.
+        own = options if options["fleet"] is not None else options | {"fleet": data}
+        found, message = _one_forecast(args, fit, own)
         records[label] = _as_record(fit, found, message)
         if found is None:
             output.warn([f"group {label!r}: " * bool(label) + message])
@@ -114,8 +120,8 @@ def forecast(args: Namespace) -> int:
     if args.json:
         about = {"model": args.model, "formulas": dict(args.formula), "fixed": dict(args.fix)}
         groups = {"groups": [{"group": label} | own for label, own in records.items()]}
-        own = groups if reading.groups else records[""]
-        output.print_json(about | about_reading(reading, summary) | own)
+        results = groups if reading.groups else records[""]
+        output.print_json(about | about_reading(reading, summary) | results)
     return 0 if any(record["forecast"] for record in records.values()) else 1
 
 
@@ -160,6 +166,8 @@ def report(args: Namespace) -> int:
     if args.at and not args.formula:
         raise ValueError("--at needs a --formula")
     reading, summary = _single_lifetimes(args)
+    if coming is not None:
+        reading, coming["fleet"] = still_in_service(reading)
     samples = reading.groups or {"": reading.data}
     model = like = None if args.model is None else _model(args, reading)
     if model is None and args.formula:

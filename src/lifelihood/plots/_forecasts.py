@@ -22,8 +22,8 @@ def forecast(result: Forecast, by_period: bool = False, ax: Axes | None = None) 
         raise ValueError("plots.forecast has no place for an infinite horizon")
     counts = result.by_period if by_period else Counts(result.estimate, result.lower, result.upper)
     estimate, lower, upper = (np.ravel(each)[order] for each in counts)
-    # A side that was not asked for ends at the estimate.
-    lower = estimate if result.side == "upper" else lower
+    # A side that was not asked for ends at the estimate, or at 0 if no failure left none.
+    lower = np.nan_to_num(estimate) if result.side == "upper" else lower
     upper = estimate if result.side == "lower" else upper
     kind = "prediction interval" if result.side == "two-sided" else f"{result.side} bound"
     ax, label = axes(ax), f"{100 * result.level:g}% {kind}, {result.method}"

@@ -53,6 +53,26 @@ def expected_counts(
     return mean, np.concatenate(overall)
 
 
+class Moments(NamedTuple):
+    """The sums over the units of their chances of failing, and of those chances' `squares`."""
+
+    mean: np.ndarray
+    squares: np.ndarray
+
+
+def count_moments(laws: Draws, fleet: Fleet, horizons: Array, warranty: float) -> Moments:
+    """Of the counts in total and by period, shaped (laws, 2, periods)."""
+    sums = np.zeros((2, len(laws), 2, len(horizons)))
+    step = max(_CHANCES_AT_ONCE // (len(horizons) * len(laws)), 8)
+    for start in range(0, len(fleet.count), step):
+        part = fleet.take(slice(start, start + step)).padded()
+        ages = part.ages_at(horizons, warranty)
+        shares = _shares(map_batch(_chances, laws, part.terms, ages, width=ages.size, large=True))
+        shares = np.stack([np.cumsum(shares, axis=1), shares], axis=1)
+        sums += np.stack([shares @ part.count, shares**2 @ part.count])
+    return Moments(*sums)
+
+
 class Simulated(NamedTuple):
     """The `counts`, shaped (repeats, draws, periods), and each draw's `means`, by period."""
 

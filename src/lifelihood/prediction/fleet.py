@@ -1,6 +1,5 @@
 """The units that a forecast is about: those still running, and those yet to be shipped."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -9,8 +8,11 @@ import numpy as np
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.terms import terms_of
 from lifelihood.models import Model
+from lifelihood.models.formulas import parsed
+from lifelihood.models.interface import has_positive_support
 from lifelihood.models.regression import family_of, relations_of, terms_at, terms_for
-from lifelihood.runtime.precision import Array, as_float64
+from lifelihood.prediction.listings import Listing, columns_of, in_service, to_be_shipped
+from lifelihood.runtime.precision import Array
 
 # Counts are drawn as integers, and floats hold whole numbers up to here.
 _MOST_UNITS = 2**53
@@ -69,13 +71,9 @@ class Fleet(NamedTuple):
         return np.minimum(self.age + served, np.maximum(self.age, warranty))
 
 
-def _pairs(given: Any, name: str, meaning: str) -> tuple[np.ndarray, np.ndarray]:
-    """Times and numbers of units, from a dict or a Series."""
-    listed = list(given.items())
-    times, counts = (as_float64([pair[i] for pair in listed], name) for i in (0, 1))
-    if times.ndim != 1 or counts.ndim != 1:
-        raise TypeError(f"{name} must map each {meaning} to one number of units")
-    return times, counts
+def _covariates_of(model: Model) -> list[str]:
+    formulas = [parsed(r.formula) for r in relations_of(model) if r.formula is not None]
+    return [own.column(name) for own in formulas for part in own.factors for name in part.names]
 
 
 def _terms_at(model: Model, at: Any, size: int, whose: str) -> dict[str, Array]:
@@ -86,7 +84,7 @@ def _terms_at(model: Model, at: Any, size: int, whose: str) -> dict[str, Array]:
             f"under a regression, {whose} need a condition. Give it with at=, as in "
             "at={'temp': 40}"
         )
-    if not hasattr(at, "items"):
+    if not hasattr(at := columns_of(at) or at, "items"):
         raise TypeError(f"at takes a dict such as {{'temp': 40}}, not {at!r}")
     terms = terms_at(model, at)[1]
     if any(np.size(values) != 1 for values in terms.values()):
@@ -94,62 +92,74 @@ def _terms_at(model: Model, at: Any, size: int, whose: str) -> dict[str, Array]:
     return {key: np.full(size, np.ravel(values)[0]) for key, values in terms.items()}
 
 
-def _has_conditions(fleet: Any) -> bool:
-    return isinstance(fleet, Lifetimes) and bool(fleet.covariates or terms_of(fleet))
+def _terms_of(listing: Listing, model: Model, at: Any, whose: str) -> dict[str, Array]:
+    """A table's rows keep their own conditions, and take from `at` any that they lack."""
+    size = len(listing.times)
+    if not listing.covariates:
+        return _terms_at(model, at, size, whose)
+    shared = dict((columns_of(at) or at).items()) if at is not None else {}
+    terms = terms_at(model, shared | listing.covariates)[1]
+    return {key: np.broadcast_to(values, size) for key, values in terms.items()}
 
 
-def _running(fleet: Any, model: Model, at: Any) -> Fleet:
+def _has_conditions(fleet: Any, model: Model) -> bool:
     if isinstance(fleet, Lifetimes):
-        if fleet.batch_shape:
-            raise ValueError("fleet must be one sample, not a batch")
-        rows = (fleet.upper == np.inf) & (fleet.count > 0)
-        age = fleet.lower if fleet.entry is None else np.maximum(fleet.lower, fleet.entry)
-        # A unit that was never seen running is new.
-        age, count = np.where(age == -np.inf, 0.0, age)[rows], fleet.count[rows]
-        if _has_conditions(fleet):
-            terms = terms_for([model], fleet)[1]
-            own = {key: np.broadcast_to(x, rows.shape)[rows] for key, x in terms.items()}
-            return Fleet(count, age, np.zeros(len(age)), own)
-    elif isinstance(fleet, Mapping):
-        age, count = _pairs(fleet, "fleet", "age")
-    elif isinstance(fleet, Data) or np.ndim(fleet) > 1:
-        raise TypeError(
-            "fleet takes Lifetimes, a list of ages, or a dict from ages to numbers of units; "
-            "for a table, use lh.read"
-        )
+        return bool(fleet.covariates or terms_of(fleet))
+    return set() < {*_covariates_of(model)} <= {*(columns_of(fleet) or ())}
+
+
+def _survivors(data: Lifetimes, model: Model, at: Any) -> Fleet:
+    if data.batch_shape:
+        raise ValueError("fleet must be one sample, not a batch")
+    rows = (data.upper == np.inf) & (data.count > 0)
+    age = data.lower if data.entry is None else np.maximum(data.lower, data.entry)
+    # A unit that was never seen running is new.
+    age, count = np.where(age == -np.inf, 0.0, age)[rows], data.count[rows]
+    if _has_conditions(data, model):
+        terms = terms_for([model], data)[1]
+        terms = {key: np.broadcast_to(x, rows.shape)[rows] for key, x in terms.items()}
     else:
-        age = np.atleast_1d(as_float64(fleet, "fleet"))
-        count = np.ones(len(age))
-    terms = _terms_at(model, at, len(age), "units with no covariates")
+        terms = _terms_at(model, at, len(age), "units with no covariates")
     return Fleet(count, age, np.zeros(len(age)), terms)
 
 
-def _shipped(shipments: Any, model: Model, at: Any) -> Fleet:
-    if not hasattr(shipments, "items"):
-        raise TypeError(
-            "shipments takes a dict from each time, counted from now, to a number of units, such "
-            f"as {{0: 1000, 1: 1200}}, not {shipments!r}"
-        )
-    wait, count = _pairs(shipments, "shipments", "time")
+def _running(fleet: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
+    if isinstance(fleet, Lifetimes):
+        return _survivors(fleet, model, at), ""
+    if isinstance(fleet, Data):
+        raise TypeError(f"fleet takes Lifetimes or ages, and not {type(fleet).__name__}")
+    listing = in_service(fleet, _covariates_of(model))
+    if not len(listing.times):
+        return None, ""
+    terms = _terms_of(listing, model, at, "units with no covariates")
+    return Fleet(listing.counts, listing.times, np.zeros(len(listing.times)), terms), listing.note
+
+
+def _shipped(shipments: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
+    if shipments is None:
+        return None, ""
+    listing = to_be_shipped(shipments, _covariates_of(model))
+    wait, terms = listing.times, _terms_of(listing, model, at, "shipments")
     if not np.all(valid := (wait >= 0) & (wait < np.inf)):
         raise ValueError(
             f"a shipment's time is counted from now, so it must be 0 or more, not "
             f"{wait[np.argmin(valid)]:g}. Units that are in service belong in the fleet"
         )
-    return Fleet(count, np.zeros(len(wait)), wait, _terms_at(model, at, len(wait), "shipments"))
+    return Fleet(listing.counts, np.zeros(len(wait)), wait, terms), listing.note
 
 
-def fleet_of(model: Model, fleet: Any, shipments: Any, at: Any) -> Fleet:
-    """What the user described, checked. It may be empty."""
+def fleet_of(model: Model, fleet: Any, shipments: Any, at: Any) -> tuple[Fleet, list[str]]:
+    """What the user described, checked, and notes on how it was read. It may be empty."""
     if at is not None and not relations_of(model):
         raise ValueError(f"at= is for a regression, and {model!r} has no covariates")
-    if at is not None and shipments is None and _has_conditions(fleet):
+    if at is not None and shipments is None and _has_conditions(fleet, model):
         raise ValueError(
             "at= is the condition of shipments, or of a fleet with no covariates. These units "
             "have conditions of their own"
         )
-    parts = [_running(fleet, model, at)]
-    parts += [] if shipments is None else [_shipped(shipments, model, at)]
+    read = [_running(fleet, model, at), _shipped(shipments, model, at)]
+    nothing = Fleet(np.zeros(0), np.zeros(0), np.zeros(0), {})
+    parts = [part for part, _ in read if part is not None] or [nothing]
     found = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
     whole = (found.count >= 0) & (found.count == np.floor(found.count))
     if not np.all(whole := whole & (found.count < _MOST_UNITS)):
@@ -157,8 +167,8 @@ def fleet_of(model: Model, fleet: Any, shipments: Any, at: Any) -> Fleet:
             "a forecast counts whole units, so their numbers must be whole and 0 or more, not "
             f"{found.count[np.argmin(whole)]:g}"
         )
-    positive = family_of(model).positive_support
+    positive = has_positive_support(family_of(model))
     if not np.all(valid := np.isfinite(found.age) & ((found.age >= 0) | (not positive))):
         rule = "0 or more" if positive else "a finite number"
         raise DataError(f"an age in the fleet must be {rule}, not {found.age[np.argmin(valid)]:g}")
-    return found.merged()
+    return found.merged(), [note for _, note in read if note]

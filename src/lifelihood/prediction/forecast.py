@@ -11,24 +11,26 @@ from lifelihood.data import Lifetimes
 from lifelihood.data.base import plural
 from lifelihood.data.naming import time_name
 from lifelihood.designs.base import Design
-from lifelihood.estimation.resampling import NeedsConcreteData, require_fit
+from lifelihood.estimation.resampling import NeedsConcreteData
 from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.intervals.bootstrap import require_enough
 from lifelihood.intervals.result import chances_below
-from lifelihood.prediction.counts import MOST_COHORTS, Simulated, expected_counts, simulated_counts
+from lifelihood.models import Distribution, Regression
+from lifelihood.models.interface import require_values
+from lifelihood.models.regression import relations_of
+from lifelihood.prediction.bounding import Bounding, OfKnownLaw, Request, bounding_of
+from lifelihood.prediction.counts import MOST_COHORTS
 from lifelihood.prediction.fleet import Fleet, fleet_of
-from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
-from lifelihood.prediction.plausible import Drawn, Uncertainty
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
+from lifelihood.runtime.usage import note_use
 
 MOST_HORIZONS = 1000
 # A forecast is called an extrapolation if it reaches ages this many times the oldest in the data.
 _FAR_BEYOND = 2.0
-_NO_BOUND = (
-    "nan: too few simulations had an estimate to give a bound at this level. Lower the level, "
-    "raise replicates, or fix a parameter"
+_ALL_IN_SERVICE = (
+    "every censored unit is taken to be in service. If some were retired before the table's last "
+    "date, give the others as fleet="
 )
 
 
@@ -37,7 +39,7 @@ class NothingRunning(ValueError):
 
 
 class Counts(NamedTuple):
-    """Numbers of failures: the mean under the fitted model, and prediction bounds."""
+    """Numbers of failures: the mean under the model, and prediction bounds."""
 
     estimate: Array
     lower: Array
@@ -115,76 +117,72 @@ def _age_limit(warranty: Any) -> float:
     return np.inf if warranty is None else float(warranty)
 
 
-class _Question(NamedTuple):
-    """`horizons` are distinct and in order."""
-
-    horizons: np.ndarray
-    warranty: float
-    below: np.ndarray
-    side: str
-
-    @property
-    def tail(self) -> float:
-        return float(1 - self.below[0] if self.side == "upper" else self.below[0])
-
-    def _bounds(self, counts: np.ndarray, weights: np.ndarray, units: float) -> tuple[float, float]:
-        """The tightest counts that leave no more than the tail's chance beyond them."""
-        weights, counts = np.broadcast_to(weights, counts.shape).ravel(), counts.ravel()
-        lower = 0.0 - weighted_quantile(-counts, weights, 1 - self.below[0])
-        upper = weighted_quantile(counts, weights, self.below[-1])
-        return 0.0 if self.side == "upper" else lower, units if self.side == "lower" else upper
-
-    def answer(self, model: Any, fleet: Fleet, drawn: Drawn) -> tuple[np.ndarray, float]:
-        """The `Counts` in total and by period, shaped (2, 3, horizons); and the draws left out."""
-        found, span = np.zeros((2, 3, len(self.horizons))), (self.horizons, self.warranty)
-        if not len(fleet.count):
-            return found, drawn.failed
-        mean, chances = expected_counts(model, fleet, *span)
-        found[:, 0], factors = (np.cumsum(mean), mean), 1.0
-        if len(fleet.count) > MOST_COHORTS:
-            fleet = fleet.thinned(chances, MOST_COHORTS)
-            # What the thinning changed of each period's mean is put back.
-            rough = expected_counts(model, fleet, *span)[0]
-            factors = np.divide(mean, rough, out=np.ones(len(mean)), where=rough > 0)
-        by_period = simulated_counts(drawn, fleet, *span, factors)
-        in_total = Simulated(*(np.cumsum(each, axis=-1) for each in by_period))
-        used = len(by_period.means)
-        if (failed := drawn.failed + len(drawn.draws) - used) and too_few(used, self.tail):
-            found[:, 1:] = np.nan
-            return found, failed
-        for own, (counts, means) in zip(found, (in_total, by_period), strict=True):
-            for k, estimate in enumerate(own[0]):
-                weights = np.ones(1)
-                if not drawn.draws.are_pivotal:
-                    weights = unbiasing_weights(means[:, k], estimate)
-                own[1:, k] = self._bounds(counts[..., k], weights, fleet.count.sum())
-        return found, failed
-
-
-def _about_fleet(fleet: Fleet, data: Any, question: _Question) -> list[str]:
+def _about_fleet(fleet: Fleet, data: Any, request: Request) -> list[str]:
     notes = []
-    if expired := fleet.count[fleet.age >= question.warranty].sum():
+    if expired := fleet.count[fleet.age >= request.warranty].sum():
         notes.append(f"{plural(expired, 'unit')} past the warranty's age cannot add to the count")
-    if late := fleet.count[(fleet.wait > 0) & (fleet.wait >= question.horizons[-1])].sum():
+    if late := fleet.count[(fleet.wait > 0) & (fleet.wait >= request.horizons[-1])].sum():
         notes.append(f"{plural(late, 'unit')} shipped after the last horizon cannot add to it")
     if isinstance(data, Lifetimes):
         seen = np.where(data.upper < np.inf, data.upper, data.lower)[data.count > 0].max()
-        now, last = fleet.ages_at(question.horizons[-1:], question.warranty)
+        now, last = fleet.ages_at(request.horizons[-1:], request.warranty)
         if (reach := last[last > now].max(initial=-np.inf)) > _FAR_BEYOND * seen > 0:
             notes.append(
                 f"it reaches an age of {reach:.6g}, and the data only {seen:.6g}. The bounds take "
                 "the family to hold that far"
             )
-    if len(fleet.count) > MOST_COHORTS:
-        notes.append(
-            f"for the bounds, {len(fleet.count):,} cohorts were pooled into {MOST_COHORTS:,} or "
-            "fewer with like chances"
-        )
     return notes
 
 
+def _about_pooling(fleet: Fleet, bounding: Bounding) -> list[str]:
+    if len(fleet.count) <= MOST_COHORTS or not bounding.simulates:
+        return []
+    return [
+        f"for the bounds, {len(fleet.count):,} cohorts were pooled into {MOST_COHORTS:,} or "
+        "fewer with like chances"
+    ]
+
+
+def _is_dated(data: Any) -> bool:
+    """Whether the lives were worked out from each unit's own dates."""
+    name = time_name(data)
+    return " since " in name and not name.endswith(" since shipment")
+
+
+def _checked_law(law: Any, has_units: bool) -> Any:
+    if not isinstance(law, (Distribution, Regression)):
+        raise TypeError(
+            "forecast takes the result of lh.fit(model, data), or the distribution of a single "
+            f"lifetime, not a {type(law).__name__}"
+        )
+    if any(relation.coefficients is None for relation in relations_of(law)):
+        raise ValueError(
+            "this regression has met no data. Give a fit's .model, or the distribution at one "
+            "condition, as in model.at(temp=40)"
+        )
+    require_values(law, "forecast")
+    if any(map(np.ndim, jax.tree.leaves(law))):
+        raise ValueError("forecast takes one distribution, not a batch")
+    if not has_units:
+        raise ValueError(
+            "a distribution does not say which units are running. Give fleet=, such as fit.data "
+            "or {age: units}, or shipments="
+        )
+    return law
+
+
+def _checked_fit(fit: Fit, has_fleet: bool) -> Fit:
+    if not hasattr(asked := asked_model(fit), "positive_support"):
+        raise TypeError(f"a forecast is for single lifetimes, not for a fit of {asked!r}")
+    if not (has_fleet or isinstance(fit.data, Lifetimes)):
+        raise ValueError(
+            f"{type(fit.data).__name__} data do not say which units are running. Give fleet="
+        )
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[()], fit)
+
+
 def forecast(
-    fit: Fit,
+    fit: Fit | Distribution | Regression,
     horizon: Array,
     level: float = 0.95,
     side: str = "two-sided",
@@ -200,63 +198,92 @@ def forecast(
 ) -> Forecast:
     """How many of the units still running will fail within each `horizon`, counted from now.
 
-    The units are the fit's right-censored ones, each at its own age, or else those of `fleet`:
-    other `Lifetimes`, a list of ages, or a dict from ages to numbers of units. `shipments` maps
-    times from now to numbers of new units. A failure after the age `warranty` is not counted, and
-    nor is that of a unit which replaces a failed one.
+    A unit fails once, and one that replaces it is not counted.
 
-    Under a regression each unit keeps its covariates, and `at` is the condition of any with none.
+    Parameters
+    ----------
+    fit
+        A fit, whose error the bounds allow for. Or a distribution, which is taken as the truth,
+        such as `fit.model.without("Wear")`.
+    horizon
+        A time from now, or a list of them.
+    level, side
+        The chance that the bounds hold, and "two-sided", "lower" or "upper".
+    fleet
+        The units in service: `Lifetimes`, a list of ages, a dict or a Series from ages to numbers
+        of units, or a DataFrame with columns such as "age" and "count". By default they are the
+        fit's right-censored units, each at its own age.
+    shipments
+        New units: a dict or a Series from times from now to numbers of units, or a DataFrame.
+    warranty
+        The age after which a failure is not counted.
+    at
+        Under a regression, the condition of any units that have no covariates of their own.
+    method
+        How the bounds allow for the error of the fit:
 
-    The bounds allow for the error of the fit. `method` is one of
+        - "bootstrap": by simulations of the test. It is the usual default;
+        - "normal": by the estimates' normal law, the default with hundreds of failures;
+        - "profile": by the likelihood, the default if some units may never fail;
+        - "exact": the default if no unit failed and one parameter is free;
+        - "plug-in": not at all, for comparison with other software.
+    design, replicates, seed
+        The test that the bootstrap simulates, which is inferred if left out; how many times; and
+        the seed of the random numbers.
 
-    - "bootstrap": by `replicates` simulations of `design`, which is inferred if left out;
-    - "normal": by the estimates' normal law. It is the default for a large sample with hundreds
-      of failures, and the bootstrap is otherwise;
-    - "plug-in": not at all, for comparison with other software.
+    Returns
+    -------
+    Forecast
+        The expected counts and their prediction bounds, in total and by period.
     """
-    require_fit(fit, "forecast", needs_free=False)
+    note_use("forecast")
     if is_traced((fit, horizon, seed)):
         raise NeedsConcreteData("a forecast simulates, so it cannot run under jit, vmap or grad")
-    asked, given = asked_model(fit), _horizons(horizon)
-    if not hasattr(asked, "positive_support"):
-        raise TypeError(f"a forecast is for single lifetimes, not for a fit of {asked!r}")
-    if fleet is None and not isinstance(fit.data, Lifetimes):
-        raise ValueError(
-            f"{type(fit.data).__name__} data do not say which units are running. Give fleet="
-        )
-    horizons, places = np.unique(given, return_inverse=True)
-    question = _Question(horizons, _age_limit(warranty), chances_below(level, side), side)
-    fit = jax.tree.map(lambda leaf: np.asarray(leaf)[()], fit)
-    shape, units_of = fit.batch_shape, lambda data: fleet_of(asked, data, shipments, at)
-    shared = None if fleet is None and shape else units_of(fit.data if fleet is None else fleet)
-    if shared is not None and not len(shared.count):
-        raise NothingRunning(
-            f"no unit is still running in {'the data' if fleet is None else 'the fleet'}, so "
-            "there is nothing to forecast. Give the ages of others with fleet=, or shipments="
-        )
-    uncertainty = Uncertainty(fit, method, design, replicates, seed)
-    require_enough(uncertainty.replicates, question.tail)
+    horizons, places = np.unique(given := _horizons(horizon), return_inverse=True)
+    request = Request(horizons, _age_limit(warranty), chances_below(level, side), side)
+    bounding: Bounding
+    if isinstance(fit, Fit):
+        fit = _checked_fit(fit, fleet is not None)
+        model, data, shape = asked_model(fit), fit.data, fit.batch_shape
+        bounding = bounding_of(fit, request, method, design, replicates, seed)
+    else:
+        model, data, shape = _checked_law(fit, fleet is not None or shipments is not None), None, ()
+        bounding = OfKnownLaw(request, method, replicates, seed)
+        fleet = [] if fleet is None else fleet
 
-    found = np.full((*shape, 2, 3, len(horizons)), np.nan)
+    shared, read = None, list[str]()
+    if fleet is not None or not shape:
+        shared, read = fleet_of(model, data if fleet is None else fleet, shipments, at)
+        if not len(shared.count):
+            raise NothingRunning(
+                f"no unit is still running in {'the data' if fleet is None else 'the fleet'}, so "
+                "there is nothing to forecast. Give the ages of others with fleet=, or shipments="
+            )
+
+    counts = np.full((*shape, 2, 3, len(horizons)), np.nan)
     failed, units = np.full(shape, np.nan), np.full(shape, np.nan)
-    with progress("samples", found[..., 0, 0, 0].size) if shape else progress("simulations") as bar:
+    with progress("samples", failed.size) if shape else progress("simulations") as bar:
         for index in np.ndindex(shape):
-            if uncertainty.usable[index]:
-                one = fit[index] if index else fit
-                own = units_of(one.data) if shared is None else shared
-                found[index], failed[index] = question.answer(
-                    one.model, own, uncertainty.draw(index)
-                )
-                units[index] = own.count.sum()
+            if bounding.usable[index]:
+                one: Any = fit[index] if isinstance(fit, Fit) and index else fit
+                own = fleet_of(model, one.data, shipments, at)[0] if shared is None else shared
+                counts[index], failed[index], units[index] = 0.0, 0.0, own.count.sum()
+                if len(own.count):
+                    law = model if data is None else one.model
+                    counts[index], failed[index] = bounding.answer(index, law, own)
             bar(1 if index else 0)
+    if side == "upper":
+        counts[..., 1, :] *= 0.0
+    elif side == "lower":
+        counts[..., 2, :] = 0.0 * counts[..., 2, :] + units[..., None, None]
 
-    notes = uncertainty.notes(failed, question.tail)
-    notes += [_NO_BOUND] * bool(np.isnan(found[uncertainty.usable]).any())
+    notes = bounding.notes(counts, failed) + read
     if shared is not None and not shape:
-        notes += _about_fleet(shared, fit.data, question)
+        notes += [_ALL_IN_SERVICE] * (fleet is None and _is_dated(data))
+        notes += _about_fleet(shared, data, request) + _about_pooling(shared, bounding)
     totals, periods = (
         Counts(
-            *(found[..., kind, i, :][..., places.reshape(np.shape(given))][()] for i in range(3))
+            *(counts[..., kind, i, :][..., places.reshape(np.shape(given))][()] for i in range(3))
         )
         for kind in range(2)
     )
@@ -267,10 +294,10 @@ def forecast(
         units=units[()],
         level=float(level),
         side=side,
-        method=uncertainty.method,
-        design=uncertainty.design,
-        replicates=uncertainty.replicates,
+        method=bounding.method,
+        design=bounding.design,
+        replicates=bounding.replicates,
         failed=failed[()],
         notes=tuple(notes),
-        time_name=time_name(fit.data),
+        time_name=time_name(fleet if data is None else data),
     )

@@ -16,7 +16,7 @@ from lifelihood.models.regression import Terms, relations_of, terms_at
 from lifelihood.numerics.quadrature import integrate_probability
 from lifelihood.numerics.random import fold_in
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
-from lifelihood.prediction.plausible import Draws, Uncertainty
+from lifelihood.prediction.plausible import Draws, Uncertainty, can_reflect
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
 
@@ -87,8 +87,8 @@ def stress_strength(
     """The chance that a random stress exceeds a random strength, with bounds.
 
     Each is a fit to a sample of its own, of any family, or a known distribution. The two are taken
-    to be independent. The bounds allow for the errors of both fits, in the way that a forecast's
-    do. `at` is the condition of either that is a regression.
+    to be independent. The bounds allow for the errors of both fits, by simulating both tests.
+    `at` is the condition of either that is a regression.
     """
     below = chances_below(level, side)
     tail = float(min(below[0], 1 - below[0]))
@@ -111,23 +111,27 @@ def stress_strength(
         pair = tuple(own.take(np.arange(size) % len(own)) for own in draws)
         return map_batch(_exceeding, pair, *terms, width=_NODES, large=True)
 
-    plausible, notes = [], []
+    refits, reflected, notes = [], [], []
     for name, own in sides.items():
         if own.uncertainty is None:
-            plausible.append(Draws.only(own.model))
+            refits.append(Draws.only(own.model))
+            reflected.append(refits[-1])
         else:
             draws, failed, _ = own.uncertainty.draw()
-            plausible.append(draws)
+            refits.append(Draws(draws.models))
+            reflects = own.uncertainty.method == "bootstrap" and can_reflect(own.model)
+            reflected.append(Draws(draws.models, own.model if reflects else None))
             first, *rest = own.uncertainty.notes(failed, tail)
             notes += [f"{name}: {first}", *rest]
-    # The pivotal form serves only if it suits both.
-    pivotal = all(draws.are_pivotal or len(draws) == 1 for draws in plausible)
-    found = chances(*(draws if pivotal else Draws(draws.models) for draws in plausible))
     estimate = chances(*(Draws.only(own.model) for own in sides.values()))
-    found, known = found[~np.isnan(found)], all(len(draws) == 1 for draws in plausible)
-    lost = too_few(len(found), tail) and not (known and len(found))
-    weights = np.ones(len(found)) if pivotal else unbiasing_weights(found, estimate[0])
-    value = np.full(len(below), np.nan) if lost else weighted_quantile(found, weights, below)
+    refitted = chances(*refits)
+    pivotal = chances(*reflected) if any(draws.are_pivotal for draws in reflected) else refitted
+    refitted, pivotal = (values[~np.isnan(values)] for values in (refitted, pivotal))
+    known = all(len(draws) == 1 for draws in refits)
+    lost = too_few(len(pivotal), tail) and not (known and len(pivotal))
+    # The chance is not linear in the two laws, so even exact pivots leave it a median bias.
+    weights = unbiasing_weights(pivotal, estimate[0], refitted)
+    value = np.full(len(below), np.nan) if lost else weighted_quantile(pivotal, weights, below)
     state = np.full((len(below), 1), int(State.UNSIMULATED if lost else State.CLOSED))
     answer = Bounds(estimate, Range(np.zeros(1), np.ones(1)), value[:, None], state)
     label = ("P(stress > strength)",)

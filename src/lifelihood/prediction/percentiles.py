@@ -9,19 +9,25 @@ from lifelihood.runtime.precision import Array
 _MOST_BIAS = 0.75
 
 
-def unbiasing_weights(values: np.ndarray, estimate: float) -> np.ndarray:
-    """Weights that make the refits' values of a quantity into its confidence distribution.
-
-    They give Efron's (1982) bias-corrected percentiles. If the estimate is at the normal score z₀
-    among the refits, a refit at the score z is moved to z − 2z₀, by a weight of exp(2·z₀·z).
-    """
+def _scores(values: np.ndarray, x: Array) -> Array:
+    """The normal score of each x among the values."""
     ordered = np.sort(values)
+    place = sum(np.searchsorted(ordered, x, side) for side in ("left", "right"))
+    return special.ndtri((place + 1) / (2 * len(values) + 2))
 
-    def score(x: Array) -> Array:
-        place = sum(np.searchsorted(ordered, x, side) for side in ("left", "right"))
-        return special.ndtri((place + 1) / (2 * len(values) + 2))
 
-    return np.exp(2 * np.clip(score(estimate), -_MOST_BIAS, _MOST_BIAS) * score(values))
+def unbiasing_weights(
+    values: np.ndarray, estimate: float, refitted: np.ndarray | None = None
+) -> np.ndarray:
+    """Weights that make simulated values of a quantity into its confidence distribution.
+
+    If the estimate is at the normal score z₀ among the `refitted` values, it should be at −z₀ in
+    that distribution. If it is at z₁ among the `values`, a weight of exp((z₀ + z₁)·z) on the value
+    at the score z puts it there. By default the values are the refits themselves, which gives
+    Efron's (1982) bias-corrected percentiles. Values from an exact pivot get equal weights.
+    """
+    shift = _scores(values, estimate) + _scores(values if refitted is None else refitted, estimate)
+    return np.exp(np.clip(shift, -2 * _MOST_BIAS, 2 * _MOST_BIAS) * _scores(values, values))
 
 
 def weighted_quantile(values: np.ndarray, weights: np.ndarray, chance: Array) -> Array:

@@ -25,7 +25,9 @@ from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.stopping import failures_of, leaves_at_failures, stops_at_failures
 from lifelihood.models import Distribution, Model
+from lifelihood.models.base import Proportion
 from lifelihood.models.interface import (
+    declared_parameters,
     filled,
     has_positive_support,
     log_probabilities,
@@ -45,6 +47,8 @@ _AMPLE_FAILURES, _COSTLY_ROWS = 200, 1000
 # With fewer failures than this, the errors of the bounds are larger.
 _FEW_FAILURES = 5
 _POOLS = 200
+# Above this many rows, a search of the likelihood region takes minutes.
+_VAST_ROWS = 20_000
 
 
 @final
@@ -112,22 +116,37 @@ class Draws(Immutable):
         return unchecked(_Reflected, fitted=law_with(self.fitted, terms), refitted=own)
 
 
-def _is_pivotal(fit: Fit, design: Design | None) -> bool:
-    """Whether units left only at failures, and moving times carries the family into itself.
+def can_reflect(model: Model) -> bool:
+    """Whether moving times carries the family into itself.
 
     It does so for a location-scale family, and nearly so for another with two parameters, unless
     one of them is a share that never fails.
     """
-    data = fit.data
-    suits = isinstance(data, Lifetimes) and leaves_at_failures(data)
-    if not (suits and stops_at_failures(design)):
-        return False
-    family = family_of(asked_model(fit))
+    family = family_of(model)
     return len(family.params) <= 2 and not may_never_fail(family)
 
 
+def _is_pivotal(fit: Fit, design: Design | None) -> bool:
+    """Whether units left only at failures, and the family `can_reflect`."""
+    suits = isinstance(fit.data, Lifetimes) and leaves_at_failures(fit.data)
+    return bool(suits and stops_at_failures(design)) and can_reflect(asked_model(fit))
+
+
+def has_ridge(model: Model) -> bool:
+    """Whether it estimates the share of the units that can fail, beside other parameters.
+
+    Until the failures level off, few weak units that fail soon look like many that fail late. The
+    likelihood then has a long ridge, and refits to simulations at one place on it miss the rest.
+    """
+    return len(model.free) > 1 and any(
+        isinstance(declared, Proportion) and declared.reaches_one and model.params.get(name) is None
+        for name, declared in declared_parameters(family_of(model)).items()
+    )
+
+
 def _point_covariance(fitted: Fitted) -> Array:
-    problem, (*_, point, reason) = pose(fitted.asked, fitted.data), fitted.outcome
+    problem = pose(fitted.asked, fitted.data)
+    point, reason = fitted.outcome.point, fitted.outcome.reason
     return point_covariance(problem, Solution(point, problem.expand(point), reason))[0]
 
 
@@ -146,7 +165,7 @@ def _normal_draws(fit: Fit, generator: np.random.Generator, size: int) -> Model:
     return jax.tree.map(lambda leaf: np.broadcast_to(leaf, size), drawn)
 
 
-def _with_pooled_survivors(data: Any) -> Any:
+def with_pooled_survivors(data: Any) -> Any:
     """One sample, with thousands of distinct censoring times pooled into a few hundred.
 
     Only the design is inferred from it. A simulation then costs little more than its failures.
@@ -176,6 +195,17 @@ def _usual_method(fit: Fit, usable: np.ndarray) -> str:
         return "bootstrap"
     rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))
     return "normal" if rows > _COSTLY_ROWS else "bootstrap"
+
+
+def is_vast(fit: Fit) -> bool:
+    """Whether it has too many rows, even when pooled, for a search of its likelihood region."""
+    data = parts_of(fit)[1]
+    return isinstance(data, Lifetimes) and row_count(with_pooled_survivors(data)) > _VAST_ROWS
+
+
+def about_few_failures(fit: Fit, usable: np.ndarray) -> list[str]:
+    fewest = np.min(np.asarray(failures_of(parts_of(fit)[1]))[usable], initial=np.inf)
+    return [f"with so few failures, {DOUBT}"] * bool(fewest < _FEW_FAILURES)
 
 
 class Drawn(NamedTuple):
@@ -208,7 +238,7 @@ class Uncertainty:
                 return 0
 
             data = parts_of(fit)[1]
-            data = _with_pooled_survivors(data) if design is None else data
+            data = with_pooled_survivors(data) if design is None else data
             _, record = each_sample(
                 keep, data, self.usable, 0, design, replicates, seed, asked_model(fit)
             )
@@ -234,9 +264,8 @@ class Uncertainty:
             return ["these bounds take the fit as the truth, and miss far more often than stated"]
         notes = [*self._notes] or [f"{self.replicates:,} draws from the estimates' normal law"]
         notes += left_out(failed)
-        fewest = np.min(np.asarray(failures_of(parts_of(self.fit)[1]))[self.usable], initial=np.inf)
         if np.max(np.nan_to_num(failed)) > tail * self.replicates:
-            notes.append(f"so many were left out that {DOUBT}")
-        elif fewest < _FEW_FAILURES:
-            notes.append(f"with so few failures, {DOUBT}")
-        return notes
+            return [*notes, f"so many were left out that {DOUBT}"]
+        if has_ridge(asked_model(self.fit)):
+            return [*notes, f"unless the failures have clearly levelled off, {DOUBT}"]
+        return notes + about_few_failures(self.fit, self.usable)
