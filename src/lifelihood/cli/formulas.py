@@ -7,11 +7,11 @@ that product is bounded first, and then each factor's syntax tree is checked. No
 import ast
 import re
 
-from lifelihood.models.formulas import parsed
+from lifelihood.models.parsing import parsed
+from lifelihood.models.stresses import TERMS
 
 FUNCTIONS = (
-    "arrhenius",
-    "eyring",
+    *TERMS,
     "log",
     "log10",
     "log2",

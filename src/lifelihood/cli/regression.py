@@ -1,8 +1,10 @@
 """What `--formula` and `--at` mean."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 
 import lifelihood as lh
 from lifelihood import models
@@ -17,11 +19,12 @@ from lifelihood.files.reading import Reading
 from lifelihood.likelihood.pairing import bound
 from lifelihood.models import Family, Model
 from lifelihood.models.counterparts import parts_played
+from lifelihood.models.formulas import FormulaWarning
 from lifelihood.models.interface import (
     in_comparison_order,
     name_of,
 )
-from lifelihood.models.regression import relations_of, terms_at
+from lifelihood.models.regression import notes_on_formulas, relations_of, terms_at
 
 # Each `--formula`: a parameter, and its terms.
 Formulas = Sequence[tuple[str, str]]
@@ -46,8 +49,26 @@ def model_of(
             )
         if names.count(name) > 1:
             raise ValueError(f"--formula is given twice for {name}; join the terms with +")
-    with file_rows(reading):
-        return bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
+    with file_rows(reading), _doubts_told_once(reading.doubts):
+        model = bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
+    # The JSON and the report give the reading's notes, and so the unit that a formula took.
+    told = reading.notes + reading.doubts
+    reading.notes.extend(note for note in notes_on_formulas(model) if note not in told)
+    return model
+
+
+@contextlib.contextmanager
+def _doubts_told_once(told: list[str]) -> Iterator[None]:
+    """A formula's warnings as the command's own, which are added to those already `told`."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FormulaWarning)
+            yield
+    finally:
+        new = [text for text in dict.fromkeys(str(w.message) for w in caught) if text not in told]
+        output.warn(new)
+        told.extend(new)
 
 
 def candidates(
@@ -104,7 +125,8 @@ def conditions(given: list[str], model: Model, data: Lifetimes, decimal: str | N
     rows = list(itertools.product(*distinct))
     table = {name: [row[j] for row in rows] for j, name in enumerate(values)}
     try:
-        terms_at(model, table)
+        with _doubts_told_once([]):
+            terms_at(model, table)
     except DataError as error:
         raise ValueError(
             f"--at: {error.cause}" + f": {error.detail}" * bool(error.detail)

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from lifelihood.data.base import DataError, only_column
+from lifelihood.runtime.frames import as_pandas
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
 
 NO_CAUSE = -1.0
@@ -20,6 +21,12 @@ HIDDEN = "\0"
 _STILL_RUNNING = {"censored", "suspended", "suspension", "survived", "running", "none", "-", "0"}
 
 Levels = tuple[Hashable, ...]
+
+
+class Categories(tuple[Hashable, ...]):
+    """Levels that were declared as such, so that even dates among them make a factor."""
+
+    __slots__ = ()
 
 
 @jax.tree_util.register_dataclass
@@ -92,15 +99,21 @@ def _label(cell: object) -> Hashable:
     return cell.item() if isinstance(cell, (np.str_, np.number, np.bool_)) else cell
 
 
+def in_microseconds(column: Array) -> Array:
+    """NumPy's dates and durations, which as objects would be integers if in nanoseconds."""
+    if isinstance(column, (np.ndarray, np.generic)) and column.dtype.kind in "mM":
+        return np.asanyarray(column).astype(f"{column.dtype.kind}8[us]")
+    return column
+
+
 def _labelled(column: Array, name: str) -> Variable:
     """Any column as codes, with NaN where a cell is missing."""
     categorical: Array = getattr(column, "cat", column)
     if hasattr(categorical, "categories"):
         codes = np.asarray(categorical.codes, np.float64)
-        return Variable(np.where(codes < 0, np.nan, codes), name, tuple(categorical.categories))
-    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
-        column = column.astype(f"{column.dtype.kind}8[us]")  # nanoseconds would become integers
-    cells: Array = np.ma.asarray(column, object)
+        levels: Levels = Categories(categorical.categories)
+        return Variable(np.where(codes < 0, np.nan, codes), name, levels)
+    cells: Array = np.ma.asarray(in_microseconds(column), object)
     listed = cells.ravel().tolist()
     try:
         labels = {cell: _label(cell) for cell in set(listed)}
@@ -121,7 +134,7 @@ def _covariate(column: Array, name: str) -> Variable:
     found = _labelled(column, name)
     declared = hasattr(getattr(column, "cat", column), "categories")
     is_real = (
-        isinstance(level, numbers.Number) and not isinstance(level, complex)
+        isinstance(level, numbers.Number) and not isinstance(level, (complex, np.timedelta64))
         for level in found.levels or ()
     )
     if declared or not all(is_real):
@@ -129,8 +142,21 @@ def _covariate(column: Array, name: str) -> Variable:
     return Variable(as_float64(found.decoded() if found.values.ndim else column, name), name, None)
 
 
+def by_name(conditions: Array) -> dict[str, Array]:
+    """The columns of conditions that are a dict, a row, or any library's DataFrame."""
+    table = as_pandas(conditions)
+    is_foreign_column = table is not conditions and not hasattr(table, "columns")
+    table = table.to_frame() if is_foreign_column else table
+    if not hasattr(table, "items"):
+        raise TypeError(
+            f"at takes a dict such as {{'temp': 40}}, or a DataFrame, not {conditions!r}"
+        )
+    return {name: as_pandas(column) for name, column in table.items()}
+
+
 def covariates_from(table: Array) -> tuple[Variable, ...]:
-    """From a DataFrame, a named Series or a dict of columns. Rows are matched by position."""
+    """From any DataFrame, a named Series or a dict of columns. Rows are matched by position."""
+    table = as_pandas(table)
     if hasattr(table, "columns"):
         names = [str(name) for name in table.columns]
     elif isinstance(table, Mapping):

@@ -1,13 +1,15 @@
 """Targets at conditions: what `at=` means."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from lifelihood.data import DataError
+from lifelihood.data.days import days_of
 from lifelihood.data.terms import Condition
+from lifelihood.data.variables import by_name, in_microseconds
 from lifelihood.models import Regression
 from lifelihood.models.base import brief
 from lifelihood.runtime.precision import Array
@@ -27,7 +29,12 @@ class Label(str):
 
 
 def described(condition: Condition) -> str:
-    return ", ".join(f"{name}={x if isinstance(x, str) else brief(x)}" for name, x in condition)
+    return ", ".join(f"{name}={_written(value)}" for name, value in condition)
+
+
+def _written(value: Hashable) -> str:
+    is_text = isinstance(value, str) or days_of(value) is not None
+    return str(value).removesuffix(" 00:00:00") if is_text else brief(value)
 
 
 def shared_condition(labels: Sequence[str]) -> str:
@@ -59,9 +66,7 @@ def conditions_of(at: Any, rows_for: tuple[str, ...] = ()) -> tuple[list[Conditi
 
     The names in `rows_for` take a row of a design matrix, and not one value.
     """
-    if not hasattr(at, "items"):
-        raise TypeError(f"at takes a dict such as {{'temp': 40}}, or a DataFrame, not {at!r}")
-    cells = {str(name): np.asarray(column, object) for name, column in at.items()}
+    cells = {str(name): np.asarray(in_microseconds(x), object) for name, x in by_name(at).items()}
     shapes = [x.shape[: x.ndim - (name in rows_for)] for name, x in cells.items()]
     lengths = {shape for shape in shapes if shape}
     if len(lengths) > 1 or any(len(shape) > 1 or not shape[0] for shape in lengths):

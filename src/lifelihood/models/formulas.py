@@ -1,211 +1,180 @@
-"""Formulas, and the only module that imports formulaic.
+"""From a formula and columns to a design matrix, in which formulaic codes and crosses the factors.
 
-formulaic evaluates a formula's text as Python. A column's name is never part of that text, unless
-it is a plain identifier, and a level's text never is.
+A formula's text is evaluated as Python. A column's name is never part of that text, unless it is a
+plain identifier, and a level's text never is.
 """
 
 import ast
-import builtins
 import dataclasses
-import functools
 import hashlib
+import inspect
+import itertools
 import math
 import re
 import sys
+import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from lifelihood.data import DataError
 from lifelihood.data.variables import Levels, Variable
-from lifelihood.models.stresses import arrhenius, eyring
+from lifelihood.models.columns import Use, dates_as_levels, read_by_factor, uses_of
+from lifelihood.models.factors import (
+    MOST_TERMS,
+    Columns,
+    Memory,
+    as_array,
+    evaluated,
+    is_row_by_row,
+    level_count,
+)
+from lifelihood.models.parsing import Factor, parsed
+from lifelihood.models.stresses import UNIT_TAKEN, Temperature
 
 INTERCEPT = "Intercept"
-MOST_TERMS = 200
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "arrhenius": arrhenius,
-    "eyring": eyring,
-    "sqrt": np.sqrt,
+# formulaic is handed each factor's value under such a name.
+_STAND_IN = re.compile(r"factor_(\d+)_")
+# A formula learns from its columns if it remembers something else once they move by this share.
+_NUDGE = 1e-6
+_TRENDS = {
+    "date": "{0} holds dates, taken as days since 1970; C({0}) would give each its own level",
+    "duration": "{0} holds durations, taken in days",
 }
-# formulaic's own raises its argument to the power 10.
-FUNCTIONS["exp10"] = lambda x: 10.0**x
-_ALIAS = re.compile(r"column_(\d+)_")
+_UNREAD_DATES = (
+    "{0} looks like dates, but was taken as a factor with a level for each. For a trend, write "
+    "them as 2024-01-31; to confirm a factor, write C({0})"
+)
 
 
-class Factor(NamedTuple):
-    """One part of a term. `bare` is its column, if it is that alone or `C(that)`."""
-
-    text: str
-    tree: ast.expr | None
-    names: tuple[str, ...]
-    bare: str | None
-
-
-class Parsed(NamedTuple):
-    """A formula in which each name in backticks has become an alias for `quoted[i]`."""
-
-    text: str
-    quoted: tuple[str, ...]
-    terms: tuple[tuple[Factor, ...], ...]
-
-    @property
-    def factors(self) -> list[Factor]:
-        return [factor for term in self.terms for factor in term]
-
-    def column(self, name: str) -> str:
-        alias = _ALIAS.fullmatch(name)
-        return self.quoted[int(alias[1])] if alias and int(alias[1]) < len(self.quoted) else name
-
-    def shown(self, text: str) -> str:
-        """With the user's names again, in backticks where they stand inside a function."""
-
-        def name(match: re.Match[str]) -> str:
-            inside = text.count("(", 0, match.start()) > text.count(")", 0, match.start())
-            column = self.column(match[0])
-            return f"`{column}`" if inside and not column.isidentifier() else column
-
-        return _ALIAS.sub(name, text)
-
-
-def _factor(factor: Any) -> Factor:
-    if factor.eval_method.value != "python":
-        names = (factor.expr,) if factor.eval_method.value == "lookup" else ()
-        return Factor(factor.expr, None, names, names[0] if names else None)
-    tree = ast.parse(factor.expr, mode="eval").body
-    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    named = (n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called)
-    bare = re.fullmatch(r"C\((\w+)(,.*)?\)", factor.expr)
-    return Factor(factor.expr, tree, tuple(dict.fromkeys(named)), bare[1] if bare else None)
-
-
-def _outside_brackets(text: str) -> str:
-    while (shorter := re.sub(r"\([^()]*\)|\{[^{}]*\}", "#", text)) != text:
-        text = shorter
-    return text
-
-
-@functools.lru_cache(maxsize=256)
-def parsed(formula: str) -> Parsed:
-    """Its structure. Nothing is evaluated."""
-    import formulaic
-
-    quoted = tuple(dict.fromkeys(re.findall("`([^`]*)`", formula)))
-    text = re.sub("`([^`]*)`", lambda name: f"column_{quoted.index(name[1])}_", formula)
-    try:
-        if re.search(r"\w\s*(\*\*|\^)", _outside_brackets(text)):
-            raise SyntaxError("x**2 means x alone here, so write a power as I(x**2)")
-        terms = formulaic.Formula(text)
-        if not isinstance(terms, formulaic.SimpleFormula):
-            raise SyntaxError("give only its right-hand side, with no ~ or |")
-        return Parsed(text, quoted, tuple(tuple(map(_factor, term.factors)) for term in terms))
-    except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise ValueError(
-            f"{formula!r} is not a formula: {str(error).splitlines()[0]}. Put backticks around a "
-            "column's name that has spaces or signs"
-        ) from None
+class FormulaWarning(UserWarning):
+    """A formula may read a column otherwise than was meant."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Coding:
     """What a formula learned from the data that it was first used on: its terms and levels.
 
-    `digest` tells apart codings whose terms have the same names but not the same meaning.
+    `digest` tells apart codings whose terms have the same names but not the same meaning. `notes`
+    say how columns were taken, and `doubts` why that may be wrong. If a factor's value in one row
+    depends on the others, `only_for` marks the one table for which the terms have a meaning.
     """
 
     formula: str
     terms: tuple[str, ...]
-    levels: tuple[tuple[str, Levels], ...]
+    uses: tuple[Use, ...]
     digest: str
+    doubts: tuple[str, ...]
+    only_for: tuple[str, str] | None
+    temperatures: tuple[Temperature, ...] = dataclasses.field(compare=False)
+    memory: Memory = dataclasses.field(compare=False, repr=False)
     spec: Any = dataclasses.field(compare=False, repr=False)
 
     @property
     def columns(self) -> list[str]:
-        formula = parsed(self.formula)
-        names = (name for factor in formula.factors for name in factor.names)
-        return list(dict.fromkeys(map(formula.column, names)))
+        return list(dict.fromkeys(use.column for use in self.uses))
+
+    @property
+    def levels(self) -> tuple[tuple[str, Levels], ...]:
+        """Those of each column that is a factor, under the name that it has in the formula."""
+        return tuple((use.name, use.levels) for use in self.uses if use.levels is not None)
+
+    @property
+    def notes(self) -> list[str]:
+        units = [f"{t.argument} is taken to be in {t.unit.symbol}" for t in self.temperatures]
+        trends = [_TRENDS[use.days].format(use.column) for use in self.uses if use.days]
+        return list(dict.fromkeys(units + trends))
 
 
 def factor_columns(coding: Coding) -> list[list[str]]:
     """For each term that has factors, their columns."""
-    own, known = parsed(coding.formula), dict(coding.levels)
-    terms = ([own.column(f.bare) for f in term if f.bare and f.bare in known] for term in own.terms)
+    known = {use.name: use.column for use in coding.uses if use.levels is not None}
+    terms = ([known[f.bare] for f in t if f.bare in known] for t in parsed(coding.formula).terms)
     return [names for names in terms if names]
 
 
-def _used(formula: str, columns: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
-    """Each column that the formula reads, under the name that it has there."""
-    from formulaic.transforms import TRANSFORMS
-
-    own = parsed(formula)
-    for name, bare in {n: f.bare == n for f in own.factors for n in f.names}.items():
-        variable = columns.get(own.column(name))
-        if variable is None and (bare or not (name in TRANSFORMS or hasattr(builtins, name))):
-            given = ", ".join(map(repr, list(columns)[:20])) or "none; pass covariates="
-            raise DataError(
-                f"the formula {formula!r} needs a column {own.column(name)!r}, and the columns "
-                f"given are {given}"
-            )
-        if variable is not None:
-            if (missing := np.isnan(variable.values)).any():
-                raise DataError(f"column {variable.name!r} has no value", _row(missing))
-            yield name, variable
+def _unusable(formula: str, cause: str) -> DataError:
+    return DataError(f"the formula {formula!r} cannot be used on these columns: {cause}")
 
 
-def _row(flags: np.ndarray) -> int:
-    return int(np.argwhere(flags)[0, -1])
+def _value(formula: str, factor: Factor, read: Columns, memory: Memory, learning: bool) -> object:
+    if factor.tree is None:
+        return read[factor.text]
+    try:
+        return evaluated(factor.text, read, memory, learning)
+    except MemoryError:
+        raise
+    except Exception as error:  # The formula is the user's own code, and may raise anything.
+        cause = f"{factor.text} fails: {(str(error) or type(error).__name__).splitlines()[0]}"
+        raise _unusable(formula, parsed(formula).shown(cause)) from None
 
 
-def _labels(variable: Variable) -> tuple[np.ndarray, list[Any]]:
-    """Codes for the levels that occur. Whole numbers are written with no decimal point."""
-    seen, codes = np.unique(variable.values, return_inverse=True)
-    if variable.levels is None:
-        return codes.ravel(), [int(x) if x.is_integer() else x for x in seen.tolist()]
-    return codes.ravel(), [variable.levels[int(code)] for code in seen]
+def _is_literal(factor: Factor) -> bool:
+    return factor.tree is None and not factor.names
 
 
-def _frame(
-    formula: str, columns: Mapping[str, Variable], rows: int
-) -> tuple[Any, dict[str, Levels]]:
-    """The table for formulaic, and the levels of each column that is a factor."""
-    import pandas as pd
+def _learned_values(formula: str, read: Mapping[str, Columns], memory: Memory) -> dict[str, object]:
+    """Each factor's value. The terms are counted on the way, since they may not fit in memory."""
+    own, values = parsed(formula), {}
+    levels: dict[str, int] = {}
+    widths: dict[str, int] = {}
+    # A term spans its numeric factors times each subset of its others, less their first levels.
+    spanned: dict[frozenset[str], int] = {}
+    for term in own.terms:
+        factors = [factor for factor in term if not _is_literal(factor)]
+        for factor in (factor for factor in factors if factor.text not in values):
+            value = values[factor.text] = _value(formula, factor, read[factor.text], memory, True)
+            if (count := level_count(value)) is not None:
+                levels[factor.text] = count
+            widths[factor.text] = count or math.prod(as_array(value).shape[1:])
+        _require_few_terms(formula, math.prod(widths[f.text] for f in factors), levels)
+        numeric = [f.text for f in factors if f.text not in levels]
+        choices = [((), (f.text,)) for f in factors if levels.get(f.text, 0) > 1]
+        for chosen in itertools.product(*choices):
+            texts = frozenset(itertools.chain(numeric, *chosen))
+            spanned[texts] = math.prod(widths[text] - (text in levels) for text in texts)
+        _require_few_terms(formula, sum(spanned.values()), levels)
+    return values
 
-    table, levels, factors = {}, {}, parsed(formula).factors
-    for name, variable in _used(formula, columns):
-        in_c = [f.bare == name and f.tree is not None for f in factors if name in f.names]
-        table[name] = variable.values.ravel()
-        if variable.levels is not None or any(in_c):
-            codes, labels = _labels(variable)
-            levels[name] = tuple(labels)
-            if variable.levels is not None or all(in_c):
-                table[name] = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
-    return pd.DataFrame(table, pd.RangeIndex(rows), copy=False), levels
 
-
-def _require_few_terms(formula: str, count: int, levels: Mapping[str, Levels]) -> None:
+def _require_few_terms(formula: str, count: int, levels: Mapping[str, int]) -> None:
     if count > MOST_TERMS:
-        own = parsed(formula)
-        most = max(levels, key=lambda name: len(levels[name]), default=None)
-        cause = f", since {own.column(most)!r} has {len(levels[most]):,} levels" if most else ""
+        own, cause = parsed(formula), ""
+        if most := max(levels, key=levels.__getitem__, default=None):
+            bare = next(factor.bare for factor in own.factors if factor.text == most)
+            cause = f", since {own.shown(bare or most)!r} has {levels[most]:,} levels"
         raise DataError(
-            f"the formula {formula!r} gives {count:,} terms{cause}, and the limit is {MOST_TERMS}"
+            f"the formula {formula!r} gives {count:,} terms or more{cause}, and the limit is "
+            f"{MOST_TERMS}"
         )
 
 
-def _materialised(formula: str, source: Any, frame: Any) -> Any:
+def _materialised(formula: str, values: Mapping[str, object], rows: int, spec: Any = None) -> Any:
     import formulaic
+    import pandas as pd
 
+    own = parsed(formula)
+    names = {
+        f.text: f.text if _is_literal(f) else f"factor_{i}_" for i, f in enumerate(own.factors)
+    }
+    text = " + ".join(["0", *(":".join(names[f.text] for f in term) for term in own.terms)])
+    context = {names[factor]: value for factor, value in values.items()}
     # As a DataFrame, the columns are not copied into one matrix.
-    options = {"output": "pandas", "na_action": "ignore"} if isinstance(source, str) else {}
+    options = {"output": "pandas", "na_action": "ignore"} if spec is None else {}
     try:
         with np.errstate(all="ignore"):
-            return formulaic.model_matrix(source, frame, context=FUNCTIONS, **options)
+            frame = pd.DataFrame(index=pd.RangeIndex(rows))
+            return formulaic.model_matrix(spec or text, frame, context=context, **options)
     except (formulaic.errors.FormulaicError, TypeError, ValueError, Warning) as error:
-        cause = parsed(formula).shown(str(error).splitlines()[0])
-        raise DataError(
-            f"the formula {formula!r} cannot be used on these columns: {cause}"
-        ) from None
+        raise _unusable(formula, _shown(formula, str(error).splitlines()[0])) from None
+
+
+def _shown(formula: str, text: str) -> str:
+    own = parsed(formula)
+    texts = {str(i): own.shown(factor.text) for i, factor in enumerate(own.factors)}
+    return _STAND_IN.sub(lambda match: texts.get(match[1], match[0]), text)
 
 
 def _by_term(
@@ -222,6 +191,59 @@ def _by_term(
     return terms
 
 
+def _digest(value: object) -> str:
+    with np.printoptions(floatmode="unique", threshold=sys.maxsize):
+        return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def _digest_of_columns(read: Mapping[str, Columns]) -> str:
+    return _digest([x.tolist() for columns in read.values() for x in columns.values()])
+
+
+def _entangled(
+    formula: str, values: Mapping[str, object], read: Mapping[str, Columns], memory: Memory
+) -> str | None:
+    """The first factor whose value in a row depends on the other rows."""
+    own = parsed(formula)
+    for text in (factor.text for factor in own.factors if factor.tree is not None):
+        if not is_row_by_row(text, values[text], read[text], memory):
+            return own.shown(text)
+    return None
+
+
+def _no_value_alone(factor: str) -> DataError:
+    return DataError(
+        f"{factor} depends on the other rows of the data, so it has no value at a new condition. "
+        "Compute it as a column of its own, and name that in the formula"
+    )
+
+
+def _temperatures(
+    formula: str, read: Mapping[str, Columns], memory: Memory
+) -> Iterator[tuple[Temperature, np.ndarray]]:
+    """Each call of a function that assumes a unit, and the readings that it is given."""
+    own = parsed(formula)
+    for factor in own.factors:
+        for node in ast.walk(factor.tree) if factor.tree else ():
+            if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in UNIT_TAKEN:
+                text = ast.unparse(node.args[0] if node.args else node.keywords[0].value)
+                columns = read[factor.text]
+                readings = as_array(evaluated(text, columns, memory)).astype(float)
+                if columns and readings.size:
+                    argument, column = own.shown(f"({text})")[1:-1], own.column(text)
+                    named = column if text in columns else None
+                    yield Temperature(name, argument, named, float(readings.min())), readings
+
+
+def _warn(doubts: tuple[str, ...]) -> None:
+    """At the user's own line, however deep in the library this was called."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    own = (frame.f_globals.get("__name__", "").startswith("lifelihood.") for frame, _ in frames)
+    depth = max((i for i, inside in enumerate(own) if inside), default=0) + 2 if doubts else 0
+    for doubt in doubts:
+        warnings.warn(doubt, FormulaWarning, stacklevel=depth)
+
+
 def learn(
     formula: str, columns: Mapping[str, Variable], shape: tuple[int, ...], varied: bool = True
 ) -> tuple[Coding, dict[str, np.ndarray]]:
@@ -229,21 +251,66 @@ def learn(
 
     Unless the columns need not be `varied`, a factor must have two levels or more.
     """
-    own, (frame, levels) = parsed(formula), _frame(formula, columns, math.prod(shape))
-    for name, labels in levels.items():
-        if varied and len(labels) == 1:
-            raise DataError(f"column {own.column(name)!r} has the single level {labels[0]!r}")
-    # At least so many, which is known before a matrix is made that might not fit in memory.
-    widths = ([max(len(levels.get(f.bare or "", "ab")) - 1, 1) for f in t] for t in own.terms)
-    _require_few_terms(formula, sum(map(math.prod, widths)), levels)
-    matrix = _materialised(formula, own.text, frame)
-    spec = matrix.model_spec
-    _require_few_terms(formula, len(spec.column_names), levels)
-    with np.printoptions(floatmode="unique", threshold=sys.maxsize):
-        digest = hashlib.sha256(repr((spec.transform_state, levels)).encode()).hexdigest()[:12]
-    terms = tuple(map(own.shown, spec.column_names))
-    coding = Coding(formula, terms, tuple(levels.items()), digest, spec)
-    return coding, _by_term(coding, matrix, columns, shape)
+    uses, memory = uses_of(formula, columns), Memory()
+    levels = {use.name: use.levels for use in uses if use.levels is not None}
+    for use in (use for use in uses if varied and use.levels and len(use.levels) == 1):
+        raise DataError(f"column {use.column!r} has the single level {levels[use.name][0]!r}")
+    unread = [_UNREAD_DATES.format(u.column) for u in uses if dates_as_levels(formula, u, columns)]
+    _warn(tuple(unread))  # Now, since so many levels may be refused.
+    read = read_by_factor(formula, uses, columns)
+    values = _learned_values(formula, read, memory)
+    matrix = _materialised(formula, values, math.prod(shape))
+    terms = tuple(_shown(formula, name) for name in matrix.model_spec.column_names)
+    _require_few_terms(formula, len(terms), {})
+    if len(set(terms)) < len(terms):
+        raise _unusable(formula, f"{max(terms, key=terms.count)} names two things; rename a column")
+    temperatures = list(_temperatures(formula, read, memory))
+    units = tuple(dict.fromkeys(filter(None, (t.doubt(x) for t, x in temperatures))))
+    entangled = _entangled(formula, values, read, memory)
+    only_for = (entangled, _digest_of_columns(read)) if entangled else None
+    coding = Coding(
+        formula,
+        terms,
+        uses,
+        _digest((memory, levels, only_for) if only_for else (memory, levels)),
+        (*unread, *units),
+        only_for,
+        tuple(temperature for temperature, _ in temperatures),
+        memory,
+        matrix.model_spec,
+    )
+    by_term = _by_term(coding, matrix, columns, shape)
+    _warn(units)
+    return coding, by_term
+
+
+def require_no_learning(formula: str, columns: Mapping[str, Variable]) -> None:
+    """Raise if a formula that has met no data would take its meaning from these conditions.
+
+    That shows when a second copy of them is added, a little higher or lower.
+    """
+    import pandas as pd
+
+    own, read = parsed(formula), read_by_factor(formula, uses_of(formula, columns), columns)
+    for factor in (factor for factor in own.factors if factor.tree is not None):
+        memory = Memory()
+        _value(formula, factor, read[factor.text], memory, True)
+        for nudge in (_NUDGE, -_NUDGE):
+            more, other = {}, Memory()
+            for name, x in read[factor.text].items():
+                moved = x + nudge * (1.0 + x.abs()) if x.dtype.kind == "f" else x
+                more[name] = pd.concat([x, moved], ignore_index=True)
+            try:
+                value = _value(formula, factor, more, other, True)
+            except DataError:  # such as beyond a spline's bounds
+                continue
+            if _digest(other) != _digest(memory):
+                raise DataError(
+                    f"{own.shown(factor.text)} takes its meaning from data, and this model has met "
+                    "none. Fit it, or write the numbers out, as in I(x - 80) for center(x)"
+                )
+            if not is_row_by_row(factor.text, value, more, other):
+                raise _no_value_alone(own.shown(factor.text))
 
 
 def encode(
@@ -252,21 +319,20 @@ def encode(
     """Each term's values on other columns, such as a condition of use."""
     import formulaic
 
-    own, (frame, levels) = parsed(coding.formula), _frame(coding.formula, columns, math.prod(shape))
-    known = dict(coding.levels)
-    for name in set(known) - set(levels):
-        levels[name] = tuple(_labels(columns[own.column(name)])[1])
-        frame[name] = frame[name].astype(object)
-    for name, labels in levels.items():
-        if name not in known:
-            raise DataError(f"column {own.column(name)!r} must be a number, not {labels[0]!r}")
-        for label in set(labels) - set(known[name]):
-            raise DataError(
-                f"column {own.column(name)!r} has no level {label!r} in the fit; it has "
-                f"{', '.join(map(repr, known[name][:20]))}"
-            )
+    formula, memory = coding.formula, coding.memory
+    read = read_by_factor(formula, coding.uses, columns)
+    if coding.only_for and coding.only_for[1] != _digest_of_columns(read):
+        raise _no_value_alone(coding.only_for[0])
+    factors = (factor for factor in parsed(formula).factors if not _is_literal(factor))
+    values = {f.text: _value(formula, f, read[f.text], memory, False) for f in factors}
+    # The first data may have hidden it, as sorted data hide a running maximum.
+    if not coding.only_for and (entangled := _entangled(formula, values, read, memory)):
+        raise _no_value_alone(entangled)
     with warnings.catch_warnings():
         # formulaic would code a level that it has not seen as the baseline.
         warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-        matrix = _materialised(coding.formula, coding.spec, frame)
-    return _by_term(coding, matrix, columns, shape)
+        matrix = _materialised(formula, values, math.prod(shape), coding.spec)
+    terms = _by_term(coding, matrix, columns, shape)
+    pairs = zip(coding.temperatures, _temperatures(formula, read, memory), strict=False)
+    _warn(tuple(filter(None, (first.doubt_at_condition(x) for first, (_, x) in pairs))))
+    return terms

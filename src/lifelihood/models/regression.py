@@ -8,11 +8,12 @@ import numpy as np
 
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.terms import Table, terms_of
-from lifelihood.data.variables import Variable, covariates_from
+from lifelihood.data.variables import Variable, by_name, covariates_from
 from lifelihood.models.base import Model, Parameter, UnknownParameter, brief, from_line
 from lifelihood.models.distribution import Distribution
 from lifelihood.models.family import Family
-from lifelihood.models.formulas import encode, learn, parsed
+from lifelihood.models.formulas import INTERCEPT, encode, learn, require_no_learning
+from lifelihood.models.parsing import parsed
 from lifelihood.models.relations import Coefficient, Relation, design_matrix, keyed
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import replaced
@@ -168,10 +169,19 @@ class Regression(Model):
             held |= {key: table.for_rows(values) for key, values in terms.items()}
         return model, {key: held[key] for relation in model._relations for key in relation.keys}
 
+    def _is_given_without_data(self, relation: Relation) -> bool:
+        """Whether its formula has met no data, and yet has coefficients, as in a study's truth."""
+        if relation.formula is None or relation.coding is not None:
+            return False
+        prefix = f"{relation.parameter}:"
+        given = [k for k, v in self.params.items() if k.startswith(prefix) and v is not None]
+        has_intercept = any(factor.text == "1" for factor in parsed(relation.formula).factors)
+        return prefix + INTERCEPT in given if has_intercept else bool(given)
+
     def _at_conditions(self, conditions: Any) -> tuple[Self, Terms]:
         """The model and its terms at a condition, or a table of them."""
         matrices = [relation for relation in self._relations if relation.formula is None]
-        conditions = dict(conditions.items())
+        conditions = by_name(conditions)
         rows: dict[Relation, Any] = {r: conditions.pop(r.parameter, None) for r in matrices}
         if is_traced(conditions):
             raise TypeError(
@@ -186,6 +196,8 @@ class Regression(Model):
             v.name: Variable(np.broadcast_to(v.values, shape or (1,)), v.name, v.levels)
             for v in given
         }
+        for relation in filter(self._is_given_without_data, self._relations):
+            require_no_learning(relation.formula or "", columns)
         model, found = self._on_columns(columns, shape or (1,), varied=False)
         terms: dict[str, Array] = {key: values.reshape(shape) for key, values in found.items()}
         for relation, row in rows.items():
@@ -215,9 +227,8 @@ class Regression(Model):
 
         A dict serves names that are not identifiers. Lists, or a DataFrame, give a batch.
         """
-        model, terms = self._at_conditions(
-            dict({} if conditions is None else conditions.items()) | columns
-        )
+        given = {} if conditions is None else by_name(conditions)
+        model, terms = self._at_conditions(given | columns)
         model._require_values("at")
         return model._law(terms)
 
@@ -253,6 +264,12 @@ class Regression(Model):
 def relations_of(model: Model) -> tuple[Relation, ...]:
     """The parameters that follow covariates, if any do."""
     return model._relations if isinstance(model, Regression) else ()
+
+
+def notes_on_formulas(model: Model) -> list[str]:
+    """How its formulas took their columns, such as in what unit, and any doubts about that."""
+    codings = [relation.coding for relation in relations_of(model) if relation.coding]
+    return list(dict.fromkeys(x for coding in codings for x in (*coding.notes, *coding.doubts)))
 
 
 def family_of(model: Any) -> Any:

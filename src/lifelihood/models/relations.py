@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lifelihood.data import DataError
-from lifelihood.models.formulas import INTERCEPT, MOST_TERMS, Coding
+from lifelihood.models.factors import MOST_TERMS
+from lifelihood.models.formulas import INTERCEPT, Coding
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 
 

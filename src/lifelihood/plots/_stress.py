@@ -11,10 +11,9 @@ from lifelihood.data.terms import Condition
 from lifelihood.estimation.conditions import described
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
-from lifelihood.models.formulas import parsed
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of, terms_at
-from lifelihood.models.stresses import arrhenius
+from lifelihood.models.stresses import CELSIUS, Unit, arrhenius, unit_in_name
 from lifelihood.plots import _levels
 from lifelihood.plots._paper import label_log_axis, through
 from lifelihood.plots._shared import (
@@ -28,8 +27,6 @@ from lifelihood.plots._shared import (
 from lifelihood.plots._units import draw_units
 from lifelihood.runtime.checks import probability
 
-# In order of preference, for a formula with several terms in the stress.
-_SCALES = {"Arrhenius": arrhenius, "log": np.log, "linear": np.positive}
 # A term is linear in a scale if it departs from it by less than this share of its range.
 _STRAIGHT = 1e-8
 _GRID, _BAND_POINTS = 241, 25
@@ -37,31 +34,39 @@ _GRID, _BAND_POINTS = 241, 25
 
 def _stress_named(fit: Fit, stress: str | None) -> str:
     codings = [relation.coding for relation in relations_of(fit.model) if relation.coding]
-    factors = {parsed(c.formula).column(name) for c in codings for name, _ in c.levels}
+    factors = {use.column for c in codings for use in c.uses if use.levels or use.days}
     columns = _levels.columns_read(fit)
     stresses = [name for name, x in columns.items() if x.ndim == 1 and name not in factors]
     if not stresses:
         raise ValueError(
-            "plots.life_stress needs a regression whose formula has a numeric column. For factors "
-            "or a design matrix, use plots.probability or plots.residuals"
+            "plots.life_stress needs a regression whose formula has a numeric column. For factors, "
+            "dates or a design matrix, use plots.probability or plots.residuals"
         )
     if stress not in stresses and (stress is not None or len(stresses) > 1):
         raise ValueError(f"give stress= as one of {', '.join(map(repr, stresses))}")
     return stress or stresses[0]
 
 
+def _temperature_unit(fit: Fit, stress: str) -> Unit | None:
+    """The unit in which a formula takes this column, if one takes it as a temperature."""
+    codings = (relation.coding for relation in relations_of(fit.model) if relation.coding)
+    return next((t.unit for c in codings for t in c.temperatures if t.column == stress), None)
+
+
 def _unit(values: np.ndarray) -> np.ndarray:
     return (values - values[0]) / (values[-1] - values[0])
 
 
-def _rule_stress_axis(ax: Axes, grid: np.ndarray, terms: list[np.ndarray]) -> str:
+def _rule_stress_axis(ax: Axes, grid: np.ndarray, terms: list[np.ndarray], unit: Unit) -> str:
     """Give the axis the scale of one of the terms that rise or fall with the stress. Name it."""
     with np.errstate(all="ignore"):
+        # In order of preference, for a formula with several terms in the stress.
+        scales = {"Arrhenius": arrhenius(grid, unit=unit), "log": np.log(grid), "linear": grid}
         rising = [term for term in map(_unit, terms) if np.all(np.diff(term) > 0)]
         matches = (
             (name, term)
-            for (name, scale), term in itertools.product(_SCALES.items(), rising)
-            if np.abs(_unit(scale(grid)) - term).max() < _STRAIGHT
+            for (name, scale), term in itertools.product(scales.items(), rising)
+            if np.abs(_unit(scale) - term).max() < _STRAIGHT
         )
         name, term = next(matches, ("formula's", rising[0]) if rising else ("linear", grid))
     if name in ("log", "linear"):
@@ -119,7 +124,9 @@ def life_stress(
     varying = [term for term in itertools.chain(*terms) if np.shape(term) == grid.shape]
 
     ax = axes(ax, wide=True)
-    scale = _rule_stress_axis(ax, grid, varying)
+    unit = _temperature_unit(fit, stress)
+    scale = _rule_stress_axis(ax, grid, varying, unit or CELSIUS)
+    quantity = f"{stress} in {unit.symbol}" if unit and unit != unit_in_name(stress) else stress
     ax.set_yscale("log" if fit.model.positive_support else "linear")
     for number, (setting, rows) in enumerate(settings.items()):
         colour, law = f"C{number}", fit.model.at(dict(setting) | {stress: grid})
@@ -156,7 +163,7 @@ def life_stress(
         if axis.get_scale() == "log":
             label_log_axis(axis)
     ax.set(
-        xlabel=literal(f"{stress}, on the {scale} scale"),
+        xlabel=literal(f"{quantity}, on the {scale} scale"),
         ylabel=time_label(fit),
         title=name_of(fit.model),
     )
