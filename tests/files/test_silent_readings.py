@@ -33,6 +33,7 @@ def said(text, **options):
     ("text", "expected"),
     [
         ("size_gb,first_date,last_date,failed|" + DATED, PLAIN),
+        ("size,first_date,last_date,failed|GB,,,-|" + DATED, PLAIN),
         ("Capacity (TB),Commissioned,Last seen,failed|" + DATED, PLAIN),
         ("Reading,made,checked,failed|5," + SPANS.format(7, 9), PLAIN),
         ("Conc|<0.5|0.8|≤0.5|1.3|2.1", LOW),
@@ -103,6 +104,7 @@ def test_a_doubt_names_the_options_that_read_the_table(text, advice, expected):
         ("ageentry,age,death|782,909,1|1020,1128,1|856,969,0", "entry='ageentry'"),
         ("tstart,tstop,status|0,9,1|3,11,1|5,6,0", "entry='tstart' time='tstop'"),
         ("Cycles,Failure Mode|123,a|251,b|377,a|1000,a|1000,a|1000,a", "runout=1000"),
+        ("Load,Kilocycles|40,|38,", "time='Kilocycles'"),
         ("Flow,Runtime,failed|48,5 h,1|96,9 h,0", "time='Runtime'"),
         ("Cycles,Remarks|5,weld|7,grip|8,root|9,did not fail", "no status was found"),
         ("Value,Lab,Note|0.5,a,less than|0.7,b,x|0.9,c,y", "write < or >"),

@@ -106,7 +106,7 @@ _UNITS = {
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _OTHER_UNITS = _phrases(
     f"{_USAGE_WORDS} ms kh khr std c f k degc degf deg v kv mv a ma w kw pa kpa mpa gpa psi ksi "
-    "bar n kn nm lb lbf kg mm m hz rpm rh pcs units yyyy"
+    "bar n kn nm lb lbf kg mm m hz rpm rh mb gb tb pcs units yyyy"
 )
 _SCALES = _phrases("thousands thousand millions million hundreds 1000 1000s x")
 _FILLERS = _phrases(f"{_TIME_WORDS} {_USAGE_WORDS} h hr of in at to") | _SCALES

@@ -16,8 +16,8 @@ from lifelihood.files.sheet import Column, quoted
 from lifelihood.files.statuses import looks_like_status, named_like_status
 
 # A column of any name may be an entry age if, with the rows paired at random, it would be this
-# seldom that it never passed the exit. For a mere symbol it is enough that the two overlap.
-_UNLIKELY = 0.01
+# seldom that it never passed the exit. Less is asked of a name that is a mere symbol.
+_UNLIKELY, _DOUBTFUL = 0.01, 0.4
 # With a name that suggests an entry, it need only reach this share of the earliest exit.
 _COMPARABLE = 0.25
 # How far one quantity may differ between two columns: in another unit, and as whole years of dates.
@@ -55,8 +55,9 @@ def as_time(roles: Roles, column: Column, failed: np.ndarray, mark: str) -> str 
     named = measures_life(column.title) or stem(column.name) in NAMES["time"]
     named = named or (hints(column.name, "follow_up") and not looks_like_status(column))
     if not is_numeric(column):
-        with_units = named and any(cell[:1].isdecimal() for cell in column.glimpse)
-        if roles.reasons[role] != BY_CELLS or not (with_units or signs.has_limits(column)):
+        # It was passed over for cells such as "120 h" or "<5", or for being empty.
+        unread = any(cell[:1].isdecimal() for cell in column.glimpse) or column.empty.all()
+        if roles.reasons[role] != BY_CELLS or not ((named and unread) or signs.has_limits(column)):
             return None
     elif role == "time":
         named = named or _is_rival(column, chosen, failed, mark)
@@ -114,7 +115,8 @@ def could_be_entry(roles: Roles, column: Column, data: Lifetimes, mark: str) -> 
     other = other or named_like_status(column.name) or evidence.numbers_the_rows(column)
     if other or not is_numeric(column) or looks_like_status(column):
         return False
-    exits = np.where(data.upper < np.inf, data.upper, data.lower)[column.glimpsed_rows]
+    lower, upper = (np.asarray(bound)[column.glimpsed_rows] for bound in (data.lower, data.upper))
+    exits = np.where(upper < np.inf, upper, lower)
     entries = np.nan_to_num(glimpsed(column, mark))
     if np.any((entries < 0) | (entries > exits)) or not entries.any():
         return False
@@ -125,4 +127,4 @@ def could_be_entry(roles: Roles, column: Column, data: Lifetimes, mark: str) -> 
         return True
     if begins or symbol in ("w", "tau"):
         return bool(entries.max() >= _COMPARABLE * exits.min())
-    return evidence.chance_of_order(entries, exits) < (1 if len(symbol) <= 2 else _UNLIKELY)
+    return evidence.chance_of_order(entries, exits) < (_DOUBTFUL if len(symbol) <= 2 else _UNLIKELY)

@@ -57,7 +57,7 @@ def falls_silent(data: Lifetimes, warranty: float) -> bool:
     if data.cutoff is not None or np.any(failed & _is_late(data, warranty)):
         return False
     entry = 0 if data.entry is None else np.maximum(data.entry, 0)
-    exit_age = np.where(failed, data.upper, data.lower)
+    exit_age = np.asarray(np.where(failed, data.upper, data.lower))
     # The warranty's second half, since early failures would overstate the rate at its end.
     half = warranty / 2
     before = data.count @ np.maximum(np.minimum(exit_age, warranty) - np.maximum(entry, half), 0)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from lifelihood.plots._shared import axes, literal
 from lifelihood.runtime.checks import one_of
+from lifelihood.runtime.frames import as_pandas
 
 
 def study(
@@ -17,6 +18,7 @@ def study(
     `metric` is by default the MSE, or else the rejection rate. `x` is by default the first number
     that varies over the grid. Whatever else varies gets a line of its own.
     """
+    table = as_pandas(table)
     metrics = [name for name in getattr(table, "columns", ()) if f"{name}_mcse" in table]
     if not metrics:
         raise TypeError("plots.study takes the table that lh.study returns")

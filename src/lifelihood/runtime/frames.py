@@ -24,7 +24,8 @@ def _series(column: "nw.Series[Any]") -> "pd.Series":
         return pd.Series(
             pd.Categorical(column.to_list(), column.dtype.categories), name=column.name
         )
-    return pd.Series(column.to_list(), name=column.name)
+    is_label = isinstance(column.dtype, nw.Categorical)
+    return pd.Series(column.to_list(), name=column.name, dtype="category" if is_label else None)
 
 
 def as_pandas(value: object) -> Any:
@@ -37,7 +38,7 @@ def as_pandas(value: object) -> Any:
 
     if isinstance(value, (pd.DataFrame, pd.Series)):
         return value
-    table: Any = nw.from_native(value, allow_series=True, pass_through=True)  # type: ignore[call-overload]
+    table: Any = nw.from_native(value, allow_series=True, pass_through=True)
     if isinstance(table, nw.Series):
         return _series(table)
     if isinstance(table, nw.LazyFrame):
