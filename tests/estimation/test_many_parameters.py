@@ -10,8 +10,8 @@ import lifelihood as lh
 from lifelihood.estimation.kernel import summarise
 from lifelihood.estimation.problems import Problem
 from lifelihood.likelihood.rows import Rows, row_logliks
-from lifelihood.models.location_scale import Affine
-from lifelihood.models.standard import StandardNormal
+from lifelihood.models.families.location_scale import Affine
+from lifelihood.models.families.standard import StandardNormal
 from lifelihood.numerics import linalg
 from lifelihood.numerics.calculus import expand
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at

@@ -11,7 +11,7 @@ from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import failure_range
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Lognormal3
-from lifelihood.models.lognormal3 import LARGEST_SHAPE
+from lifelihood.models.families.lognormal3 import LARGEST_SHAPE
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.pytree import unchecked
 

@@ -18,8 +18,13 @@ from lifelihood.data.base import bucket, row_count
 from lifelihood.data.censoring import EXACT, RIGHT, rows_of_kind, units_of_kind
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Model, Weibull
+from lifelihood.models.families.location_scale import (
+    LocationScale,
+    on_axis,
+    parameters_at,
+    standard_form,
+)
 from lifelihood.models.interface import filled
-from lifelihood.models.location_scale import LocationScale, on_axis, parameters_at, standard_form
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
 

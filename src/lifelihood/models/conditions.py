@@ -4,10 +4,11 @@ Each function serves any other model or distribution too, and leaves it as it is
 is written with them needs no case for regression.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
 from lifelihood.data.base import Data
+from lifelihood.data.days import days_of
 from lifelihood.data.terms import Condition, terms_of
 from lifelihood.models.base import Model, Terms, brief
 from lifelihood.runtime.pytree import replaced
@@ -77,4 +78,9 @@ def terms_for(models: Iterable[Any], data: Data) -> tuple[list[Any], Terms]:
 
 def described_condition(condition: Condition) -> str:
     """Such as "temp=40, lot=B"."""
-    return ", ".join(f"{name}={x if isinstance(x, str) else brief(x)}" for name, x in condition)
+    return ", ".join(f"{name}={_written(value)}" for name, value in condition)
+
+
+def _written(value: Hashable) -> str:
+    is_text = isinstance(value, str) or days_of(value) is not None
+    return str(value).removesuffix(" 00:00:00") if is_text else brief(value)

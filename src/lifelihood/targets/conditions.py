@@ -7,6 +7,7 @@ import numpy as np
 
 from lifelihood.data import DataError
 from lifelihood.data.terms import Condition
+from lifelihood.data.variables import by_name, in_microseconds
 from lifelihood.models import Regression
 from lifelihood.models.conditions import described_condition
 from lifelihood.runtime.precision import Array
@@ -54,9 +55,7 @@ def conditions_of(at: Any, rows_for: tuple[str, ...] = ()) -> tuple[list[Conditi
 
     The names in `rows_for` take a row of a design matrix, and not one value.
     """
-    if not hasattr(at, "items"):
-        raise TypeError(f"at takes a dict such as {{'temp': 40}}, or a DataFrame, not {at!r}")
-    cells = {str(name): np.asarray(column, object) for name, column in at.items()}
+    cells = {str(name): np.asarray(in_microseconds(x), object) for name, x in by_name(at).items()}
     shapes = [x.shape[: x.ndim - (name in rows_for)] for name, x in cells.items()]
     lengths = {shape for shape in shapes if shape}
     if len(lengths) > 1 or any(len(shape) > 1 or not shape[0] for shape in lengths):

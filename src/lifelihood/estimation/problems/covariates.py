@@ -16,8 +16,8 @@ from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Regression
 from lifelihood.models.base import Terms, from_line
 from lifelihood.models.conditions import family_of, law_with, pooled_family
+from lifelihood.models.families.location_scale import LocationScale
 from lifelihood.models.interface import declared_parameters, filled, is_kinked
-from lifelihood.models.location_scale import LocationScale
 from lifelihood.models.regression import coefficients_of, relations_of
 from lifelihood.numerics.basis import Basis, basis_of
 from lifelihood.numerics.linalg import product, total

@@ -13,9 +13,9 @@ from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gamma, GeneralizedGamma, Weibull
-from lifelihood.models.location_scale import Affine, LocationScale
-from lifelihood.models.log_gamma import LogGamma
-from lifelihood.models.standard import SmallestExtreme, StandardNormal
+from lifelihood.models.families.location_scale import Affine, LocationScale
+from lifelihood.models.families.log_gamma import LogGamma
+from lifelihood.models.families.standard import SmallestExtreme, StandardNormal
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.runtime.precision import Array
 

@@ -13,7 +13,7 @@ from lifelihood.estimation.solvers import Peak, maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.kinks import laplace_information, rounded_corners
 from lifelihood.models import Laplace
-from lifelihood.models.location_scale import Affine
+from lifelihood.models.families.location_scale import Affine
 from lifelihood.numerics.calculus import Quadratic, expand, value_and_slope
 from lifelihood.numerics.linalg import total
 from lifelihood.runtime.precision import Array

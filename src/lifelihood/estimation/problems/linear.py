@@ -20,8 +20,8 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
 from lifelihood.models.conditions import pooled_family
+from lifelihood.models.families.location_scale import Affine, on_axis, parameters_at, standard_form
 from lifelihood.models.interface import declared_parameters
-from lifelihood.models.location_scale import Affine, on_axis, parameters_at, standard_form
 from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import factorise, total

@@ -12,7 +12,7 @@ from lifelihood.estimation.starts import log_total_hazard, profile_maximum, roug
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.likelihood.spread import Tally, distances, spread_of
-from lifelihood.models.location_scale import (
+from lifelihood.models.families.location_scale import (
     Affine,
     LocationScale,
     on_axis,

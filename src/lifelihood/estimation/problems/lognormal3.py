@@ -18,9 +18,14 @@ from lifelihood.estimation.problems.threshold import (
 from lifelihood.estimation.scan import Probe
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.spread import spread_of, weighted_mean
-from lifelihood.models.lognormal3 import LARGEST_SHAPE, Lognormal3, parameters_of, warped_of
-from lifelihood.models.standard import StandardNormal
-from lifelihood.models.warped import Warped
+from lifelihood.models.families.lognormal3 import (
+    LARGEST_SHAPE,
+    Lognormal3,
+    parameters_of,
+    warped_of,
+)
+from lifelihood.models.families.standard import StandardNormal
+from lifelihood.models.families.warped import Warped
 from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import expand, partials
 from lifelihood.numerics.linalg import total, totals

@@ -15,9 +15,9 @@ from lifelihood.estimation.scan import Probe, Summit, highest_maximum
 from lifelihood.estimation.solvers import maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
-from lifelihood.models.location_scale import Affine
-from lifelihood.models.standard import StandardLaw
-from lifelihood.models.warped import Warped
+from lifelihood.models.families.location_scale import Affine
+from lifelihood.models.families.standard import StandardLaw
+from lifelihood.models.families.warped import Warped
 from lifelihood.numerics.calculus import Quadratic, expand, partials
 from lifelihood.numerics.linalg import maxima, totals
 from lifelihood.numerics.logspace import exprel, polynomial

@@ -15,7 +15,7 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.likelihood.spread import time_scale, weighted_mean
 from lifelihood.models import Weibull3
-from lifelihood.models.standard import SmallestExtreme
+from lifelihood.models.families.standard import SmallestExtreme
 from lifelihood.numerics.linalg import maxima, total
 from lifelihood.runtime.precision import Array
 

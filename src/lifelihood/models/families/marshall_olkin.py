@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.data import Pairs
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.distribution import evaluation
-from lifelihood.models.exponential import Exponential
+from lifelihood.models.families.exponential import Exponential
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import unchecked
 

@@ -5,11 +5,11 @@ from typing import ClassVar, final
 import jax.numpy as jnp
 
 from lifelihood.models.base import Model, Parameter
+from lifelihood.models.families.gamma import Gamma
+from lifelihood.models.families.log_gamma import LogGamma
+from lifelihood.models.families.lognormal import Lognormal
+from lifelihood.models.families.weibull import Weibull
 from lifelihood.models.family import Family
-from lifelihood.models.gamma import Gamma
-from lifelihood.models.log_gamma import LogGamma
-from lifelihood.models.lognormal import Lognormal
-from lifelihood.models.weibull import Weibull
 from lifelihood.numerics import simd
 from lifelihood.numerics.gamma import stirling_remainder
 from lifelihood.numerics.incomplete_gamma import fall, quantile

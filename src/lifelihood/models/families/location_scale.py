@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
+from lifelihood.models.families.standard import StandardLaw
 from lifelihood.models.family import Family
 from lifelihood.models.paper import Paper
-from lifelihood.models.standard import StandardLaw
 from lifelihood.numerics import simd
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import Immutable

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from lifelihood.data import Lifetimes
 from lifelihood.data.base import Fault
 from lifelihood.models.base import Model, Parameter
+from lifelihood.models.families.standard import SmallestExtreme
+from lifelihood.models.families.weibull import Weibull
 from lifelihood.models.family import Family
 from lifelihood.models.paper import Paper
-from lifelihood.models.standard import SmallestExtreme
-from lifelihood.models.weibull import Weibull
 from lifelihood.runtime.precision import Array
 
 

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.models.base import Model, Parameter
+from lifelihood.models.families.lognormal import Lognormal
+from lifelihood.models.families.normal import Normal
+from lifelihood.models.families.standard import StandardNormal
+from lifelihood.models.families.warped import Warped
 from lifelihood.models.family import Family
-from lifelihood.models.lognormal import Lognormal
-from lifelihood.models.normal import Normal
-from lifelihood.models.standard import StandardNormal
-from lifelihood.models.warped import Warped
 from lifelihood.numerics.logspace import exprel
 from lifelihood.runtime.precision import Array, array_module, as_float64
 

@@ -5,9 +5,9 @@ from typing import ClassVar, final
 import jax.numpy as jnp
 
 from lifelihood.models.base import Model, Parameter
-from lifelihood.models.exponential import Exponential
+from lifelihood.models.families.exponential import Exponential
+from lifelihood.models.families.log_gamma import LogGamma
 from lifelihood.models.family import Family
-from lifelihood.models.log_gamma import LogGamma
 from lifelihood.numerics import simd
 from lifelihood.numerics.incomplete_gamma import log_ratio, quantile
 from lifelihood.runtime.precision import Array

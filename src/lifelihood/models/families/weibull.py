@@ -5,9 +5,9 @@ from typing import final
 import jax.numpy as jnp
 
 from lifelihood.models.base import Model, Parameter
-from lifelihood.models.exponential import Exponential
-from lifelihood.models.location_scale import ScaleShape
-from lifelihood.models.standard import SmallestExtreme
+from lifelihood.models.families.exponential import Exponential
+from lifelihood.models.families.location_scale import ScaleShape
+from lifelihood.models.families.standard import SmallestExtreme
 from lifelihood.numerics.gamma import log_gamma
 from lifelihood.runtime.precision import Array
 

@@ -5,8 +5,8 @@ from typing import final
 import jax.numpy as jnp
 
 from lifelihood.models.base import Parameter
-from lifelihood.models.location_scale import ScaleShape
-from lifelihood.models.standard import StandardLogistic
+from lifelihood.models.families.location_scale import ScaleShape
+from lifelihood.models.families.standard import StandardLogistic
 from lifelihood.runtime.precision import Array
 
 

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lifelihood.models.standard import StandardLaw
+from lifelihood.models.families.standard import StandardLaw
 from lifelihood.numerics.logspace import exprel
 from lifelihood.numerics.simd import log1prel
 from lifelihood.runtime.precision import Array

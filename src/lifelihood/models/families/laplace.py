@@ -3,8 +3,8 @@
 from typing import final
 
 from lifelihood.models.base import Parameter
-from lifelihood.models.location_scale import Symmetric
-from lifelihood.models.standard import StandardLaplace
+from lifelihood.models.families.location_scale import Symmetric
+from lifelihood.models.families.standard import StandardLaplace
 
 
 @final
