@@ -75,7 +75,8 @@ def defined_name(node):
 @pytest.mark.parametrize("package", sorted(HEIGHT))
 def test_no_package_touches_anothers_underscored_members(package):
     """A class may use what it inherits. Anything else must be defined in the same package."""
-    allowed = {"_logsf", "_logcdf", "_logpdf", "_replace", "_make", "_asdict", "_fields"}
+    hooks = {"_logsf", "_logcdf", "_logpdf", "_loglik", "_simulate"}
+    allowed = hooks | {"_replace", "_make", "_asdict", "_fields", "_exit"}
     allowed |= {defined_name(node) for _, node in nodes(package)}
     touched = []
     for path, node in nodes(package):
@@ -148,7 +149,7 @@ def test_no_general_code_tests_for_a_kind_of_data_a_design_or_a_regression(packa
 
 @pytest.mark.parametrize("package", sorted(HEIGHT))
 def test_no_private_name_is_reached_by_a_string(package):
-    """Only the hooks that a user may or may not have written are looked for in that way."""
+    """Only the hooks that a user may or may not have written are, and an executor's context."""
     lookups = ("getattr", "hasattr", "setattr", "vars")
     reached = [
         f"{path.name}:{node.lineno} {inner.value}"
@@ -158,7 +159,7 @@ def test_no_private_name_is_reached_by_a_string(package):
         for inner in ast.iter_child_nodes(node)
         if isinstance(inner, ast.Constant)
         and re.fullmatch(r"_[a-z]\w*", str(inner.value))
-        and inner.value not in ("_loglik", "_simulate")
+        and inner.value not in ("_loglik", "_simulate", "_mp_context")
     ]
     assert not reached
 

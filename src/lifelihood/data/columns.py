@@ -7,6 +7,7 @@ import numpy as np
 
 from lifelihood.data.base import Data, DataError, Fault, broadcast, only_column, plural, row_count
 from lifelihood.runtime.precision import Array, as_float64
+from lifelihood.runtime.pytree import replaced
 
 
 @final
@@ -97,7 +98,9 @@ class Columns(Data):
         names = samples[0]._names
         if any(set(sample._names) != set(names) for sample in samples):
             raise DataError("samples of Columns stack only if they have the same columns")
-        return [s._with(_names=names, _values=tuple(s[name] for name in names)) for s in samples]
+        return [
+            replaced(s, _names=names, _values=tuple(s[name] for name in names)) for s in samples
+        ]
 
     def _summary(self) -> str:
         return f"{plural(row_count(self), 'row')} of {', '.join(self._names)}"

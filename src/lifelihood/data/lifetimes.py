@@ -23,7 +23,7 @@ from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, rows_of_kind
 from lifelihood.data.flags import failure_flags, flagged, unflagged, upper_bounds
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.runtime.precision import Array, array_module, as_float64, is_traced
-from lifelihood.runtime.pytree import replaced
+from lifelihood.runtime.pytree import replaced, unchecked
 
 _OUTLIVED = (
     "a unit outlived its cutoff, the time by which it had to fail to be in the data. If survivors "
@@ -348,7 +348,8 @@ def lifetimes_of_kinds(
     for column in (lower, upper, count):
         if isinstance(column, np.ndarray):
             column.flags.writeable = False
-    return Lifetimes._unchecked(
+    return unchecked(
+        Lifetimes,
         lower=lower,
         upper=upper,
         _count=count,

@@ -16,8 +16,8 @@ from lifelihood.estimation.problems import pose, terrain_of
 from lifelihood.estimation.problems.covariates import block_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows, row_logliks
-from lifelihood.models import Model, Regression
-from lifelihood.models.conditions import law_of_rows, pooled_family
+from lifelihood.models import Model
+from lifelihood.models.conditions import has_conditions, law_of_rows, pooled_family
 from lifelihood.runtime.precision import Array
 
 # A censored unit's outcome is certain if its log-probability is above minus this.
@@ -55,7 +55,7 @@ def _rank(gram: Array) -> Array:
 def determined_by(rows: Array, model: Model, data: Lifetimes) -> Array:
     """How many of the model's free parameters these rows bear on: its design matrices' rank."""
     count = jnp.array(len(model.free))
-    if not isinstance(model, Regression):
+    if not has_conditions(model):
         return count
     for parameter in pooled_family(model).free:
         basis = block_of(model, parameter, data, 0.0).basis
@@ -67,7 +67,7 @@ def determined_by(rows: Array, model: Model, data: Lifetimes) -> Array:
 
 def may_separate(model: Model, data: Lifetimes) -> bool:
     """Whether it is a regression with a bounded likelihood. It is known before any tracing."""
-    return isinstance(model, Regression) and not terrain_of(model, data).singular
+    return has_conditions(model) and not terrain_of(model, data).singular
 
 
 def has_levelled_off(reason: Array) -> Array:

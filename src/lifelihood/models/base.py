@@ -153,7 +153,7 @@ class Model(Immutable):
 
     def _require_hooks(self) -> None:
         """Raise if the class lacks something that its author must write."""
-        if Columns in self._data_types and not hasattr(self, "_loglik"):
+        if self._data_types == Model._data_types and not hasattr(self, "_loglik"):
             raise TypeError(
                 f"{self._name} must define _loglik(self, data), with the underscore, which returns "
                 "one term for each row"
