@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lifelihood as lh
@@ -105,6 +106,19 @@ def test_from_python_with_a_regression(tmp_path):
     assert numbers(page.rows["30"])[0] == pytest.approx(expected, 1e-3) and "Weibull" in page.rows
     (call,) = [x for x in page.pieces if x.startswith("lh.report")]
     assert call.startswith("lh.report(lh.fit(lh.Regression(lh.Exponential(), scale='C(v)'), data)")
+
+
+@pytest.mark.slow
+def test_a_wrong_relation_is_a_doubt_and_at_may_be_a_dataframe(tmp_path):
+    scores = np.tile([-1.645, -1.036, -0.674, -0.385, -0.126, 0.126, 0.385, 0.674, 1.036, 1.645], 4)
+    lives = np.exp(np.repeat([8.0, 7.8, 7.0, 5.0], 10) + 0.5 * scores).round(1)
+    data = lh.Lifetimes.complete(lives, covariates={"x": np.repeat([100, 120, 140, 160], 10)})
+    fit = lh.fit(lh.Regression(lh.Lognormal(), mu="arrhenius(x)"), data)
+    page = Page(lh.report(fit, tmp_path / "r.html", at=pd.DataFrame({"x": [50, 70]})))
+    assert page.rows["The life-stress relation"] == ["&lt; 0.0001", "evidence against"]
+    assert "relation does not fit" in page.text and "no evidence" not in page.text
+    assert "10% fail at x=70" in page.text and "at={'x': [50, 70]}" in page.text
+    assert "°C" in page.text
 
 
 def test_the_method_follows_the_data():

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from importlib import metadata
+from os import _exit
 from typing import NoReturn, TextIO
 
 # XLA aborts on a flag that it has dropped, so each goes only to the versions known to have it.
@@ -48,7 +49,7 @@ def leave_at_once(status: int) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()
-    os._exit(status)
+    _exit(status)
 
 
 @contextlib.contextmanager

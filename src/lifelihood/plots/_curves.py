@@ -114,10 +114,11 @@ def survival(
         rises = 1 + np.flatnonzero((heights[:-1] == 0) & (heights[1:] > 0))
         times, heights = (np.insert(x, rises, np.nan) for x in (times, heights))
         ax.plot(times, heights, color="0.15", lw=1, label=label)
-    if len(ends := censoring_times(view.data)):
+    ends, label = censoring_times(view.data)
+    if len(ends):
         levels = np.append(steps.before[:1] if len(times) else 1.0, steps.after)
         reached = levels[np.searchsorted(steps.upper, ends, side="right")]
-        ax.scatter(ends, reached, color="0.15", marker="|", lw=1, label="censored")
+        ax.scatter(ends, reached, color="0.15", marker="|", lw=1, label=label)
     ax.set(ylabel="fraction surviving", ylim=(-0.02, 1.02))
     ax.legend()
     return ax

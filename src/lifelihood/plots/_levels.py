@@ -73,12 +73,18 @@ def rows_by_condition(
     return {condition: found[condition] for condition in in_order}
 
 
+def rows_at_levels(fit: Fit) -> dict[Condition, np.ndarray] | None:
+    """Which rows are at each condition, or None unless a few conditions are shared by the units."""
+    assert isinstance(fit.data, Lifetimes)
+    levels = rows_by_condition(columns_read(fit), fit.data.count > 0)
+    return None if levels is None or fit.data.size < 2 * len(levels) else levels
+
+
 def levels_of(fit: Fit) -> dict[Condition, Lifetimes] | None:
-    """The units at each condition, or None unless a few conditions are shared by them."""
+    """The units at each of those conditions."""
     data = plain(fit.data)
     assert isinstance(data, Lifetimes)
-    found = rows_by_condition(columns_read(fit), data.count > 0)
-    if found is None or data.size < 2 * len(found):
+    if (found := rows_at_levels(fit)) is None:
         return None
     columns = (data.lower, data.upper, data.count, data.entry, data.cutoff)
     return {

@@ -66,16 +66,21 @@ def observed_steps(data: Lifetimes, law: Distribution | None) -> Observed:
     return Observed(steps.lower, steps.upper, before, after, steps.since, steps.name, remark)
 
 
-def censoring_times(data: Lifetimes) -> np.ndarray:
-    """The distinct times at which units were last seen running, thinned if there are thousands."""
+def censoring_times(data: Lifetimes) -> tuple[np.ndarray, str]:
+    """The distinct times at which units were last seen running, and their label.
+
+    Thousands are thinned, and the label then says so.
+    """
     times = np.unique(
         data.lower[(data.upper == np.inf) & (data.count > 0) & (data.lower > -np.inf)]
     )
-    return times[thinned(len(times))]
+    shown = times[thinned(len(times))]
+    return shown, "censored" + ", some of the times" * (len(shown) < len(times))
 
 
 def mark_censored(ax: Axes, data: Lifetimes, colour: ColorType, row: int = 0) -> None:
     """A row of ticks along the foot of the axes, once their limits are set."""
-    if len(times := np.clip(censoring_times(data), *ax.get_xlim())):
+    times, label = censoring_times(data)
+    if len(times := np.clip(times, *ax.get_xlim())):
         heights, foot = np.full(len(times), 0.02 + 0.03 * row), ax.get_xaxis_transform()
-        ax.scatter(times, heights, color=colour, marker="|", lw=1, transform=foot, label="censored")
+        ax.scatter(times, heights, color=colour, marker="|", lw=1, transform=foot, label=label)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
 from scipy import special
 
 from lifelihood.data import Lifetimes
@@ -15,6 +17,10 @@ from lifelihood.models.regression import pooled_family
 from lifelihood.runtime.checks import one_of, probability
 
 _MOST_POINTS = 2000
+# A vector file takes about 150 bytes for each mark.
+_MOST_VECTOR_MARKS = 1000
+# Above a band, and below the lines.
+_CROWD_LAYER = 1.9
 # In inches, for a plot with its legend beside it.
 WIDE = (8.6, 4.8)
 
@@ -72,6 +78,20 @@ def thinned(size: int) -> np.ndarray:
         return np.arange(size)
     half = np.geomspace(1, size / 2, _MOST_POINTS // 2).astype(int) - 1
     return np.union1d(half, size - 1 - half)
+
+
+def rasterise_crowds(ax: Axes) -> None:
+    """Have SVG and PDF hold thousands of marks as one image, whose size is bounded."""
+    marks: dict[Artist, int] = {
+        line: np.size(line.get_xdata()) for line in ax.lines if line.get_linestyle() == "None"
+    }
+    for drawn in ax.collections:
+        is_mark = isinstance(drawn, (LineCollection, PathCollection))
+        marks[drawn] = is_mark * max(len(drawn.get_paths()), len(np.asarray(drawn.get_offsets())))
+    if sum(marks.values()) > _MOST_VECTOR_MARKS:
+        # Only marks that are drawn one after another share an image.
+        for artist in filter(marks.get, marks):
+            artist.set(rasterized=True, zorder=_CROWD_LAYER)
 
 
 def band_label(level: float, method: str, band: str = "pointwise") -> str:

@@ -6,6 +6,7 @@ from matplotlib.typing import ColorType
 
 from lifelihood.data import Lifetimes
 from lifelihood.plots._observed import OFF_SCALE
+from lifelihood.plots._shared import rasterise_crowds
 
 # More counts than this would hide the marks.
 _MOST_COUNTS = 30
@@ -44,3 +45,4 @@ def draw_units(
     for i in several if len(several) <= _MOST_COUNTS else ():
         place, count = (x[i], heights[i]), f"{counts[i]:,.10g}"
         ax.annotate(count, place, (5, 0), textcoords="offset points", size="x-small", va="center")
+    rasterise_crowds(ax)

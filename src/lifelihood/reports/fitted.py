@@ -1,21 +1,20 @@
 """What a report says of a sample that has an estimate."""
 
 import functools
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from lifelihood import plots
-from lifelihood.data.interface import row_count
 from lifelihood.data.naming import time_name
+from lifelihood.data.variables import Variable
 from lifelihood.estimation.conditions import Label, described
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.estimation.targets import function_of, labelled
-from lifelihood.hypotheses.goodness import goodness_of_fit
 from lifelihood.intervals.choosing import best_interval
 from lifelihood.intervals.result import Interval
-from lifelihood.intervals.stopping import failures_of
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.forecast import NothingRunning, forecast
@@ -31,8 +30,11 @@ from lifelihood.reports.blocks import (
     number,
     sentence,
 )
+from lifelihood.reports.checks import checks_section, extension_checks, family_check, follow_ups
 from lifelihood.reports.pictures import picture
+from lifelihood.reports.ranking import Ranking
 from lifelihood.reports.request import Request
+from lifelihood.runtime.workers import submit_in_context
 
 _METHODS = {
     "exact": "exact",
@@ -40,10 +42,8 @@ _METHODS = {
     "bootstrap": "by the likelihood ratio, calibrated by a bootstrap of the test",
     "profile": "by the profile likelihood, since no more accurate method applies",
 }
-# The test of fit simulates the first number of samples, or the second if a sample has many rows.
-_REPLICATES, _FEWER_REPLICATES = 999, 199
-_MANY_ROWS, _TOO_MANY_ROWS = 2000, 100_000
-_SIGNIFICANT, _FEW_FAILURES = 0.05, 10
+# A long table of conditions is cut to so many in the table, the findings and the plots.
+_MOST_CONDITIONS, _MOST_FINDINGS, _MOST_DRAWN = 200, 12, 6
 
 
 def conditions_for(fit: Fit, at: Any) -> list[dict[str, Any]]:
@@ -54,13 +54,17 @@ def conditions_for(fit: Fit, at: Any) -> list[dict[str, Any]]:
     return [dict(condition) for condition in found]
 
 
+def _table_of(conditions: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [own[name] for own in conditions] for name in conditions[0]}
+
+
 def _life_targets(fit: Fit, request: Request) -> dict[str, Any]:
     if not relations_of(fit.model):
         return labelled(list(request.b_lives))
     if not (conditions := conditions_for(fit, request.at)):
         return {}
-    table = {name: [own[name] for own in conditions] for name in conditions[0]}
-    return labelled(list(request.b_lives), table or None, fit.model) if table else {}
+    table = _table_of(conditions[:_MOST_CONDITIONS])
+    return labelled(list(request.b_lives), table, fit.model) if table else {}
 
 
 def _ends(found: Interval | None, label: str) -> list[str]:
@@ -89,7 +93,9 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
     blocks.append(Notes(notes + [sentence(fit.message)] * bool(fit.message)))
     # A bootstrap of the whole band would take far longer than all the rest.
     method = "profile" if found is None or found.method == "bootstrap" else found.method
-    shared = {"level": request.level, "method": method, "at": request.at}
+    asked = [] if request.at is None else conditions_for(fit, request.at)
+    at = _table_of(asked[:_MOST_DRAWN]) if asked else None
+    shared = {"level": request.level, "method": method, "at": at}
     if not formulas or request.at is not None or plots.has_levels(fit):
         caption = "The failures on probability paper. They follow the line if the model holds."
         blocks.append(picture(functools.partial(plots.probability, fit, **shared), caption))
@@ -103,6 +109,10 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
             # There is no single stress to draw along.
             caption = "The residuals. They follow the line if the model holds."
             blocks.append(picture(functools.partial(plots.residuals, fit), caption))
+    if len(asked) > _MOST_DRAWN:
+        blocks.append(
+            Notes([f"The plots show the first {_MOST_DRAWN} of the conditions asked for."])
+        )
     return Section(f"The {name_of(fit.model)} fit", blocks)
 
 
@@ -126,7 +136,8 @@ def _lives_section(
         notes.append("An open bound is one that the data do not set.")
     blocks = [Text(text), Table(["Life", "Estimate", "Lower", "Upper"], rows), Notes(notes)]
     main, findings = "B10" if "B10" in request.b_lives else request.b_lives[0], []
-    for label, value, lower, upper in rows if request.at or not relations_of(fit.model) else ():
+    was_asked = request.at is not None or not relations_of(fit.model)
+    for label, value, lower, upper in rows if was_asked else ():
         if getattr(label, "target", label) == main:
             where = f" at {described(label.condition)}" if isinstance(label, Label) else ""
             within = f", with {request.percent} bounds of {lower} and {upper}" * bool(found)
@@ -134,39 +145,14 @@ def _lives_section(
             if value == "∞":
                 finding = f"Under the fitted model, fewer than {main[1:]}% ever fail{where}."
             findings.append(finding)
+    if len(findings) > _MOST_FINDINGS:
+        findings[_MOST_FINDINGS:] = ["The other conditions are in the table of B-lives."]
+    if (count := len(conditions_for(fit, request.at))) > _MOST_CONDITIONS:
+        findings.append(
+            f"Only the first {_MOST_CONDITIONS} of the {count:,} conditions are on this page. "
+            "lh.interval gives the lives at any number."
+        )
     return Section("B-lives", blocks), findings  # type: ignore[arg-type]
-
-
-def _goodness_section(fit: Fit, request: Request) -> tuple[Section, list[str]]:
-    """With its doubts."""
-    title, rows = "Goodness of fit", row_count(fit.data)
-    if rows > _TOO_MANY_ROWS:
-        text = f"It was not tested, since simulating {rows:,} rows would take long. See the plot."
-        return Section(title, [Text(text)]), []
-    replicates = _REPLICATES if rows <= _MANY_ROWS else _FEWER_REPLICATES
-    try:
-        test = goodness_of_fit(fit, replicates=replicates, seed=request.seed)
-    except ValueError as error:
-        return Section(title, [Text(sentence(f"It could not be tested: {error}"))]), []
-    text = (
-        f"The Anderson-Darling statistic is {number(test.statistic)}, with p = {test.pvalue:.2g}."
-    )
-    doubts = []
-    if np.isnan(test.pvalue):
-        text = "It could not be tested."
-    elif test.pvalue < _SIGNIFICANT:
-        text += " That is evidence against the model."
-        doubts.append(
-            f"The {name_of(fit.model)} model does not fit well (p = {test.pvalue:.2g}), so its "
-            "figures may mislead. See the probability plot."
-        )
-    else:
-        text += " That is no evidence against the model"
-        text += ", but so few failures could hardly give any" * bool(
-            failures_of(fit.data) < _FEW_FAILURES
-        )
-        text += "."
-    return Section(title, [Text(text), Notes([*map(sentence, test.notes)])]), doubts
 
 
 def _forecast(fit: Fit, request: Request) -> Any:
@@ -213,17 +199,24 @@ def _forecast_section(found: Any, request: Request) -> tuple[Section, list[str]]
     return Section("Forecast", blocks), [finding]
 
 
-def fitted_part(fit: Fit, request: Request, pool: Executor) -> Part:
-    """Most of the wait is for the compiler, so the simulations go to other threads."""
+def fitted_part(
+    ranking: Ranking, request: Request, spare: Mapping[str, Variable], pool: Executor
+) -> Part:
+    """Most of the wait is for the compiler, so the checks and the forecast go to other threads."""
+    fit = ranking.fits[ranking.chosen]
     lives, free = _life_targets(fit, request), asked_model(fit).free
-    coming = pool.submit(_forecast, fit, request) if request.forecast else None
-    goodness = pool.submit(_goodness_section, fit, request)
+    coming = submit_in_context(pool, _forecast, fit, request) if request.forecast else None
+    family = submit_in_context(pool, family_check, fit, request.seed)
+    extensions = submit_in_context(pool, extension_checks, fit, spare)
     targets = {name: name for name in free} | lives
     found = best_interval(fit, targets, request.level, request.seed) if free else None
     of_lives, findings = _lives_section(fit, lives, found, request)
     of_fit = _fit_section(fit, found, request)
-    of_goodness, doubts = goodness.result()
-    sections = [of_fit, of_goodness, of_lives]
+    more_checks = follow_ups(ranking, family.result(), extensions.result())
+    of_checks, doubts = checks_section([*extensions.result(), family.result(), *more_checks], fit)
+    # A fit that has an estimate has a message only if something about it is in doubt.
+    doubts += [sentence(f"In the fit, {fit.message}")] * bool(fit.message)
+    sections = [of_fit, of_checks, of_lives]
     if coming is not None:
         section, more = _forecast_section(counts := coming.result(), request)
         notes = counts.notes if counts else ()

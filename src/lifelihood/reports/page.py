@@ -1,8 +1,8 @@
 """`report`: an analysis as one page of HTML, which needs no script and no network."""
 
+import contextlib
 import functools
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from lifelihood import __version__, models, plots
+from lifelihood import __version__, plots
 from lifelihood.data import Lifetimes
 from lifelihood.data.interface import summary_of
 from lifelihood.data.naming import time_name
@@ -21,8 +21,10 @@ from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.estimation.status import Status
 from lifelihood.intervals.stopping import failures_of
 from lifelihood.likelihood.pairing import first_fault
-from lifelihood.models.regression import relations_of
+from lifelihood.models.formulas import FormulaWarning
+from lifelihood.models.regression import relations_of, terms_at
 from lifelihood.reports.blocks import Block, Notes, Part, Section, Table, Text, number, sentence
+from lifelihood.reports.call import call_of
 from lifelihood.reports.fitted import conditions_for, fitted_part
 from lifelihood.reports.pictures import picture
 from lifelihood.reports.ranking import Ranking, ranking_section, rankings_of
@@ -58,14 +60,37 @@ def _part(label: str, ranking: Ranking, request: Request, pool: Executor) -> Par
     fit = ranking.fits[ranking.chosen]
     if fit.status == Status.INVALID_DATA:
         raise first_fault(asked_model(fit), fit.data) or ValueError(fit.message)
-    part = unfitted_part(fit, request) if error_of(fit) else fitted_part(fit, request, pool)
+    if error_of(fit):
+        part = unfitted_part(fit, request)
+    else:
+        part = fitted_part(ranking, request, request.spare.get(label, {}), pool)
     asked = conditions_for(fit, request.at) if request.at is not None else []
     section, doubts = ranking_section(ranking, request, asked[0] if len(asked) == 1 else None)
     sections = [section, *part.sections]
-    return Part(label, part.findings, doubts + part.doubts, sections)
+    return Part(label, part.findings, part.doubts + doubts, sections)
 
 
-def _about_data(request: Request) -> Section:
+def _about_formulas(request: Request) -> tuple[list[str], list[str]]:
+    """How the formulas took their columns, such as in what unit, and the doubts about that."""
+    notes, doubts = [], []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FormulaWarning)
+        for model in filter(None, [request.like, *(request.models or {}).values()]):
+            for coding in (r.coding for r in relations_of(model) if r.coding):
+                notes += coding.notes
+                doubts += coding.doubts
+            # A fault in the condition is raised later, with a better message.
+            with contextlib.suppress(ValueError, TypeError):
+                if relations_of(model) and request.at is not None:
+                    terms_at(model, request.at)
+    return notes, doubts + [str(w.message) for w in caught if w.category is FormulaWarning]
+
+
+def _as_sentences(lines: Sequence[str]) -> list[str]:
+    return [*dict.fromkeys(map(sentence, lines))]
+
+
+def _about_data(request: Request, of_formulas: list[str]) -> Section:
     samples = request.samples
     if len(samples) == 1:
         blocks: list[Block] = [Text(sentence(summary_of(*samples.values())))]
@@ -75,10 +100,10 @@ def _about_data(request: Request) -> Section:
             for label, d in samples.items()
         ]
         blocks = [Table(["Group", "Units", "Failed", "Still running"], rows)]
-    notes = [*map(sentence, request.source.notes)]
+    notes = [*request.source.notes]
     if not notes and (name := time_name(*samples.values())) != "time":
         notes.append(f"The times are {name}.")
-    return Section("What was read", [*blocks, Notes(notes)])
+    return Section("What was read", [*blocks, Notes(_as_sentences(notes + of_formulas))])
 
 
 def _comparison(fits: dict[str, Fit], request: Request) -> list[Section]:
@@ -108,7 +133,7 @@ def _template() -> jinja2.Template:
 
 
 def _analysis(request: Request) -> tuple[dict[str, Fit], list[Section], list[Part]]:
-    """Each sample's fit, the sections that open the page, and what is said of each sample."""
+    """Each sample's fit, the groups compared, and what is said of each sample."""
     with progress("samples", len(request.samples)) as count, workers(2) as pool:
         rankings, parts = rankings_of(request), []
         fits = {label: own.fits[own.chosen] for label, own in rankings.items()}
@@ -117,7 +142,7 @@ def _analysis(request: Request) -> tuple[dict[str, Fit], list[Section], list[Par
         for label, ranking in rankings.items():
             parts.append(_part(label, ranking, request, pool))
             count(1)
-        return fits, [_about_data(request), *_comparison(fits, request)], parts
+        return fits, _comparison(fits, request), parts
 
 
 def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[Part], bool]:
@@ -125,14 +150,16 @@ def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[P
     require_writable(path)
     _require_samples(request.samples)
     probability(request.level, "level")
+    notes, doubts = _about_formulas(request)
     with progress("samples", len(request.samples)), warnings.catch_warnings():
-        # The same words are among the interval's notes, which the page shows.
+        # The page has the same words, among its notes and doubts.
+        warnings.simplefilter("ignore", FormulaWarning)
         warnings.filterwarnings("ignore", "the Monte Carlo error is large")
-        fits, opening, parts = interruptibly(functools.partial(_analysis, request))
+        fits, comparison, parts = interruptibly(functools.partial(_analysis, request))
     html = _template().render(
         source=request.source,
-        reading_doubts=[*map(sentence, request.source.doubts)],
-        opening=opening,
+        reading_doubts=_as_sentences([*request.source.doubts, *doubts]),
+        opening=[_about_data(request, notes), *comparison],
         parts=parts,
         version=__version__,
         jax_version=metadata.version("jax"),
@@ -149,25 +176,6 @@ def _b_lives(percents: Any) -> list[str]:
     return [f"B{np.format_float_positional(x, trim='-')}" for x in dict.fromkeys(listed)]
 
 
-def _call(fits: dict[str, Fit], path: str | os.PathLike[str], options: dict[str, Any]) -> str:
-    """The call that makes the page again, given the user's `data`."""
-
-    def refit(label: str) -> str:
-        model = re.sub(
-            rf"\b({'|'.join(models.__all__)})\(", r"lh.\1(", repr(asked_model(fits[label]))
-        )
-        return f"lh.fit({model}, data{f'[{label!r}]' * bool(label)})"
-
-    groups = "{" + ", ".join(f"{label!r}: {refit(label)}" for label in fits) + "}"
-    arguments = [refit("") if "" in fits else groups if fits else "data", repr(Path(path).name)]
-    arguments += [
-        f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
-        for name, value in options.items()
-        if value is not None
-    ]
-    return f"lh.report({', '.join(arguments)})"
-
-
 def report(
     fit: Fit | Lifetimes | Mapping[Any, Fit | Lifetimes],
     path: str | os.PathLike[str],
@@ -181,15 +189,36 @@ def report(
     title: str = "Life data analysis",
     seed: Any = 0,
 ) -> Path:
-    """Write one self-contained page of HTML to `path`, and return that.
+    """Write one self-contained page of HTML.
 
-    It has the families ranked, the fit with its probability plot and goodness of fit, and the
-    `b_lives` with the most accurate bounds that apply. Given data in place of a fit, it chooses
-    the family. Given a dict of either, it compares the groups. With no estimate, it says why and
-    gives what can be bounded.
+    It has the families ranked, the fit with its probability plot, checks of the model, and the
+    B-lives with the most accurate bounds that apply. With no estimate, it says why and gives what
+    can be bounded. An interrupt leaves the file as it was.
 
-    For a regression, `at` is the condition of the lives, or a table of them. A `horizon` adds a
-    forecast, which takes `shipments` and `warranty` as `lh.forecast` does.
+    Parameters
+    ----------
+    fit : Fit, Lifetimes, or a dict of either by group
+        Given data, it chooses the family. Any covariate that the model does not use is tried as
+        an explanation of the lives.
+    path : str or path
+        The file to write.
+    level : float
+        The confidence level of every bound.
+    b_lives : sequence of float
+        The percentages failed whose ages are given.
+    at : dict or DataFrame, optional
+        For a regression, the condition of the lives, or a table of them.
+    horizon, shipments, warranty : optional
+        A horizon adds a forecast, which takes these as `lh.forecast` does.
+    title : str
+        The page's heading.
+    seed : int
+        For the simulations.
+
+    Returns
+    -------
+    pathlib.Path
+        The page's path.
     """
     given = {str(k): x for k, x in fit.items()} if isinstance(fit, Mapping) else {"": fit}
     fits = {label: own for label, own in given.items() if isinstance(own, Fit)}
@@ -203,7 +232,7 @@ def report(
     options = {"level": level, "b_lives": b_lives, "at": at, **coming, "title": title, "seed": seed}
     request = Request(
         samples={label: getattr(own, "data", own) for label, own in given.items()},
-        source=Source(title=title, command=_call(fits, path, options)),
+        source=Source(title=title, command=call_of(fits, path, options)),
         models={label: asked_model(own) for label, own in fits.items()} or None,
         level=level,
         b_lives=_b_lives(b_lives),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.variables import Variable
 from lifelihood.models import Model
 
 
@@ -25,6 +26,7 @@ class Request:
 
     `models` has the user's choice for each sample, if there is one. If not, `like` may be a
     regression whose formulas each family is to take. `forecast` holds `lh.forecast`'s arguments.
+    `spare` has, for each sample, the columns of its file that were not read into it.
     """
 
     samples: Mapping[str, Lifetimes]
@@ -36,6 +38,7 @@ class Request:
     at: Any = None
     forecast: Mapping[str, Any] | None = None
     seed: Any = 0
+    spare: Mapping[str, Mapping[str, Variable]] = dataclasses.field(default_factory=dict)
 
     @property
     def percent(self) -> str:

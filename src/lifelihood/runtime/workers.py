@@ -42,13 +42,15 @@ def workers(count: int) -> Iterator[Executor]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def submit_in_context(pool: Executor, work: Callable[[], _Result]) -> Future[_Result]:
-    """Start `work()` with this thread's context variables, such as its progress bar."""
+def submit_in_context(
+    pool: Executor, work: Callable[..., _Result], *arguments: object
+) -> Future[_Result]:
+    """Start `work(*arguments)` with this thread's context variables, such as its progress bar."""
     context = contextvars.copy_context()
 
     def run() -> _Result:
         context.run(_pools.set, _pools.get())
-        return context.run(work)
+        return context.run(work, *arguments)
 
     return pool.submit(run)
 
