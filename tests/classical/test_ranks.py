@@ -31,6 +31,27 @@ def test_both_directions_with_suspensions_ties_and_counts(medians):
     assert (found.mu, found.sigma) == pytest.approx((-line.intercept / line.slope, 1 / line.slope))
 
 
+@pytest.mark.parametrize("regress", [ranks.x_on_y, ranks.y_on_x])
+@pytest.mark.parametrize("failed", [[1, 1, 1, 1, 1], [0, 1, 0, 0, 0]])
+def test_with_a_known_shape_the_position_is_the_mean_residual(regress, failed):
+    times, failed = np.array([210, 340, 415, 560, 730.0]), np.array(failed) == 1
+    t, p = by_hand(times, failed, "exact")
+    line = regress(lh.Lifetimes.right_censored(times, failed), lh.Weibull(shape=2.5))
+    assert line.scale == pytest.approx(np.exp(np.mean(np.log(t) - np.log(-np.log1p(-p)) / 2.5)))
+    assert line.shape == 2.5
+
+
+def test_with_a_known_scale_the_line_turns_about_it():
+    times = np.array([210, 340, 415, 560, 730.0])
+    t, p = by_hand(times, times > 0, "exact")
+    x, y = np.log(t / 500), np.log(-np.log1p(-p))
+    data, model = lh.Lifetimes.complete(times), lh.Weibull(scale=500.0)
+    assert ranks.x_on_y(data, model).shape == pytest.approx(
+        1 / np.linalg.lstsq(y[:, None], x)[0][0]
+    )
+    assert ranks.y_on_x(data, model).shape == pytest.approx(np.linalg.lstsq(x[:, None], y)[0][0])
+
+
 def test_it_is_an_estimator_in_a_study():
     truth, design = lh.Weibull(100.0, 2.0), lh.TypeI(8, 50.0)
     table = lh.study(truth, design, {"rrx": ranks.x_on_y}, 200, targets="shape")
@@ -48,7 +69,9 @@ def test_it_is_an_estimator_in_a_study():
         (lh.Lifetimes.right_censored([1, 2], [1, 1], entry=[0, 1]), None, "no truncation"),
         (lh.Lifetimes.right_censored([1, 2], [1, 1], [0.5, 2]), None, "whole numbers"),
         (lh.datasets.cracks(), None, "exact failures"),
-        (lh.datasets.fans(), lh.Weibull(shape=2.0), "free spread"),
+        (lh.datasets.fans(), lh.Weibull(9.0, 2.0), "one of them free"),
+        (lh.Lifetimes.right_censored([1, 2], [0, 0]), lh.Weibull(shape=2.0), "no unit failed"),
+        (lh.Lifetimes.right_censored([5, 6], [1, 0]), lh.Weibull(scale=1.0), "no maximum"),
     ],
 )
 def test_what_it_cannot_fit(data, model, message):

@@ -27,6 +27,8 @@ from lifelihood.runtime.precision import Array, is_traced
 __all__ = ["x_on_y", "y_on_x"]
 
 _MOST_FAILURES = 2**22
+# Points this near the height of a known location say nothing of the line's slope.
+_LEVEL = 1e-9
 # From this rank on, at either end, the first guess at a beta median is good to seven digits.
 _MIDDLING, _NEWTON_STEPS = 500.0, 3
 
@@ -77,16 +79,28 @@ class _Line:
         failed = _MEDIANS[self.medians](ranks, data.size)
         x = on_axis(self.model, jnp.where(used, times, 1.0))
         y = standard_form(self.model).standard.invert(jnp.log(failed), jnp.log1p(-failed))
-        centre_x, centre_y = _shared.mean(x, used), _shared.mean(y, used)
-        dx, dy = x - centre_x, y - centre_y
+        # The line passes through the mean point, or else through the location that is known.
+        _, location, spread = standard_form(self.model)
+        pivot = (
+            (_shared.mean(x, used), _shared.mean(y, used)) if location is None else (location, 0)
+        )
+        dx, dy = x - pivot[0], y - pivot[1]
         xx, xy, yy = (_shared.mean(product, used) for product in (dx * dx, dx * dy, dy * dy))
-        spread = xy / yy if self.of_time else xx / xy
+        sloped = spread is None
+        if sloped:
+            spread = xy / yy if self.of_time else xx / xy
+        tied = ~jnp.any(used & (times > times[0]))
         reason = first_reason(
             (units_of_kind(data, EXACT) > self.slots, Reason.UNSUITED),
             (~used[0], Reason.NO_FAILURES),
-            (~jnp.any(used & (times > times[0])), Reason.NO_SPREAD),
+            (tied & (sloped and location is None), Reason.NO_SPREAD),
+            # About a known location, the best line may slope the wrong way.
+            (sloped & ~((xy > 0) & (yy > _LEVEL**2)), Reason.RUNAWAY),
         )
-        values = parameters_at(self.model, centre_x - spread * centre_y, spread)
+        both = parameters_at(self.model, pivot[0] - spread * pivot[1], spread)
+        values = [
+            value for value, free in zip(both, (location is None, sloped), strict=True) if free
+        ]
         return filled(self.model, values), reason
 
 
@@ -97,10 +111,10 @@ def _is_right_censored(data: Lifetimes) -> Array:
 
 def _regress(name: str, data: Lifetimes, model: Any, medians: str, throw: bool) -> Any:
     model = Weibull() if model is None else model
-    if not (isinstance(model, LocationScale) and len(model.free) == 2):
+    if not (isinstance(model, LocationScale) and model.free):
         raise ValueError(
-            f"{name} fits a straight line, so it takes a family with a free location and a free "
-            f"spread, such as lh.Weibull() or lh.Lognormal(), not {model!r}"
+            f"{name} fits a straight line, so it takes a family with a location and a spread, "
+            f"at least one of them free, such as lh.Weibull() or lh.Weibull(shape=2), not {model!r}"
         )
     needs = "exact failures and right-censored units, in whole numbers and with no truncation"
     scope = _shared.Scope(model, Lifetimes, needs, _is_right_censored)
@@ -120,7 +134,8 @@ def x_on_y(data: Lifetimes, model: Any = None, medians: str = "exact", throw: bo
     """Least squares in the direction of time ("RRX"), for a Weibull unless `model` is given.
 
     Every failure is a point, tied ones included, with its rank adjusted for censoring by Johnson's
-    method. `medians` is "exact", or "benard" for (rank − 0.3)/(n + 0.4).
+    method. `medians` is "exact", or "benard" for (rank − 0.3)/(n + 0.4). A parameter that `model`
+    fixes is held: with a known shape, one failure is enough, and both directions agree.
     """
     return _regress("x_on_y", data, model, medians, throw)
 

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lifelihood.data import Lifetimes
+from lifelihood.estimation.turnbull import CERTAIN, Likelihood, Spans, maximise
 
-_MOST_ROUNDS = 5000
-# EM stops when no survival changes by more than the first in a round. Above the second, it failed.
-_SETTLED, _NEARLY_SETTLED = 1e-10, 1e-7
-# EM only nears a hazard of 1. One within this of it is 1.
-_SURE = 1e-7
-# A cell that holds less than this share of one failure is on its way to holding none.
-_VANISHING = 1e-4
-_TINY = 1e-300
+# Under cutoffs the search can only near a hazard of 1. One within this of it is 1.
+SURE = 1e-7
+
+
+def mirror(times: np.ndarray) -> np.ndarray:
+    """The times in reverse, such that a life exceeds t just when minus that life is ≤ mirror(t)."""
+    return -np.where(np.isinf(times), times, np.nextafter(times, np.inf))
 
 
 class Rows(NamedTuple):
@@ -32,7 +32,12 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, data: Lifetimes, since: float = -np.inf) -> "Rows":
         """With `since`, only what is known of the units from when they were running after it."""
-        used = np.asarray(data.count) > 0
+        return cls.numbered(data, since)[0]
+
+    @classmethod
+    def numbered(cls, data: Lifetimes, since: float) -> tuple["Rows", np.ndarray]:
+        """The same, and the place of each of these rows in the data."""
+        used = np.flatnonzero(np.asarray(data.count) > 0)
         lower, upper, count = (np.asarray(x)[used] for x in (data.lower, data.upper, data.count))
         entry, cutoff = (
             np.full(len(count), absent) if column is None else np.asarray(column)[used]
@@ -42,35 +47,59 @@ class Rows(NamedTuple):
         opens = np.where(lower == upper, np.nextafter(lower, -np.inf), np.maximum(lower, entry))
         rows = cls(opens, np.minimum(upper, cutoff), count, np.minimum(entry, opens), cutoff)
         rows = rows._replace(entry=np.maximum(rows.entry, since))
-        return cls(*(column[opens >= since] for column in rows))
+        return cls(*(column[opens >= since] for column in rows)), used[opens >= since]
 
     @property
-    def are_exact(self) -> bool:
-        """Whether every failure's time is known."""
-        failed = self.closes < np.inf
-        return bool(np.all(np.nextafter(self.closes[failed], -np.inf) == self.opens[failed]))
+    def exact(self) -> np.ndarray:
+        """Which rows are failures at a known time."""
+        return np.nextafter(self.closes, -np.inf) == self.opens
+
+    @property
+    def are_life_table(self) -> bool:
+        """Whether there is no cutoff, and nothing else happens within any failure's interval.
+
+        The units at risk are then known at each failure, and the estimate is a plain product.
+        """
+        edges, failed = np.unique([self.opens, self.closes, self.entry]), self.closes < np.inf
+        following = edges[np.searchsorted(edges, self.opens[failed]) + 1]
+        return bool(np.all(following == self.closes[failed]) and np.all(self.cutoff == np.inf))
+
+    def mirrored(self) -> "Rows | None":
+        """The rows in reversed time, where that leaves no cutoff: they become late entries."""
+        if np.all(self.cutoff == np.inf) or self.entry.max() > self.opens.min():
+            return None
+        opens, closes, entry = map(mirror, (self.closes, self.opens, self.cutoff))
+        return Rows(opens, closes, self.units, entry, np.full(len(opens), np.inf))
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The times at which anything happens, in order."""
+        edges = np.unique([self.opens, self.closes, self.entry, self.cutoff])
+        return edges[np.isfinite(edges)]
+
+    @property
+    def exits(self) -> np.ndarray:
+        """The last time at which each row was seen."""
+        return np.where(self.closes < np.inf, self.closes, self.opens)
 
 
 class Steps(NamedTuple):
-    """In each (lower, upper], or at a point, `failing` of the units `at_risk` fail.
+    """In each (lower, upper], or at a point, the share `hazard` of the units still running fail.
 
-    The estimate is conditional on failing in (since, until]. Under Turnbull's, the two counts are
-    expectations. `settled` is false if the search for it gave up.
+    `failing` units may have failed there, of `at_risk` that did or are known to have lived through.
+    The estimate is conditional on failing in (since, until]. `settled` is false if the search for
+    it ended without meeting the conditions for a maximum.
     """
 
     lower: np.ndarray
     upper: np.ndarray
+    hazard: np.ndarray
     failing: np.ndarray
     at_risk: np.ndarray
     since: float
     until: float
     name: str
     settled: bool
-
-    @property
-    def hazard(self) -> np.ndarray:
-        hazard = self.failing / self.at_risk
-        return hazard if self.name == "Kaplan-Meier" else np.where(hazard > 1 - _SURE, 1.0, hazard)
 
     @property
     def after(self) -> np.ndarray:
@@ -82,7 +111,7 @@ class Steps(NamedTuple):
         return np.append(1.0, self.after)[:-1]
 
 
-def _cells(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def cells_of(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Mass can lie only where an opening or a cutoff is followed at once by a closing or an entry.
 
     That is Turnbull's rule (1976), as Frydman (1994) corrected it for truncation.
@@ -95,61 +124,87 @@ def _cells(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return edges[:-1][holds], edges[1:][holds]
 
 
-def _covered(weights: np.ndarray, begin: np.ndarray, end: np.ndarray, cells: int) -> np.ndarray:
-    """For each cell, the total weight of the ranges of cells [begin, end) that hold it."""
-    change = np.bincount(begin, weights, cells + 1) - np.bincount(end, weights, cells + 1)
-    return np.cumsum(change)[:-1]
+def _spans(low: np.ndarray, high: np.ndarray, start: np.ndarray, end: np.ndarray) -> Spans:
+    """The cells within each (start, end]."""
+    return Spans(np.searchsorted(low, start), np.searchsorted(high, end, side="right"), len(low))
 
 
-def _counts(rows: Rows, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The units that fail in each cell, and that are at risk there, by EM; and whether it settled.
+def _survivors(rows: Rows, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    lived = Spans(np.searchsorted(low, rows.entry), np.searchsorted(low, rows.opens), len(low))
+    # Fractional counts may not cancel exactly where no unit is left.
+    return np.where(lived.held(), np.maximum(lived.covering(rows.units), rows.units.min()), 0.0)
 
-    A round shares each failure among its cells. A unit that was seen only because it failed by a
-    cutoff stands for others that did not, which are added to those at risk (Turnbull's "ghosts").
-    """
-    cells, ended = len(low), rows.closes < np.inf
-    entered, first = np.searchsorted(low, rows.entry), np.searchsorted(low, rows.opens)
-    past, cut = (np.searchsorted(high, end, side="right") for end in (rows.closes, rows.cutoff))
-    surely_at_risk = _covered(rows.units, entered, first, cells)
-    count, entered, first, past, cut = (x[ended] for x in (rows.units, entered, first, past, cut))
-    hidden = (rows.cutoff[ended] < np.inf) & (cut < cells)
-    if np.all(past - first == 1) and not hidden.any():
-        failing = np.bincount(first, count, cells)
-        return failing, np.maximum(surely_at_risk, 0.0) + failing, True
-    survival = np.linspace(1.0, 0.0, cells + 1)
-    for _ in range(_MOST_ROUNDS):
-        weights = count / np.maximum(survival[first] - survival[past], _TINY)
-        covering = np.maximum(_covered(weights, first, past, cells), 0.0)
-        failing = covering * -np.diff(survival)
-        at_risk = covering * survival[:-1] - _covered(weights * survival[past], first, past, cells)
-        at_risk += surely_at_risk
-        if hidden.any():
-            begin, end = entered[hidden], cut[hidden]
-            ghosts = survival[end] / np.maximum(survival[begin] - survival[end], _TINY)
-            at_risk += _covered(count[hidden] * ghosts, begin, end, cells)
-        at_risk = np.maximum(at_risk, np.maximum(failing, _TINY))
-        # Survival is kept above 0, for the units that enter later.
-        kept = np.maximum(1 - failing / at_risk, _SURE**2)
-        previous, survival = survival, np.cumprod(np.append(1.0, kept))
-        if (change := np.abs(survival - previous).max()) < _SETTLED:
-            break
-    return failing, at_risk, bool(change < _NEARLY_SETTLED)
+
+def _failing(rows: Rows, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The units that may have failed in each cell."""
+    spans, units = _spans(low, high, rows.opens, rows.closes), rows.units * (rows.closes < np.inf)
+    # A running total would round the counts of those that have one cell only.
+    single, shared = spans.past - spans.first == 1, (spans.past - spans.first > 1) & (units > 0)
+    own, spans = np.bincount(spans.first, units * single, len(low)), spans.only(shared)
+    return own + spans.held() * spans.covering(units[shared])
+
+
+def likelihood_of(rows: Rows, low: np.ndarray, high: np.ndarray) -> Likelihood:
+    """The log-likelihood of the hazards in the cells (low, high]."""
+    ends = np.append(rows.opens, rows.entry), np.append(rows.closes, rows.cutoff)
+    spans, cells = _spans(low, high, *ends), len(low)
+    # A span that holds the last cell has a chance of 1. Equal spans make one term.
+    used = spans.past < cells
+    codes, term = np.unique((spans.first * cells + spans.past)[used], return_inverse=True)
+    units = np.bincount(term, np.append(rows.units, -rows.units)[used], len(codes)).astype(float)
+    codes, units = codes[units != 0], units[units != 0]
+    spans = Spans(codes // cells, codes % cells, cells)
+    return Likelihood(spans, units, _survivors(rows, low, high))
+
+
+def jumps_of(steps: Steps, high: np.ndarray) -> np.ndarray:
+    """The steps as jumps of the cumulative hazard, in the cells that end at `high`."""
+    with np.errstate(divide="ignore"):
+        jumps = np.minimum(-np.log1p(-steps.hazard), CERTAIN)
+    place = np.minimum(np.searchsorted(high, steps.upper), len(high) - 1)
+    return np.bincount(place, jumps, len(high)).astype(float)
+
+
+def _hazards(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+    """The cells (low, high], the hazard in each, and whether that is known to be a maximum."""
+    if (mirrored := rows.mirrored()) is not None:
+        low, high, hazard, settled = _hazards(mirrored)
+        mass = np.append(hazard[:-1], 1.0) * np.cumprod(np.append(1.0, 1 - hazard[:-1]))
+        hazard = mass / np.where(mass > 0, mass.cumsum(), 1.0)
+        return mirror(high)[::-1], mirror(low)[::-1], hazard[::-1], settled
+    low, high = cells_of(rows)
+    if rows.are_life_table:
+        failing = _failing(rows, low, high)
+        at_risk = failing + _survivors(rows, low, high)
+        return low, high, failing / np.where(failing > 0, at_risk, 1.0), True
+    jumps, settled = maximise(likelihood_of(rows, low, high))
+    sure = np.any(rows.cutoff < np.inf) & (np.exp(-jumps) < SURE)
+    return low, high, np.where(sure, 1.0, -np.expm1(-jumps)), settled
 
 
 def steps_of(rows: Rows) -> Steps:
     """The nonparametric maximum-likelihood estimate."""
-    low, high = _cells(rows)
-    failing, at_risk, settled = _counts(rows, low, high)
+    low, high, hazard, settled = _hazards(rows)
+    failing, survivors = _failing(rows, low, high), _survivors(rows, low, high)
     low = np.where(np.nextafter(high, -np.inf) == low, high, low)
-    kept = (high < np.inf) & (failing > _VANISHING * rows.units.min(initial=1.0))
-    name = "Kaplan-Meier" if rows.are_exact and np.all(rows.cutoff == np.inf) else "Turnbull"
-    columns = (column[kept] for column in (low, high, failing, at_risk))
-    return Steps(*columns, float(rows.entry.min()), float(rows.cutoff.max()), name, settled)  # type: ignore[call-arg]
+    kept = (high < np.inf) & (hazard > 0) & (failing > 0)
+    timed = rows.exact | (rows.closes == np.inf)
+    return Steps(
+        low[kept],
+        high[kept],
+        hazard[kept],
+        failing[kept],
+        (failing + survivors)[kept],
+        since=float(rows.entry.min()),
+        until=float(rows.cutoff.max()),
+        name="Kaplan-Meier" if np.all(timed & (rows.cutoff == np.inf)) else "Turnbull",
+        settled=settled,
+    )
 
 
 def unwatched(rows: Rows) -> np.ndarray:
     """The stretches of time, as rows of (from, to), after all had left and before more entered."""
     order = np.argsort(rows.entry, kind="stable")
-    left = np.maximum.accumulate(np.where(rows.closes < np.inf, rows.closes, rows.opens)[order])
+    left = np.maximum.accumulate(rows.exits[order])
     gaps = np.column_stack([left[:-1], rows.entry[order][1:]])
     return gaps[(gaps[:, 0] < gaps[:, 1]) & (gaps[:, 0] > -np.inf)]

@@ -1,234 +1,220 @@
-"""`nonparametric`: the Kaplan-Meier or Turnbull estimate, with pointwise bounds.
-
-Each bound is a quantile of a beta law, and for a complete sample it is Clopper and Pearson's.
-"""
+"""`nonparametric`: the Kaplan-Meier or Turnbull estimate, and what follows from it, with bounds."""
 
 import dataclasses
 import numbers
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
+import jax
 import numpy as np
-from scipy import special
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.base import plural
-from lifelihood.data.interface import earliest_error, own_faults, summary_of
-from lifelihood.estimation.nonparametric import Rows, Steps, steps_of, unwatched
+from lifelihood.data.interface import cause_of, earliest_error, own_faults, summary_of
+from lifelihood.data.variables import NO_CAUSE, Variable, label_text
+from lifelihood.estimation.nonparametric import Rows
+from lifelihood.intervals.curves import Incidence, Reliability
 from lifelihood.intervals.result import chances_below
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.tables import Tabular
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SHOWN = 30
-# The information about Turnbull's estimate is a full matrix, with a row for each step.
-_MOST_STEPS = 3000
-
-
-def _at_risk(rows: Rows, times: np.ndarray) -> np.ndarray:
-    """How many units are known to have been under watch, and running, at each time."""
-
-    def reached(ends: np.ndarray, side: Any) -> np.ndarray:
-        order = np.argsort(ends)
-        passed = np.searchsorted(ends[order], times, side=side)
-        return np.append(0.0, np.cumsum(rows.units[order]))[passed]
-
-    return np.maximum(reached(rows.entry, "right") - reached(rows.opens, "left"), 0.0)
-
-
-def _beta_quantile(chance: float, log_mean: Array, log_square: Array) -> np.ndarray:
-    """Of the beta law with this mean, and whose second moment is e^log_square times its square."""
-    mean, rest = np.exp(log_mean), -np.expm1(log_mean)
-    size = rest / (mean * np.expm1(log_square)) - 1
-    found = special.betaincinv(size * mean, size * rest, chance)
-    return np.where((mean == 0) | (rest == 0), mean, found)
-
-
-def _beta_product(
-    steps: Steps, passed: np.ndarray, running: np.ndarray, below: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fay, Brittain and Proschan (2013), by their method of moments.
-
-    Survival just after a failure is like a product of Beta(survivors + 1, failures) variables. The
-    lower bound allows for one more failure, at once, among the units that are `running`.
-    """
-
-    def moments(a: np.ndarray, b: Array) -> np.ndarray:
-        return np.stack([-np.log1p(b / a), np.log1p(b / (a * (a + b + 1)))])
-
-    each = moments(steps.at_risk - steps.failing + 1, steps.failing)
-    so_far = np.cumsum(np.pad(each, ((0, 0), (1, 0))), axis=1)[:, passed]
-    lower = _beta_quantile(below[0], *(so_far + moments(running, 1.0)))
-    return lower, _beta_quantile(below[1], *so_far)
-
-
-def _variances(rows: Rows, steps: Steps) -> np.ndarray:
-    """Of the survival after each step, from the observed information about those survivals."""
-    survival = np.append(1.0, steps.after)
-    free = int(np.sum(steps.after > 0))
-    if free > _MOST_STEPS:
-        return np.full(len(steps.upper), np.nan)
-    # The last place stands for a survival of 0.
-    survival, size = np.append(survival[: free + 1], 0.0), free + 2
-    information = np.zeros((size, size))
-
-    def place(times: np.ndarray) -> np.ndarray:
-        passed = np.minimum(np.searchsorted(steps.upper, times, side="right"), free + 1)
-        return np.where(times == np.inf, free + 1, passed)
-
-    # A row's term is log(S(opens) − S(closes)) − log(S(entry) − S(cutoff)).
-    for sign, ends in ((1, (rows.opens, rows.closes)), (-1, (rows.entry, rows.cutoff))):
-        i, j = map(place, ends)
-        weight = np.where(i < j, sign * rows.units / (survival[i] - survival[j]) ** 2, 0.0)
-        for a, b, factor in ((i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1)):
-            np.add.at(information, (a, b), factor * weight)
-    try:
-        found = np.diag(np.linalg.inv(information[1:-1, 1:-1]))
-    except np.linalg.LinAlgError:
-        found = np.full(free, np.nan)
-    return np.append(np.where(found > 0, found, np.nan), np.zeros(len(steps.upper) - free))
-
-
-def _effective_binomial(
-    steps: Steps,
-    variances: np.ndarray,
-    passed: np.ndarray,
-    running: np.ndarray,
-    below: tuple[float, float],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds of a binomial sample that would give the same estimate and variance."""
-    sizes = steps.after * (1 - steps.after) / variances
-    # At 0 and 1 there is no variance. The size is then that of the step before, or those running.
-    if len(ended := np.flatnonzero(steps.after == 0)):
-        sizes[ended] = sizes[ended[0] - 1] if ended[0] else steps.at_risk[0]
-    survival = np.append(1.0, steps.after)[passed]
-    size = np.where(passed == 0, running, np.append(np.nan, sizes)[passed])
-    alive, failed = size * survival, size * (1 - survival)
-    lower = np.where(
-        (alive == 0) | (running == 0), 0.0, special.betaincinv(alive, failed + 1, below[0])
-    )
-    return lower, np.where(failed == 0, 1.0, special.betaincinv(alive + 1, failed, below[1]))
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Nonparametric(Tabular):
-    """The reliability at each `time`: its `estimate`, standard error `se`, `lower` and `upper`.
+class _Bounded(Tabular):
+    """Columns of estimates and bounds, which print as a table."""
 
-    `name` is "Kaplan-Meier" or "Turnbull". `at(times)` gives the same at other times. Where the
-    data do not settle the estimate it is NaN, and the bounds allow for all that they leave open.
-    """
-
-    time: Array
-    estimate: Array
-    se: Array
-    lower: Array
-    upper: Array
     name: str
     level: float
     side: str
     notes: tuple[str, ...]
-    _source: "_Source"
+    _summary: str
 
-    def at(self, times: Array) -> "Nonparametric":
-        """The reliability at these times."""
+    def _columns(self) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The columns as a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame({name: np.ravel(x) for name, x in self._columns().items()})
+
+    def _tabulated(self, subject: str, more: int = 0) -> tuple[str, list[list[object]], list[str]]:
+        kind = "bounds" if self.side == "two-sided" else f"{self.side} bounds"
+        title = f"{self.name} {subject} {self._summary}; {100 * self.level:g}% {kind}"
+        columns = self._columns()
+        header: list[object] = ["std. error" if name == "se" else name for name in columns]
+        rows = map(list, zip(*map(np.ravel, columns.values()), strict=True))
+        notes = [f"and {plural(more, 'more time')}"] * (more > 0) + [*self.notes]
+        return title, [header, *rows], notes
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Quantiles(_Bounded):
+    """The age by which each `fraction` has failed: its `estimate`, `lower` and `upper`."""
+
+    fraction: Array
+    estimate: Array
+    lower: Array
+    upper: Array
+
+    def _columns(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("fraction", "estimate", "lower", "upper")}
+
+    def _table(self) -> tuple[str, list[list[object]], list[str]]:
+        return self._tabulated("quantiles of")
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Curve(_Bounded):
+    """A probability at each `time`: its `estimate`, standard error `se`, `lower` and `upper`.
+
+    Each is computed when first asked for. Where the data do not settle the estimate it is NaN, and
+    the bounds allow for all that they leave open.
+    """
+
+    time: Array
+    _source: Reliability | Incidence
+
+    def at(self, times: Array) -> Self:
+        """The same curve at these times."""
         times = as_float64(times, "times")
         if np.isnan(times).any():
             raise ValueError("a time is NaN")
-        return dataclasses.replace(self, **self._source.columns(times, self.level, self.side))
+        return dataclasses.replace(self, time=times)
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {k: np.ravel(getattr(self, k)) for k in ("time", "estimate", "se", "lower", "upper")}
+    def _shaped(self, values: np.ndarray) -> Array:
+        return values.reshape(np.shape(self.time))[()]
 
-    def to_frame(self) -> Any:
-        """A DataFrame with a row for each time."""
-        import pandas as pd
+    def _bound(self, upper: bool) -> Array:
+        if self.side == ("lower" if upper else "upper"):
+            return self._shaped(np.full(np.size(self.time), float(upper)))
+        chance = chances_below(self.level, self.side)[-1 if upper else 0]
+        return self._shaped(self._source.bound(np.ravel(self.time), chance, upper))
 
-        return pd.DataFrame(self._columns())
+    @cached_property
+    def estimate(self) -> Array:
+        """The estimate at each time."""
+        return self._shaped(self._source.estimate(np.ravel(self.time)))
 
-    def _table(self) -> tuple[str, list[list[Any]], list[str]]:
-        kind = "bounds" if self.side == "two-sided" else f"{self.side} bounds"
-        title = f"{self.name} reliability of {self._source.summary}; {100 * self.level:g}% {kind}"
-        rows = [
-            list(row) for row in zip(*(x[:_SHOWN] for x in self._columns().values()), strict=True)
+    @cached_property
+    def se(self) -> Array:
+        """Its standard error."""
+        errors = np.sqrt(self._source.variance(np.ravel(self.time)))
+        return self._shaped(np.where(np.isnan(np.ravel(self.estimate)), np.nan, errors))
+
+    @cached_property
+    def lower(self) -> Array:
+        """Its pointwise lower bound."""
+        return self._bound(upper=False)
+
+    @cached_property
+    def upper(self) -> Array:
+        """Its pointwise upper bound."""
+        return self._bound(upper=True)
+
+    def _columns(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("time", "estimate", "se", "lower", "upper")}
+
+    def _table(self) -> tuple[str, list[list[object]], list[str]]:
+        shown = self.at(np.ravel(self.time)[:_SHOWN])
+        return shown._tabulated(self._source.subject, np.size(self.time) - _SHOWN)
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Nonparametric(Curve):
+    """The reliability, as a `Curve`. Its `name` is "Kaplan-Meier" or "Turnbull"."""
+
+    _source: Reliability
+    _causes: Variable | None
+
+    def quantile(self, fraction: Array) -> Quantiles:
+        """The first age by which the estimate has each fraction failed, with bounds.
+
+        The bounds are the ages at which those on the reliability reach 1 − fraction.
+
+        Parameters
+        ----------
+        fraction : float or array
+            Each is between 0 and 1: 0.1 for B10.
+
+        Returns
+        -------
+        Quantiles
+            An estimate is NaN, and an upper bound infinite, if the data do not reach that far.
+        """
+        given = as_float64(fraction, "fraction")
+        if not np.all((given > 0) & (given < 1)):
+            raise ValueError(f"a fraction must be between 0 and 1, such as 0.1, not {fraction}")
+        source, fractions, notes = self._source, np.ravel(given), []
+        step, chances = source.step_reaching(fractions), chances_below(self.level, self.side)
+        starts, ends = (np.append(x, np.nan)[step] for x in source.steps[:2])
+        if np.isnan(ends).any():
+            most = 1 - source.steps.after.min(initial=1.0)
+            notes.append(f"nan: the estimate of the fraction failed rises only to {most:.3g}")
+        if len(wide := np.flatnonzero(starts < ends)):
+            notes.append(
+                "an estimate is the end of an interval within which the data cannot place it: "
+                f"({starts[wide[0]]:g}, {ends[wide[0]]:g}] for {fractions[wide[0]]:g}"
+            )
+        lower = [
+            source.earliest if self.side == "upper" else source.crossing(p, chances[0], False)
+            for p in fractions
         ]
-        more = np.size(self.time) - _SHOWN
-        notes = [f"and {plural(more, 'more time')}"] * (more > 0) + [*self.notes]
-        return title, [["time", "estimate", "std. error", "lower", "upper"], *rows], notes
+        upper = [
+            np.inf if self.side == "lower" else source.crossing(p, chances[-1], True)
+            for p in fractions
+        ]
+        columns = (np.reshape(x, given.shape)[()] for x in (fractions, ends, lower, upper))
+        return Quantiles(
+            self.name, self.level, self.side, (*notes, *self.notes), self._summary, *columns
+        )
 
+    def median(self) -> Quantiles:
+        """The same as `quantile(0.5)`."""
+        return self.quantile(0.5)
 
-class _Source:
-    """A sample's steps, from which the estimate and its bounds at any time follow."""
+    def incidence(self, cause: object) -> Curve:
+        """The share of units that have failed by one mode, while the others act too.
 
-    def __init__(self, rows: Rows, summary: str) -> None:
-        self.rows, self.steps, self.summary = rows, steps_of(rows), summary
-        steps, self.is_product = self.steps, self.steps.name == "Kaplan-Meier"
-        self.last = float(np.where(rows.closes < np.inf, rows.closes, rows.opens).max())
-        with np.errstate(all="ignore"):
-            if self.is_product:
-                greenwood = np.cumsum(steps.hazard / (steps.at_risk - steps.failing))
-                self.variances = np.where(steps.after > 0, steps.after**2 * greenwood, 0.0)
-            else:
-                self.variances = _variances(rows, steps)
+        It is Aalen and Johansen's estimate, and does not assume that the modes are independent.
 
-    def _bounds(self, times: Array, below: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-        """At times that are not inside a cell."""
-        passed: Array = np.searchsorted(self.steps.upper, times, side="right")
-        running = _at_risk(self.rows, times)
-        if self.is_product:
-            return _beta_product(self.steps, passed, running, below)
-        return _effective_binomial(self.steps, self.variances, passed, running, below)
+        Parameters
+        ----------
+        cause : label
+            The mode, as it is named in the data's `cause`.
 
-    def columns(self, given: Array, level: float, side: str) -> dict[str, Array]:
-        steps, times, below = self.steps, np.ravel(given), chances_below(level, side)
-        passed = np.searchsorted(steps.upper, times, side="right")
-        inside = np.append(steps.lower, np.inf)[passed] < times
-        with np.errstate(all="ignore"):
-            chances = (below[0], below[-1])
-            end = np.where(inside, np.append(steps.upper, np.inf)[passed], times)
-            lower, upper = self._bounds(end, chances)[0], self._bounds(times, chances)[1]
-        estimate = np.append(1.0, steps.after)[passed]
-        unknown = inside | ((times > self.last) & (estimate > 0))
-        # Any number may have failed while none was watched.
-        blind = unwatched(self.rows)[:, 0].min(initial=np.inf)
-        lower = np.where(times > blind, 0.0, np.minimum(lower, estimate))
-        # The estimate is of units that reached the first entry, so until then it is surely 1.
-        lower = np.where(times <= steps.since, 1.0, lower)
-        found = {
-            "estimate": np.where(unknown, np.nan, estimate),
-            "se": np.where(unknown, np.nan, np.sqrt(np.append(0.0, self.variances)[passed])),
-            "lower": np.zeros(len(times)) if side == "upper" else lower,
-            "upper": np.ones(len(times)) if side == "lower" else upper,
-        }
-        return {"time": given} | {k: x.reshape(np.shape(given))[()] for k, x in found.items()}
-
-    def notes(self) -> list[str]:
-        rows, steps, notes = self.rows, self.steps, []
-        if steps.since > -np.inf and steps.since != 0:
-            notes.append(f"it is of units that reach {steps.since:g}, where the watch begins")
-        if steps.until < np.inf:
-            notes.append(f"it is of units that fail by {steps.until:g}, the last cutoff")
-        if len(ended := np.flatnonzero(steps.after[:-1] == 0)):
-            time, later = steps.upper[ended[0]], steps.failing[ended[0] + 1 :].sum()
-            again = rows.entry[rows.entry >= steps.lower[ended[0]]].min(initial=np.inf)
-            notes.append(
-                f"the estimate falls to 0 at {time:g}, where all those at risk "
-                f"({plural(round(steps.at_risk[ended[0]], 2), 'unit')}) failed, so it "
-                f"does not show {plural(round(later, 2), 'later failure')}. For the units that "
-                f"reach a later age, give that as since=, such as {again:g}"
+        Returns
+        -------
+        Curve
+            The cumulative incidence at this result's times, with bounds.
+        """
+        source, rows = self._source, self._source.rows
+        if self._causes is None:
+            raise ValueError("the data have no causes; give cause= when building or reading them")
+        if not source.is_product:
+            raise ValueError(
+                "the incidence of a mode needs exact failure times or one schedule of inspections, "
+                "and no cutoffs. For other data, fit lh.Competing"
             )
-        elif len(gaps := unwatched(rows)):
+        modes = [label_text(level) for level in self._causes.levels or ()]
+        if (label := label_text(cause)) not in modes:
+            known = ", ".join(map(repr, modes)) or "none"
+            raise ValueError(f"there is no cause {cause!r}; the data have {known}")
+        notes = [*self.notes]
+        if unknown := rows.units[(rows.closes < np.inf) & (self._causes.values == NO_CAUSE)].sum():
             notes.append(
-                f"no unit was watched from {gaps[0, 0]:g} to {gaps[0, 1]:g}, and the estimate "
-                "takes it that none would have failed then"
+                f"it takes {plural(unknown, 'failure')} of unknown cause to be of other modes, so "
+                "it and its upper bound may be too low"
             )
-        if not steps.settled:
-            notes.append("the search for the estimate did not settle, so it is only approximate")
-        if np.isnan(self.variances).any():
-            notes.append(
-                f"nan: there are no bounds, since the estimate has over {_MOST_STEPS:,} steps or "
-                "the data do not identify it"
-            )
-        elif not self.is_product:
-            notes.append("the bounds rest on standard errors, and are approximate")
-        return notes
+        own = Incidence(source, self._causes.rows_labelled(label), f"incidence of {label!r} in")
+        return Curve(
+            "Aalen-Johansen", self.level, self.side, tuple(notes), self._summary, self.time, own
+        )
 
 
 def nonparametric(
@@ -239,6 +225,22 @@ def nonparametric(
     It is Kaplan-Meier's estimate if the failure times are exact, and otherwise Turnbull's. It is
     given after each of its steps, and at the last time in the data. With `since`, it is that of
     the units which reach that age: useful where only a few were watched before it.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        One sample, with any censoring and truncation.
+    level : float
+        The confidence level of the bounds.
+    side : {"two-sided", "lower", "upper"}
+        Which bounds to give. The same holds for quantiles and incidences.
+    since : float, optional
+        The age that the units are taken to have reached.
+
+    Returns
+    -------
+    Nonparametric
+        The curve, which also gives its quantiles and the incidence of each failure mode.
     """
     if not isinstance(data, Lifetimes):
         raise TypeError(f"nonparametric takes lh.Lifetimes, not a {type(data).__name__}")
@@ -250,18 +252,20 @@ def nonparametric(
         raise fault
     if since is not None and not (isinstance(since, numbers.Real) and np.isfinite(float(since))):
         raise ValueError(f"since must be a finite age, not {since!r}")
-    rows, notes = Rows.of(data, -np.inf if since is None else float(since)), []
+    chances_below(level, side)
+    (rows, places), notes = Rows.numbered(data, -np.inf if since is None else float(since)), []
     if not len(rows.units):
         raise ValueError(f"no unit is known to have been running after since={since:g}")
     if dropped := float(data.size - rows.units.sum()) if since is not None else 0:
         notes.append(f"it leaves out {plural(dropped, 'unit')} not known to have reached {since:g}")
-    source = _Source(rows, summary_of(data))
-    times = np.union1d(source.steps.upper, [source.last])
+    source, cause = Reliability(rows), cause_of(data)
     return Nonparametric(
-        **source.columns(times, level, side),
+        time=np.union1d(source.steps.upper, [source.last]),
         name=source.steps.name,
         level=float(level),
         side=side,
         notes=(*source.notes(), *notes),
+        _summary=summary_of(data),
         _source=source,
+        _causes=None if cause is None else jax.tree.map(lambda x: np.asarray(x)[places], cause),
     )
