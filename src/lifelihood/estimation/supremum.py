@@ -79,12 +79,11 @@ def supremum(model: Model, data: Lifetimes) -> Supremum:
     """Of one sample, inside a trace."""
     problem = pose(model, data)
     solution = solve(problem)
-    outcome, rows = summarise(problem, solution), Rows.of(data, model.positive_support)
+    positive = pooled_family(model).positive_support
+    outcome, rows = summarise(problem, solution), Rows.of(data, positive)
     logliks = row_logliks(law_of_rows(problem.model_at(tuple(solution.point)), data), rows)
     unit_logliks = logliks / jnp.where(rows.counts > 0, rows.counts, 1.0)
-    is_open = (data.upper == jnp.inf) | (
-        data.lower <= (0.0 if model.positive_support else -jnp.inf)
-    )
+    is_open = (data.upper == jnp.inf) | (data.lower <= (0.0 if positive else -jnp.inf))
     certain = (data.count > 0) & is_open & (data.lower < data.upper) & (unit_logliks > -_CERTAIN)
     others = (data.count > 0) & ~certain
     at_limit = (

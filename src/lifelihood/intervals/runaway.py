@@ -9,6 +9,7 @@ import statistics
 import jax
 import numpy as np
 
+from lifelihood.data import Lifetimes
 from lifelihood.estimation.diagnosis import separation
 from lifelihood.estimation.forms import Evaluator
 from lifelihood.estimation.result import Fit, asked_model, outcome_of
@@ -30,6 +31,7 @@ _STEPS_BACK = np.linspace(0.0, 1.0, 32)
 
 
 def _climb(fitted: Fitted) -> Supremum:
+    assert isinstance(fitted.data, Lifetimes)
     return supremum(fitted.asked, fitted.data)
 
 
