@@ -25,6 +25,7 @@ LAYERS = [
     "hypotheses",
     "intervals",
     "prediction bayes",
+    "estimators",
     "studies",
     "plots files datasets",
     "papers reports",

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import lifelihood as lh
 from lifelihood.cli import main
 from lifelihood.likelihood.pairing import bound
-from lifelihood.models.regression import notes_on_formulas
+from lifelihood.models.interface import notes_on
 
 LIVES = [2100, 3400, 3900, 4700, 5600, 7100, 700, 1150, 1400, 1650, 2050, 2600]
 LIVES += [260, 390, 480, 590, 700, 930]
@@ -134,7 +134,7 @@ def test_a_name_or_values_that_suggest_another_unit(function, name, values, advi
     with pytest.warns(UserWarning, match=advice) as caught:
         model = met(f"{function}(`{name}`)", {name: values})
     assert caught[0].filename == __file__
-    assert str(caught[0].message) in notes_on_formulas(model)
+    assert str(caught[0].message) in notes_on(model)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_name_or_values_that_suggest_another_unit(function, name, values, advi
     ],
 )
 def test_celsius_is_taken_with_a_note_and_no_warning(formula, name, values):
-    (note,) = notes_on_formulas(met(formula, {name: values}))
+    (note,) = notes_on(met(formula, {name: values}))
     assert note.endswith("is taken to be in °C")
 
 
@@ -208,7 +208,7 @@ def test_too_many_terms_are_refused_before_they_are_made(formula, message):
 def test_a_date_is_a_trend_in_days(made):
     fit = fitted("made", {"made": made})
     assert fit.params["mu:made"] == pytest.approx(np.polyfit(DAYS, np.log(LIVES), 1)[0])
-    assert "days since 1970" in notes_on_formulas(fit.model)[0]
+    assert "days since 1970" in notes_on(fit.model)[0]
     for day in ("2022-03-04", datetime.date(2022, 3, 4), np.datetime64("2022-03-04", "ns")):
         assert fit.model.at(made=day).mu == pytest.approx(least_squares(DAYS, 60))
     with pytest.raises(lh.DataError, match="must be a date"):

@@ -15,10 +15,9 @@ from lifelihood.estimation.status import Reason, first_reason, has_estimate, no_
 from lifelihood.likelihood import pairing
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models import Model
-from lifelihood.models.interface import require_values
+from lifelihood.models.interface import require_values, with_reason
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced
-from lifelihood.runtime.pytree import replaced
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +86,7 @@ def apply(
             fault = None if is_traced(data) else pairing.first_fault(scope.family, data)
             raise no_estimate(name, int(reason), str(fault) if fault else None)
     # A study reads the reason, to count the missing estimates by status.
-    return replaced(found, _reason=reason) if isinstance(found, Model) else found
+    return with_reason(found, reason) if isinstance(found, Model) else found
 
 
 def bisect(is_above: Callable[[Array], Array], low: Array, high: Array, steps: int = 60) -> Array:

@@ -19,8 +19,8 @@ from lifelihood.models import Family, Model
 from lifelihood.models.conditions import terms_at
 from lifelihood.models.counterparts import parts_played
 from lifelihood.models.formulas import FormulaWarning
-from lifelihood.models.interface import in_comparison_order, name_of
-from lifelihood.models.regression import notes_on_formulas, relations_of
+from lifelihood.models.interface import in_comparison_order, name_of, notes_on
+from lifelihood.models.regression import relations_of
 from lifelihood.targets.conditions import Label
 from lifelihood.targets.target import Target, labelled
 
@@ -51,7 +51,7 @@ def model_of(
         model = bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
     # The JSON and the report give the reading's notes, and so the unit that a formula took.
     told = reading.notes + reading.doubts
-    reading.notes.extend(note for note in notes_on_formulas(model) if note not in told)
+    reading.notes.extend(note for note in notes_on(model) if note not in told)
     return model
 
 

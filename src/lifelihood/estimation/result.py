@@ -21,7 +21,7 @@ from lifelihood.estimation.status import (
 )
 from lifelihood.likelihood import pairing
 from lifelihood.models import Model
-from lifelihood.models.interface import name_of
+from lifelihood.models.interface import name_of, notes_on
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular
@@ -189,7 +189,7 @@ class Fit(Immutable, Tabular, Generic[M]):
             return title, [], notes
         rows = [[k, v, fit.se.get(k, "fixed")] for k, v in fit.model.params.items()]
         notes.insert(0, f"log-likelihood {fit.loglik:.4f}   AIC {fit.aic:.2f}   BIC {fit.bic:.2f}")
-        return title, [["parameter", "estimate", "std. error"], *rows], notes
+        return title, [["parameter", "estimate", "std. error"], *rows], notes + notes_on(fit._asked)
 
     def _batch_table(self) -> tuple[list[list[Any]], list[str]]:
         found = has_estimate(self._outcome.reason)

@@ -123,6 +123,8 @@ class Model(Immutable):
     _prior_spreads: ClassVar[dict[str, float]] = {}
     # Whether its law depends on a condition, which its method `at` takes.
     _has_conditions: ClassVar[bool] = False
+    # Set on the result of a closed form: how it ended, for a study to count. JAX does not carry it.
+    _reason: Array = None
     __signature__: ClassVar[inspect.Signature]
 
     def __init_subclass__(cls) -> None:
@@ -243,6 +245,10 @@ class Model(Immutable):
     def _matrix_parameters(self) -> tuple[str, ...]:
         """The names that take a row of a design matrix as their condition, and not one value."""
         return ()
+
+    def _notes(self) -> list[str]:
+        """What a printed result should say of how the model took the data."""
+        return []
 
     def _label(self) -> str:
         """Its name in a table of models."""

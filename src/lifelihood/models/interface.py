@@ -192,3 +192,18 @@ def log_probabilities(law: Distribution, t: Array) -> tuple[Array, Array]:
 def label_of(model: Model) -> str:
     """Its name in a table of models."""
     return model._label()
+
+
+def notes_on(model: Model) -> list[str]:
+    """What a printed result should say of how the model took the data, such as in what unit."""
+    return model._notes()
+
+
+def with_reason(model: _Model, reason: Array) -> _Model:
+    """The result of a closed-form estimator, marked with how that ended."""
+    return replaced(model, _reason=reason)
+
+
+def reason_of(law: object) -> Array:
+    """That mark, or None."""
+    return law._reason if isinstance(law, Model) else None

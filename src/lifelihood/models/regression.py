@@ -231,6 +231,11 @@ class Regression(Model):
     def _matrix_parameters(self) -> tuple[str, ...]:
         return tuple(r.parameter for r in self._relations if r.formula is None)
 
+    def _notes(self) -> list[str]:
+        """How its formulas took their columns, such as in what unit, and any doubts about that."""
+        codings = [relation.coding for relation in self._relations if relation.coding]
+        return list(dict.fromkeys(x for own in codings for x in (*own.notes, *own.doubts)))
+
     def _label(self) -> str:
         """Such as `Weibull: scale ~ arrhenius(temp)`."""
         parts = [
@@ -281,12 +286,6 @@ class Regression(Model):
 def relations_of(model: Model) -> tuple[Relation, ...]:
     """The parameters that follow covariates, if any do."""
     return model._relations if isinstance(model, Regression) else ()
-
-
-def notes_on_formulas(model: Model) -> list[str]:
-    """How its formulas took their columns, such as in what unit, and any doubts about that."""
-    codings = [relation.coding for relation in relations_of(model) if relation.coding]
-    return list(dict.fromkeys(x for coding in codings for x in (*coding.notes, *coding.doubts)))
 
 
 def with_family(model: Any, family: Model, renamed: Mapping[str, str]) -> Regression:

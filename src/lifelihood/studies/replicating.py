@@ -25,6 +25,7 @@ from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
     is_same_family,
+    reason_of,
     require_values,
 )
 from lifelihood.numerics.random import fold_in
@@ -67,8 +68,8 @@ def _law_and_status(name: str, estimator: Any, data: Data) -> tuple[Any, Array]:
         raise TypeError(f"estimator {name!r} gets one sample, and must return one distribution")
     if isinstance(found, Fit):
         return law, found.status
-    if "_reason" in vars(law):
-        return law, jnp.asarray(STATUS_OF_REASON)[vars(law)["_reason"]]
+    if (reason := reason_of(law)) is not None:
+        return law, jnp.asarray(STATUS_OF_REASON)[reason]
     valid = jnp.all(jnp.isfinite(jnp.array(jax.tree.leaves(law))))
     for key, declared in declared_parameters(law).items() if isinstance(law, Model) else ():
         if declared.positive:

@@ -115,7 +115,7 @@ class Problem(abc.ABC):
         return _TRUNCATED if cut_off and reason == Reason.RUNAWAY else None
 
     @classmethod
-    def factors(cls, model: Model, data: Data) -> dict[str, tuple[Model, Data]]:
+    def factors(cls, model: Any, data: Any) -> dict[str, tuple[Model, Data]]:
         """Each mode's model and data, if the likelihood on these concrete data is their product."""
         return {}
 

@@ -101,12 +101,11 @@ class CompetingProblem(CompositeProblem, family=Competing):
         return super().explanation(model, data, reason)
 
     @classmethod
-    def factors(cls, model: Model, data: Data) -> dict[str, tuple[Model, Data]]:
+    def factors(cls, model: Competing, data: Lifetimes) -> dict[str, tuple[Model, Data]]:
         """If every failure has its time and its cause, each mode sees the others' as survivors.
 
         A failure between inspections, or before a cutoff, ties the modes together.
         """
-        assert isinstance(model, Competing) and isinstance(data, Lifetimes)
         modes = model.modes
         require_few_modes(len(modes))
         places = _places_of_causes(list(modes), data)

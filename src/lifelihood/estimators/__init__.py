@@ -1,0 +1,1 @@
+"""Estimators other than the MLE: spacings, distances and Bayes rules."""
