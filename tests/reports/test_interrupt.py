@@ -1,8 +1,10 @@
 import _thread
+import gc
 import signal
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ import pytest
 import lifelihood as lh
 from lifelihood.reports import page
 from lifelihood.runtime.batching import map_samples
-from lifelihood.runtime.workers import workers
+from lifelihood.runtime.workers import no_interrupt_lost, workers
 
 # Seconds after which a test gives up, rather than hang.
 NEVER = 120
@@ -39,6 +41,18 @@ def test_an_interrupt_does_not_wait_for_the_analysis(monkeypatch, tmp_path, hear
     assert not ended.is_set()
     released.set()
     assert [*tmp_path.iterdir()] == [out] and out.read_text() == "the last page"
+
+
+def test_an_interrupt_during_a_collection_is_not_lost(hears_interrupts):
+    def callback(*_):
+        gc.callbacks.remove(callback)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), no_interrupt_lost():
+        gc.callbacks.append(callback)
+        gc.collect()
+        for _ in range(10 * NEVER):
+            time.sleep(0.1)
 
 
 def test_an_abandoned_job_runs_no_more_programs_even_in_its_own_workers():

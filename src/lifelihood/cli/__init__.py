@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from lifelihood.cli import process
 from lifelihood.cli.arguments import as_flags, parser
+from lifelihood.runtime.workers import no_interrupt_lost
 
 __all__ = ["main"]
 
@@ -15,6 +16,7 @@ def _fail(message: str) -> int:
     return 2
 
 
+@no_interrupt_lost()
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 for an answer, 1 if the data have no estimate, and 2 for bad input."""
     owns_process = argv is None and "jax" not in sys.modules

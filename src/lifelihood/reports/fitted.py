@@ -90,7 +90,7 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
     blocks: list[Block] = [Text(f"The relation is {formulas}.")] if formulas else []
     blocks.append(Table(["Parameter", "Estimate", "Std. error", "Lower", "Upper"], rows))
     notes = [f"The {request.percent} bounds are {_METHODS[found.method]}."] if found else []
-    blocks.append(Notes(notes + [sentence(fit.message)] * bool(fit.message)))
+    blocks.append(Notes(notes))
     # A bootstrap of the whole band would take far longer than all the rest.
     method = "profile" if found is None or found.method == "bootstrap" else found.method
     asked = [] if request.at is None else conditions_for(fit, request.at)

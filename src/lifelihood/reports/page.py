@@ -34,7 +34,7 @@ from lifelihood.runtime.atomic import replacing, require_writable
 from lifelihood.runtime.checks import probability
 from lifelihood.runtime.precision import is_traced
 from lifelihood.runtime.progress import progress
-from lifelihood.runtime.workers import interruptibly, workers
+from lifelihood.runtime.workers import interruptibly, no_interrupt_lost, workers
 
 # Each group has its own plots and tests. One plot has colours for the second number of groups.
 _MOST_GROUPS, _MOST_OVERLAID = 50, 10
@@ -145,6 +145,7 @@ def _analysis(request: Request) -> tuple[dict[str, Fit], list[Section], list[Par
         return fits, _comparison(fits, request), parts
 
 
+@no_interrupt_lost()
 def write_report(request: Request, path: str | os.PathLike[str]) -> tuple[list[Part], bool]:
     """Returns what was said of each sample, and whether any has an estimate."""
     require_writable(path)

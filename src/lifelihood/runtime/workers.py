@@ -4,8 +4,10 @@ A thread cannot be stopped from outside, and neither can a call into XLA. So the
 workers behind, and each of them stops before its next compiled program.
 """
 
+import _thread
 import contextlib
 import contextvars
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -53,6 +55,27 @@ def submit_in_context(
         return context.run(work, *arguments)
 
     return pool.submit(run)
+
+
+@contextlib.contextmanager
+def no_interrupt_lost() -> Iterator[None]:
+    """Raise an interrupt again if Python drops it, as it does any error in a collector's callback.
+
+    JAX has such a callback, and a Ctrl-C that comes during a collection is raised inside it.
+    """
+    usual = sys.unraisablehook
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            threading.Timer(_WAKE_SECONDS, _thread.interrupt_main).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 def interruptibly(work: Callable[[], _Result]) -> _Result:
