@@ -4,7 +4,6 @@ import functools
 from collections.abc import Hashable, Mapping
 from typing import final
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,39 +15,11 @@ from lifelihood.models.base import Model
 from lifelihood.models.composite import Composite
 from lifelihood.models.distribution import evaluation
 from lifelihood.models.family import Family
-from lifelihood.models.interface import log_probabilities, log_survival
-from lifelihood.numerics.logspace import LOG_HALF, log1mexp
+from lifelihood.models.incidence import log_shares_between
+from lifelihood.numerics.logspace import log1mexp
 from lifelihood.numerics.mixing import log_sum
-from lifelihood.numerics.quadrature import tanh_sinh
+from lifelihood.numerics.quadrature import elementwise
 from lifelihood.runtime.precision import Array
-from lifelihood.runtime.pytree import select
-
-_RULE = tanh_sinh(1 / 32, 3.0)
-
-
-def _log_incidence(law: Family, others: list[Family], start: Array, end: Array) -> Array:
-    """The log-probability that this mode strikes first, and between these times.
-
-    That is its own chance of striking then, times the mean survival of the others over its
-    quantiles, which is a bounded and monotone integrand.
-    """
-    (cdf_start, sf_start), (cdf_end, sf_end) = (log_probabilities(law, t) for t in (start, end))
-    tail, ratio = select(
-        sf_start < LOG_HALF, (sf_start, sf_end - sf_start), (cdf_end, cdf_start - cdf_end)
-    )
-    possible = ratio < 0
-    below, above, weights = (x.reshape((-1,) + (1,) * jnp.ndim(ratio)) for x in _RULE)
-    mix = (np.exp(above), np.exp(below))
-    logs = (log_sum([cdf_start, cdf_end], mix), log_sum([sf_start, sf_end], mix))
-    # Each of the two serves in its own tail, and gives the other its digits.
-    smaller = jnp.where(possible, jnp.minimum(*logs), LOG_HALF)
-    larger = log1mexp(smaller)
-    times = law._invert(*select(logs[0] < logs[1], (smaller, larger), (larger, smaller)))
-    survival = sum(log_survival(other, times) for other in others)
-    largest = jax.lax.stop_gradient(jnp.max(survival, axis=0))
-    shares = jnp.where(survival - largest > -700.0, survival - largest, -700.0)
-    mean = largest + jnp.log(jnp.sum(weights * jnp.exp(shares), axis=0))
-    return jnp.where(possible, tail + log1mexp(jnp.where(possible, ratio, -1.0)) + mean, -jnp.inf)
 
 
 @final
@@ -97,7 +68,10 @@ class Competing(Composite):
         return self._unflatten(structure, [*values, None])
 
     def share(self, mode: Hashable, t: Array = np.inf) -> Array:
-        """This mode's share of the failures by t; by default, of all the failures to come."""
+        """This mode's share of the failures by t; by default, of all the failures to come.
+
+        It is NaN if no unit can fail by t, or if its relative error may be above 1e-6.
+        """
         place = self._place(mode)
         self._require_values("share")
         return self._shares(t)[place]
@@ -110,12 +84,11 @@ class Competing(Composite):
         return [law._logpdf(t) - law._logsf(t) for law in self._on_own_line()]
 
     def _log_shares(self, start: Array, end: Array | None = None) -> list[Array]:
-        laws = self._laws()
-        if end is None:
-            logs = self._log_hazards(start)
-        else:
-            others = ([*laws[:i], *laws[i + 1 :]] for i in range(len(laws)))
-            logs = [_log_incidence(*pair, start, end) for pair in zip(laws, others, strict=True)]
+        if end is not None:
+            # A rounded corner is a device of the search, and its density does not integrate to 1.
+            laws = self._with(_corner=None)._laws()
+            return list(jnp.moveaxis(elementwise(log_shares_between, laws, start, end), -1, 0))
+        logs = self._log_hazards(start)
         total = log_sum(logs)
         return [log - total for log in logs]
 

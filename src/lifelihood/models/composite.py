@@ -148,6 +148,13 @@ class Composite(Family):
         firsts, lasts = zip(*(law._ends() for law in self._laws()), strict=True)
         return functools.reduce(jnp.minimum, firsts), functools.reduce(jnp.maximum, lasts)
 
+    def _part_quantiles(self, logcdf: Array, logsf: Array) -> list[Array]:
+        return [t for law in self._laws() for t in law._part_quantiles(logcdf, logsf)]
+
+    def _corners(self) -> list[Array]:
+        widened = any(part.widened for part in self._on_own_line())
+        return [jnp.zeros(())] * widened + [t for law in self._laws() for t in law._corners()]
+
     def _has_closed_mean(self) -> bool:
         return self._writes("_mean") and all(part._has_closed_mean() for part in self._parts)
 

@@ -2,19 +2,26 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, cast, final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.models.base import brief
+from lifelihood.models.means import mean_by_quadrature
 from lifelihood.models.paper import NORMAL_RULING, Paper
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp, log_tiny
-from lifelihood.numerics.quadrature import integrate_probability
+from lifelihood.numerics.quadrature import elementwise
 from lifelihood.numerics.roots import increasing_root
 from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
 from lifelihood.runtime.pytree import Immutable, differentiable_where
+
+# Below this log-survival the probability underflows, and a formula for the quantile may fail.
+_FAR_TAIL = -700.0
+# A density is smooth at an end of its support that lies this many interquartile ranges out.
+_DISTANT_END = 10.0
 
 
 def evaluation(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -115,14 +122,28 @@ class Distribution(Immutable):
 
         return increasing_root(excess, self._leaf_shape(logcdf, logsf), self._is_positive())
 
+    def _part_quantiles(self, logcdf: Array, logsf: Array) -> list[Array]:
+        """The quantiles of each simple law that it is made of, which show where its humps are."""
+        return [self._invert(logcdf, logsf)]
+
+    def _corners(self) -> list[Array]:
+        """The times inside (0, inf), or on the line, at which one law's density is not smooth."""
+        if not self._writes("_ends"):
+            return []
+        quartiles = jax.lax.stop_gradient(self)._invert(*np.log([[0.25, 0.75], [0.75, 0.25]]))
+        near = _DISTANT_END * (quartiles[1] - quartiles[0])
+        return [jnp.where(jnp.abs(x - quartiles[0]) < near, x, jnp.inf) for x in self._ends()]
+
     def _mean(self) -> Array:
-        shape = self._leaf_shape()
+        return elementwise(mean_by_quadrature, self)
 
-        def quantile(logcdf: Array, logsf: Array) -> Array:
-            law, *logs = _broadcast_leaves((self, logcdf, logsf))
-            return law._invert(*logs)
+    def _log_below(self, t: Array) -> Array:
+        """log P(T ≤ t), for any t."""
+        return self._on_line("_logcdf", t, -jnp.inf, self._at_infinity()[0])
 
-        return integrate_probability(quantile, len(shape))
+    def _log_above(self, t: Array) -> Array:
+        """log P(T > t), for any t."""
+        return self._on_line("_logsf", t, 0.0, self._at_infinity()[1])
 
     def _on_line(self, hook: str, t: Array, below: Array, above: Array) -> Array:
         """A hook extended to every t, with its limits at the two ends of the support."""
@@ -151,12 +172,12 @@ class Distribution(Immutable):
     @evaluation
     def logcdf(self, t: Array) -> Array:
         """log P(T ≤ t)."""
-        return self._on_line("_logcdf", t, -jnp.inf, self._at_infinity()[0])
+        return self._log_below(t)
 
     @evaluation
     def logsf(self, t: Array) -> Array:
         """log P(T > t)."""
-        return self._on_line("_logsf", t, 0.0, self._at_infinity()[1])
+        return self._log_above(t)
 
     @evaluation
     def pdf(self, t: Array) -> Array:
@@ -203,7 +224,10 @@ class Distribution(Immutable):
 
     @evaluation
     def mean(self) -> Array:
-        """The mean life; inf where the tail is too heavy for one, or some units never fail."""
+        """The mean life; inf where the tail is too heavy for one, or some units never fail.
+
+        Without a formula it is integrated, and is NaN if its relative error may be above 1e-6.
+        """
         return self._mean()
 
     def remaining(self, age: Array) -> "Distribution":
@@ -211,6 +235,75 @@ class Distribution(Immutable):
 
         Its `sf` is the conditional reliability, and its `mean` the mean remaining life.
         """
-        from lifelihood.models.remaining import Remaining
-
         return Remaining(self, age)
+
+
+@final
+class Remaining(Distribution):
+    """The law of T − age, given T > age: S(t) = S_T(age + t)/S_T(age)."""
+
+    _leaf_fields = ("law", "age")
+
+    law: Distribution
+    age: Array
+
+    def __init__(self, law: Distribution, age: Array) -> None:
+        law._require_values("remaining")
+        age = as_float64(age, "age")
+        if not is_traced(age):
+            if not np.all(np.isfinite(age)):
+                raise ValueError(f"age must be a finite number, not {age}")
+            if law._is_positive() and np.any(age < 0):
+                raise ValueError(f"age must be 0 or more, not {np.min(age):g}")
+        self.__dict__.update(law=law, age=age)
+
+    def _logsf_at_age(self, t: Array = 0.0) -> Array:
+        return self.law._log_above(self.age + t)
+
+    def _may_never_fail(self) -> bool:
+        return self.law._may_never_fail()
+
+    def _at_infinity(self) -> tuple[Array, Array]:
+        if not self._may_never_fail():
+            return super()._at_infinity()
+        never = jnp.minimum(self.law._at_infinity()[1] - self._logsf_at_age(), 0.0)
+        return log1mexp(never), never
+
+    def _logsf(self, t: Array) -> Array:
+        return jnp.minimum(self._logsf_at_age(t) - self._logsf_at_age(), 0.0)
+
+    def _logpdf(self, t: Array) -> Array:
+        age = self.age + t
+        density = self.law._on_line("_logpdf", age, self.law._logpdf_below(age), -jnp.inf)
+        return density - self._logsf_at_age()
+
+    def _hazard(self, t: Array) -> Array:
+        return self.law._hazard(self.age + t)
+
+    def _ends(self) -> tuple[Array, Array]:
+        first, last = self.law._ends()
+        return jnp.maximum(first - self.age, 0.0), last - self.age
+
+    def _corners(self) -> list[Array]:
+        return [corner - self.age for corner in self.law._corners()]
+
+    def _part_quantiles(self, logcdf: Array, logsf: Array) -> list[Array]:
+        # Past all of the law's own quantiles, the hazard sets the scale.
+        own = -logsf / self.law._hazard(self.age)
+        return [own, *(t - self.age for t in self.law._part_quantiles(logcdf, logsf))]
+
+    def _invert(self, logcdf: Array, logsf: Array) -> Array:
+        reached = self._logsf_at_age()
+        failed = self.law._log_below(self.age)
+        below, above = jnp.logaddexp(failed, reached + logcdf), reached + logsf
+        far = above < _FAR_TAIL
+        harmless = jnp.full(jnp.shape(above), -1.0)
+        near = self.law._invert(
+            jnp.where(far, log1mexp(harmless), below), jnp.where(far, harmless, above)
+        )
+        # The general search works on the log-survival itself, which does not underflow.
+        searched = Distribution._invert(self.law, 0.0 * harmless, jnp.where(far, above, harmless))
+        return jnp.maximum(jnp.where(far, searched, near) - self.age, 0.0)
+
+    def __repr__(self) -> str:
+        return f"{self.law!r}.remaining({brief(self.age)})"

@@ -26,6 +26,9 @@ class Family(Model, Distribution):
                     f"lifelihood builds {public} from it"
                 )
 
+    def _corners(self) -> list[Array]:
+        return [self.params["loc"]] if self._kinked else super()._corners()
+
     def __init__(self, *args: Array, **kwargs: Any) -> None:
         if not (self._writes("_logsf") or self._writes("_logcdf")):
             raise TypeError(f"{self._name} must define _logsf(self, t) or _logcdf(self, t)")

@@ -180,10 +180,14 @@ def time_at(law: Distribution, logcdf: Array, logsf: Array) -> Array:
 
 def log_survival(law: Distribution, t: Array) -> Array:
     """log P(T > t) for any t, inside a trace."""
-    return law._on_line("_logsf", t, 0.0, law._at_infinity()[1])
+    return law._log_above(t)
 
 
 def log_probabilities(law: Distribution, t: Array) -> tuple[Array, Array]:
     """log P(T ≤ t) and log P(T > t) for any t, inside a trace."""
-    logcdf = law._on_line("_logcdf", t, -float("inf"), law._at_infinity()[0])
-    return logcdf, log_survival(law, t)
+    return law._log_below(t), law._log_above(t)
+
+
+def corners_of(law: Distribution) -> list[Array]:
+    """The times at which one law's density is not smooth, inside a trace. Some may be inf."""
+    return law._corners()

@@ -42,6 +42,19 @@ class System(Distribution, abc.ABC):
     def _ends(self) -> tuple[Array, Array]:
         return self.component._ends()
 
+    def _corners(self) -> list[Array]:
+        return self.component._corners()
+
+    @abc.abstractmethod
+    def _of_component(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        """A component's two log-probabilities, at the time when the system has these."""
+
+    def _invert(self, logcdf: Array, logsf: Array) -> Array:
+        return self.component._invert(*self._of_component(logcdf, logsf))
+
+    def _part_quantiles(self, logcdf: Array, logsf: Array) -> list[Array]:
+        return self.component._part_quantiles(*self._of_component(logcdf, logsf))
+
     @abc.abstractmethod
     def _log_others(self, t: Array) -> Array:
         """The log-probability that another component leaves the system's fate to this one."""
@@ -74,10 +87,8 @@ class Series(System):
     def _logpdf_at_zero(self) -> Array:
         return jnp.log(self.n) + self.component._logpdf_at_zero()
 
-    def _invert(self, logcdf: Array, logsf: Array) -> Array:
-        return self.component._invert(
-            _complement_of_power(logsf, logcdf, 1 / self.n), logsf / self.n
-        )
+    def _of_component(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        return _complement_of_power(logsf, logcdf, 1 / self.n), logsf / self.n
 
 
 @final
@@ -97,10 +108,8 @@ class Parallel(System):
         ever, never = self.component._at_infinity()
         return self.n * ever, _complement_of_power(ever, never, self.n)
 
-    def _invert(self, logcdf: Array, logsf: Array) -> Array:
-        return self.component._invert(
-            logcdf / self.n, _complement_of_power(logcdf, logsf, 1 / self.n)
-        )
+    def _of_component(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
+        return logcdf / self.n, _complement_of_power(logcdf, logsf, 1 / self.n)
 
 
 def series(model: Distribution, n: Array) -> Distribution:

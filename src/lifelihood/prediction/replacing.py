@@ -18,28 +18,32 @@ from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Interval
 from lifelihood.models import Distribution
 from lifelihood.models.interface import (
+    corners_of,
     has_positive_support,
-    log_probabilities,
     log_survival,
     parameter_shape,
     require_values,
-    time_at,
 )
+from lifelihood.models.means import landmarks, restricted_mean
 from lifelihood.models.regression import relations_of
-from lifelihood.numerics.quadrature import tanh_sinh
 from lifelihood.numerics.roots import increasing_root
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced
-from lifelihood.runtime.pytree import replaced
+from lifelihood.runtime.pytree import differentiable_where, replaced
 
-# The log-odds of failure at which the cost is first scanned.
-_SCAN = np.linspace(-32.0, 16.0, 193)
+# The log-odds of failure of each part of the law at which the cost is scanned.
+_SCAN = np.linspace(-32.0, 16.0, 97)
+# More ages, evenly spread in log time, for humps that a user's family does not declare.
+_FILL = np.linspace(0.0, 1.0, 64)
+# How many of the scan's local minima are located exactly, and compared.
+_CANDIDATES = 4
+# Relative distances: how far the last search may leave its gap, and when two ages are the same.
+_LEEWAY, _SAME_AGE = 1e-3, 1e-11
 # A smaller saving than this share of the cost is none.
 _LEAST_SAVING = 1e-6
 # The scan starts far enough out for costs as unequal as this.
 _LEAST_RATIO = 1e-9
-_LOG_NODES, _, _WEIGHTS = tanh_sinh(step=1 / 20, reach=3.2)
-_NODES = np.exp(_LOG_NODES)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 class _Policy(NamedTuple):
@@ -49,9 +53,58 @@ class _Policy(NamedTuple):
     saving: Array
 
 
-def _served(law: Distribution, age: Array) -> Array:
-    """A(age): the mean time in service."""
-    return age * jnp.sum(_WEIGHTS * jnp.exp(log_survival(law, age * _NODES)))
+class _Minimum(NamedTuple):
+    """A local minimum of the cost, and the scanned ages on either side of it."""
+
+    age: Array
+    low: Array
+    high: Array
+
+
+def _served_between(law: Distribution, start: Array, end: Array) -> Array:
+    """A(end) − A(start) by Gauss's rule, for ages that are close together."""
+    half = (end - start)[..., None] / 2
+    return (half * jnp.exp(log_survival(law, start[..., None] + half * (1 + _NODES)))) @ _WEIGHTS
+
+
+def _cost_and_slope(
+    law: Distribution, ratio: Array, age: Array, served: Array
+) -> tuple[Array, Array]:
+    """C(age) in unplanned costs, and a number with the sign of its slope. `served` is A(age)."""
+    logsf = log_survival(law, age)
+    failed, hazard = -jnp.expm1(logsf), jnp.exp(law._logpdf(age) - logsf)
+    slope = (1 - ratio) * (hazard * served - failed) - ratio
+    return (ratio + (1 - ratio) * failed) / served, jnp.where(logsf == -jnp.inf, 1.0, slope)
+
+
+def _stationary_age(law: Distribution, ratio: Array, near: _Minimum, served: Array) -> Array:
+    """Where the cost turns upward between `near.low` and `near.high`. `served` is A(near.age)."""
+
+    def slope(age: Array) -> Array:
+        early, late = age < near.low, age > near.high
+        age = jnp.where(early | late, near.age, age)
+        own = _cost_and_slope(law, ratio, age, served + _served_between(law, near.age, age))[1]
+        return jnp.where(early, -1.0, jnp.where(late, 1.0, own))
+
+    return increasing_root(slope, jnp.shape(served), True)
+
+
+def _lowest_minimum(law: Distribution, ratio: Array) -> tuple[_Minimum, Array, Array]:
+    """The lowest local minimum of the cost, whether there is any, and A at the last age scanned."""
+    ages = landmarks(law, _SCAN)
+    usable = jnp.isfinite(ages) & (ages > 0)
+    first, last = jnp.min(jnp.where(usable, ages, jnp.inf)), jnp.max(jnp.where(usable, ages, 0.0))
+    fill = jnp.exp((1 - _FILL) * jnp.log(first / 2) + _FILL * jnp.log(last))
+    ages = jnp.sort(jnp.append(jnp.where(usable, ages, last), fill))
+    served = jnp.cumsum(_served_between(law, jnp.append(0.0, ages[:-1]), ages))
+    costs, slopes = _cost_and_slope(law, ratio, ages, served)
+    turns = (slopes[:-1] < 0) & (slopes[1:] >= 0)
+    gaps = jnp.argsort(jnp.where(turns, jnp.minimum(costs[:-1], costs[1:]), jnp.inf))[:_CANDIDATES]
+    low, high = ages[gaps], ages[gaps + 1]
+    age = _stationary_age(law, ratio, _Minimum(low, low, high), served[gaps])
+    costs = _cost_and_slope(law, ratio, age, served[gaps] + _served_between(law, low, age))[0]
+    best = jnp.argmin(jnp.where(turns[gaps], costs, jnp.inf))
+    return _Minimum(age[best], low[best], high[best]), turns.any(), served[-1]
 
 
 # Traced once, so that every search for bounds is seen to be the same program.
@@ -59,30 +112,26 @@ def _served(law: Distribution, age: Array) -> Array:
 def _best_policy(law: Distribution, ratio: Array) -> _Policy:
     """For one law. `ratio` is the planned cost over the unplanned one."""
     law = law if has_positive_support(law) else law.remaining(0.0)
-    held = jax.lax.stop_gradient(law)
-    logcdf, logsf = -np.logaddexp(0, -_SCAN), -np.logaddexp(0, _SCAN)
-    ages, surviving = time_at(held, logcdf, logsf), np.exp(logsf)
-    pieces = jnp.diff(ages) * (surviving[1:] + surviving[:-1]) / 2
-    costs = (1 - (1 - ratio) * surviving) / jnp.cumsum(jnp.append(ages[0], pieces))
-    best = jnp.argmin(jnp.where(jnp.isfinite(ages) & (ages > 0), costs, jnp.inf))
-    low, high = (ages[jnp.clip(best + step, 0, len(_SCAN) - 1)] for step in (-2, 2))
+    held, held_ratio = jax.lax.stop_gradient((law, ratio))
+    (near, low, high), turns, least_mean = _lowest_minimum(held, held_ratio)
+    # The scan only chooses the minimum. Its place rests on an integral whose error is known.
+    low, high = jnp.minimum(low, near * (1 - _LEEWAY)), jnp.maximum(high, near * (1 + _LEEWAY))
+    # If failures begin abruptly at a threshold, the least cost may be at that corner.
+    corners = jnp.stack([jnp.inf, *corners_of(law)])
+    corner = corners[jnp.argmin(jnp.abs(corners - near))]
+    at_corner = jnp.abs(corner - near) <= _SAME_AGE * near
+    smooth = differentiable_where(turns & ~at_corner, law)
+    served = restricted_mean(smooth, near)
+    root = _stationary_age(smooth, ratio, _Minimum(near, low, high), served)
+    bracketed = (root > low * (1 + _SAME_AGE)) & (root < high * (1 - _SAME_AGE))
+    age = jnp.where(at_corner, corner, jnp.where(bracketed, root, jnp.nan))
 
-    def slope(age: Array) -> Array:
-        """Has the sign of C's slope, between `low` and `high`."""
-        inner = jnp.where((age < low) | (age > high), ages[best], age)
-        logcdf, logsf = log_probabilities(law, inner)
-        hazard = jnp.exp(law._logpdf(inner) - logsf)
-        found = (1 - ratio) * (hazard * _served(law, inner) - jnp.exp(logcdf)) - ratio
-        return jnp.select([age < low, age > high], [-1.0, 1.0], found)
-
-    # If failures begin abruptly at a threshold, the least cost is at that corner.
-    corner = slope(low) > 0
-    age = jnp.where(corner, time_at(law, logcdf[0], logsf[0]), increasing_root(slope, (), True))
-    at = jax.lax.stop_gradient(age)
-    cost = (1 - (1 - ratio) * jnp.exp(log_survival(held, at))) / _served(held, at)
+    cost = _cost_and_slope(held, held_ratio, near, jax.lax.stop_gradient(served))[0]
     # With an infinite mean life, running to failure costs nothing in the long run.
-    saving = jnp.where((mean := held.mean()) == jnp.inf, -jnp.inf, 1 - cost * mean)
-    never = (saving < _LEAST_SAVING) | (ratio >= 1)
+    mean = held.mean()
+    saving = 1 - cost * mean
+    never = (1 - cost * jnp.fmax(mean, least_mean) < _LEAST_SAVING) | (ratio >= 1)
+    never |= ~turns & ~jnp.isnan(mean)
     age = jnp.where(jnp.isnan(saving), jnp.nan, age)
     return _Policy(jnp.where(never, jnp.inf, age), jnp.where(never, 0.0, saving))
 
@@ -91,7 +140,9 @@ def _policy(law: Distribution, ratio: float) -> _Policy:
     shape = parameter_shape(law)
     xp: Any = jnp if is_traced(law) else np
     spread = jax.tree.map(lambda leaf: xp.broadcast_to(leaf, shape), law)
-    return map_samples(_best_policy, spread, shape, ratio, width=len(_SCAN), large=True)
+    return map_samples(
+        _best_policy, spread, shape, ratio, width=len(_SCAN) * len(_NODES), large=True
+    )
 
 
 def _ratio(planned: Any, unplanned: Any) -> float:
@@ -108,6 +159,8 @@ def _verdict(found: Interval, saving: Array, ratio: float) -> list[str]:
         return ["an age of inf means that replacing before failure never pays"]
     if ratio >= 1:
         return ["replacing before failure never pays, since it costs no less than a failure"]
+    if np.isnan(found.estimate):
+        return ["the cost could not be integrated accurately enough to find the best age"]
     if found.estimate == np.inf:
         may = ", though the data allow that it does" * bool(found.lower < np.inf)
         return [f"under the fitted model, replacing before failure never pays{may}"]
