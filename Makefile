@@ -5,7 +5,7 @@ OLDEST_PYTHON ?= python3.11
 SELECT ?= -m 'not (slow or optimised_only)'
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-optimised test-newest test-lowest lint notebooks bench error-rates
+.PHONY: demo test battery test-slow test-optimised test-newest test-lowest lint notebooks bench error-rates
 
 demo: $(VENV)/with-core
 	$(BIN)/lifelihood fit examples/bearings.csv --model lognormal3
@@ -20,6 +20,10 @@ test-slow:
 test-optimised: $(VENV)/with-dev
 	XLA_FLAGS= $(BIN)/pytest -q -n 2 --dist worksteal tests/estimation/test_reference.py \
 		tests/models/test_conformance.py tests/numerics
+
+# Every kind of model against brute force. ARGS=--help shows how to run a part.
+battery: $(VENV)/with-dev
+	$(BIN)/python tests/battery.py $(ARGS)
 
 test-newest:
 	$(MAKE) test SELECT= VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS='-U --upgrade-strategy eager'

@@ -15,6 +15,8 @@ from lifelihood.runtime.precision import Array
 _LOG_ODDS = np.array([-25.0, -8.0, -1.5, 1.5, 6.0, 25.0])
 # A tail's power is measured over two steps of this size in log time, back from its far end.
 _TAIL_STEP = 5.0
+# A tail is also looked at this share of the way back from its far end.
+_NEAR_END = 1e-3
 # Two measurements of the power that differ by less than this show a power law.
 _SAME_POWER = 1e-3
 # A power within rounding of 1 is 1.
@@ -57,15 +59,19 @@ def _far_tails(law: Curve, centre: Array, sides: np.ndarray) -> tuple[Array, Arr
         return jnp.where(seen & (distance < np.exp(REACH)), -1.0, 1.0)
 
     reach = increasing_root(is_lost, sides.shape, True)
-    distances = reach * (1 - _ROUNDING) * np.exp(-_TAIL_STEP * np.arange(4))[:, None]
-    log_areas = _log_tails(law, centre, centre + sides * distances) + jnp.log(distances)
-    # The last point may have no digits left, so the power is measured short of it.
-    outer, inner = (log_areas[1:3] - log_areas[2:]) / _TAIL_STEP
-    endless = (
-        (outer > -_ROUNDING) & (outer > inner - _SAME_POWER) & (log_areas[0] > log_areas[1] - 1)
+    shares = np.array([1 - _ROUNDING, 1 - _NEAR_END, *np.exp(-_TAIL_STEP * np.arange(1, 4))])
+    distances = reach * shares[:, None]
+    last, near, *log_areas = _log_tails(law, centre, centre + sides * distances) + jnp.log(
+        distances
     )
+    # A tail that plunges at its last point has really ended, as at a threshold.
+    ended = ~(last > near + LOG_HALF)
+    # The last point may have no digits left, so the power is measured short of it.
+    outer, inner = ((log_areas[i] - log_areas[i + 1]) / _TAIL_STEP for i in (0, 1))
+    endless = ~ended & (outer > -_ROUNDING) & (outer > inner - _SAME_POWER)
     # Where t·S(t) decays slowly in log t, the area beyond is many times its height.
-    return reach, log_areas[0] - jnp.log(jnp.clip(jnp.abs(outer), _ROUNDING, 1.0)), endless
+    log_left = last - jnp.log(jnp.clip(jnp.abs(outer), _ROUNDING, 1.0))
+    return reach, jnp.where(ended, -jnp.inf, log_left), endless
 
 
 def mean_by_quadrature(law: Curve) -> Array:

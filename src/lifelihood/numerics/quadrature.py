@@ -26,6 +26,8 @@ _AIM, TOLERANCE = 1e-9, 1e-6
 _MOST_HALVINGS = 100
 # The nodes come within exp(−REACH) of a piece's ends, and go out to exp(REACH) in an endless one.
 REACH = 690.0
+# Where every piece is first cut. Beyond ±36, a distance is under the rounding of a piece's width.
+_CUTS = (-REACH, -36.0, 0.0, 36.0, REACH)
 # A derivative in θ that is under this share of integral/θ is held to an absolute error. Otherwise
 # one that is exactly 0 would be refined for ever on its rounding errors.
 _SMALL_ELASTICITY = 1e-3
@@ -121,10 +123,11 @@ def _totals(sums: _Sums, floors: Array) -> tuple[_Values, Array]:
     """The integrals, and each panel's error relative to them."""
     log_scale = _finite_or_zero(jnp.max(sums.log_scale, axis=0))
     weights = jnp.exp(sums.log_scale - log_scale)[:, None]
-    size = jnp.sum(weights * sums.size, axis=0)
+    # Where the integrand has underflowed, its derivatives' factors may have overflowed.
+    integrals, sizes, errors = (jnp.where(weights == 0, 0.0, weights * x) for x in sums[1:])
+    size = sizes.sum(axis=0)
     size += floors[:, None] * size[0]
-    errors = weights * sums.error / jnp.where(size == 0, 1.0, size)
-    return _Values(log_scale, jnp.sum(weights * sums.integral, axis=0)), errors
+    return _Values(log_scale, integrals.sum(axis=0)), errors / jnp.where(size == 0, 1.0, size)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -237,8 +240,8 @@ def _first_panels(edges: Array, landmarks: Array) -> _Panels:
     places = jnp.where(jnp.abs(places) < REACH, places, REACH)
     piece, places = jax.lax.sort(
         (
-            jnp.append(own, np.repeat(np.arange(pieces), 3)),
-            jnp.append(places, np.tile([-REACH, 0.0, REACH], pieces)),
+            jnp.append(own, np.repeat(np.arange(pieces), len(_CUTS))),
+            jnp.append(places, np.tile(_CUTS, pieces)),
         ),
         num_keys=2,
     )
