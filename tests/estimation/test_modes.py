@@ -33,6 +33,22 @@ def test_a_rare_modes_bound_is_the_plain_familys():
     assert found.lower == pytest.approx(0.0225968, rel=1e-5) and not found.lower_open
 
 
+def test_a_rare_parts_bound_holds_where_its_scale_overflows():
+    """With a cause unknown, nothing factorises. The scale at this bound is about e^1600."""
+    found = lh.interval(lh.fit(MODES, rare("ABBBB?")), "A.shape", level=0.99)
+    logs, failed = np.log(np.array(TIMES) / 1500), np.array(COUNTS) == 1
+
+    def cost(a_offset, a_log_shape, b_offset, b_log_shape):
+        a, b = np.exp(a_log_shape) * logs + a_offset, np.exp(b_log_shape) * logs + b_offset
+        own = np.array([a + a_log_shape, b + b_log_shape])[:, failed]
+        hazards = own[0, 0] + own[1, 1:5].sum() + np.logaddexp(*own[:, 5])
+        return (np.exp(a) + np.exp(b)) @ COUNTS - hazards
+
+    top = optimize.minimize(lambda x: cost(*x), [-8, -1, -7, 1.5]).fun
+    edge = optimize.minimize(lambda x: cost(x[0], np.log(found.lower), *x[1:]), [-8, -7, 1.5]).fun
+    assert 2 * (edge - top) == pytest.approx(stats.chi2.ppf(0.99, 1), rel=1e-5)
+
+
 def test_forty_modes():
     times, modes = np.random.default_rng(0).weibull(2, 400), np.arange(400) % 40
     model = lh.Competing(dict.fromkeys(range(40), W))

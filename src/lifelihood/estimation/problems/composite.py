@@ -22,7 +22,8 @@ from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models import Family
 from lifelihood.models.composite import parts_in, with_rounded_corners
-from lifelihood.models.interface import declared_parameters, filled, has_corners
+from lifelihood.models.interface import declared_parameters, filled, has_corners, is_log_time
+from lifelihood.models.log_scales import with_log_scales
 from lifelihood.models.mixture import holds_mixture, in_order
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
@@ -118,6 +119,17 @@ class CompositeProblem(GeneralProblem):
         super().prepare()
         self.unrolled = False
 
+    def law_at(self, point: Point) -> Any:
+        """The law of `model_at`, in a form whose scales cannot overflow."""
+        law, values = with_log_scales(self.model), self.model_at(point).params
+        for name, coordinate in zip(self.model.free, point, strict=True):
+            if is_log_time(law, name) and not is_log_time(self.model, name):
+                values[name] = jnp.log(self.unit) + coordinate
+        return filled(law, [values[name] for name in law.free])
+
+    def loglik(self, point: Point) -> Array:
+        return rows_loglik(self.law_at(point), self.rows)
+
     def starts(self) -> Array:
         return self._every_start
 
@@ -142,7 +154,7 @@ class CompositeProblem(GeneralProblem):
 
     def _rounded_at(self, point: Point, width: Array) -> Family:
         each = width / jnp.maximum(total(self.rows.weight(EXACT)), 1.0)
-        return with_rounded_corners(self.model_at(point), each)
+        return with_rounded_corners(self.law_at(point), each)
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
         if not has_corners(self.model):

@@ -82,7 +82,7 @@ class MixtureProblem(CompositeProblem, family=Mixture):
 
             def moved(own: Sequence[Array]) -> Array:
                 given = dict(zip(places, own, strict=True))
-                return function(self.model_at([given.get(i, x) for i, x in enumerate(point)]))
+                return function(self.law_at([given.get(i, x) for i, x in enumerate(point)]))
 
             return places, partials(
                 moved, [point[i] for i in places], rows.simple and len(places) < 3
