@@ -103,4 +103,5 @@ def test_an_unknown_cause_or_a_formula_does_not_hide_infant_mortality():
         (MODES, field("AAABBBB?")),
         (lh.Regression(MODES, **{"B.scale": "load"}), with_lots),
     ]:
-        assert lh.posterior(model, data, **SIZES).interval("A.shape").upper < 1
+        draws = lh.posterior(model, data, draws=300, warmup=200, chains=1).samples["A.shape"]
+        assert np.median(draws) < 0.5
