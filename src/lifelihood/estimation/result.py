@@ -112,6 +112,8 @@ class Fit(Immutable, Tabular):
     def _about_factors(self) -> str:
         """Each mode's message. Where some have no estimate, only theirs matter."""
         lost = {mode: own for mode, own in self._factors.items() if own._error()}
+        if all(own._outcome.reason == Reason.NO_FAILURES for own in self._factors.values()):
+            return explain(Reason.NO_FAILURES) if self._factors else ""
         messages = []
         for mode, own in (lost or self._factors).items():
             if own._outcome.reason == Reason.NO_FAILURES:
