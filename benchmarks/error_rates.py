@@ -11,6 +11,7 @@ import time
 import warnings
 
 import forecast_cases
+import interference_cases
 import numpy as np
 from interval_cases import CASES, METHODS, PAIRS
 
@@ -152,6 +153,10 @@ def prediction(_, samples):
         show(name, truth.cdf(lower).mean(), truth.sf(upper).mean())
 
 
+def _table_of(module):
+    return module.HEADER, lambda *case: show(*module.measure(*case)), module.CASES
+
+
 # Each table's header, how to measure one of its cases, and their names.
 TABLES = [
     (
@@ -168,7 +173,7 @@ TABLES = [
     ),
     (("Null", "Test", "Size", "No p-value"), tests, NULLS),
     (("Bounds on a new life", "Lower too high", "Upper too low"), prediction, ["prediction"]),
-    (forecast_cases.HEADER, lambda *a: show(*forecast_cases.measure(*a)), forecast_cases.CASES),
+    *map(_table_of, (forecast_cases, interference_cases)),
 ]
 
 if __name__ == "__main__":

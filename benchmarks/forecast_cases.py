@@ -53,7 +53,7 @@ def _regression(units, age, slope, use):
     coefficients = {"scale:Intercept": np.log(1000.0), "scale:x": -slope}
     truth = lh.Regression(lh.Weibull(shape=2.0), scale="x", **coefficients)
     model = lh.Regression(lh.Weibull(), scale="x")
-    return Case(truth, model, np.full(3, age), units, np.arange(3.0), use, share=0.25)
+    return Case(truth, model, np.full(3, age), units, np.arange(3.0), use, share=1 / 6)
 
 
 CASES = {

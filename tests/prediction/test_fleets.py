@@ -34,6 +34,7 @@ FLEETS = {
     "column": UNITS.age,
     "filtered column": pd.concat([UNITS, UNITS], ignore_index=True).age[800:],
     "column by serial": UNITS.set_index("serial").age,
+    "column by itself": UNITS.set_index("age", drop=False).age,
     "cycle counts": UNITS.age.rename("cycle_count")[::-1],
     "unnamed column": pd.Series(AGES),
     "row for each unit": UNITS,

@@ -34,7 +34,8 @@ _SEARCHED_COHORTS, _SEARCHED_HORIZONS = 32, 3
 _LOWEST_RUNG, _RUNG_STEP = -3.0, 0.25
 # The confidence distribution is summed over this many cells between the end rungs.
 _CELLS = 512
-_LEAST_MEAN = 1e-300
+# Floors that keep logarithms finite, and the rounding error in a number of trials.
+_LEAST_MEAN, _NO_TRIAL = 1e-100, 1e-6
 
 
 class Ladder(NamedTuple):
@@ -134,7 +135,8 @@ def by_no_failure(fit: Fit, score: float) -> Ladder:
 def _binomial_cdf(count: np.ndarray, mean: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """Of mean/chance trials, which need not be a whole number."""
     spare = mean / chance - count
-    return np.where(spare > 0, special.betaincc(count + 1, np.maximum(spare, 1e-9), chance), 1.0)
+    cdf = special.betaincc(count + 1, np.maximum(spare, _NO_TRIAL), chance)
+    return np.where(spare > _NO_TRIAL, cdf, 1.0)
 
 
 def count_quantiles(ladder: Ladder, moments: Moments, below: np.ndarray) -> np.ndarray:

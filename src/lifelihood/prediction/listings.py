@@ -138,14 +138,15 @@ def _holds_counts(series: Any) -> tuple[bool, bool]:
     own, indexed = _kind_of(series.name), {_kind_of(level) for level in index.names}
     if own == "count":
         return True, True
-    if not _are_whole(as_float64(series, "fleet")):
+    values, labels = as_float64(series, "fleet"), np.asarray(index)
+    if not (_are_whole(values) and index.is_unique):
         return False, True
-    if own == "time" and series.name not in index.names:
+    # Grouping by a column and counting that same column leaves its name on the counts.
+    if own == "time" and (series.name not in index.names or labels.tolist() == values.tolist()):
         return False, True
     if "time" in indexed:
         return True, True
-    labels = np.asarray(index)
-    if labels.dtype.kind not in "iuf" or "label" in indexed or not index.is_unique:
+    if labels.dtype.kind not in "iuf" or "label" in indexed:
         return False, True
     if index.name is None and (series.name is not None or _is_numbered(series)):
         return False, labels.dtype.kind != "f"
