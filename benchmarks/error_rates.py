@@ -12,6 +12,7 @@ import warnings
 
 import forecast_cases
 import interference_cases
+import nonparametric_cases
 import numpy as np
 from interval_cases import CASES, METHODS, PAIRS
 
@@ -173,7 +174,7 @@ TABLES = [
     ),
     (("Null", "Test", "Size", "No p-value"), tests, NULLS),
     (("Bounds on a new life", "Lower too high", "Upper too low"), prediction, ["prediction"]),
-    *map(_table_of, (forecast_cases, interference_cases)),
+    *map(_table_of, (forecast_cases, interference_cases, nonparametric_cases)),
 ]
 
 if __name__ == "__main__":

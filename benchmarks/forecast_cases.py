@@ -40,12 +40,12 @@ def _weibull(cohorts, expected):
     return Case(truth, lh.Weibull(), oldest * shares, UNITS // cohorts)
 
 
-def _defectives(cohorts, seen):
-    """About 20 units have failed. In the oldest cohort, the share `seen` of the weak ones have."""
+def _defectives(seen):
+    """One cohort, in which about 20 units have failed: the share `seen` of the weak ones."""
     weak = lh.Weibull(1000.0, 2.0)
-    ages = weak.quantile(seen) * _spaced(cohorts)
+    ages = weak.quantile(seen) * np.ones(1)
     truth = lh.LimitedFailure(weak, 20 / (UNITS * weak.cdf(ages).mean()))
-    return Case(truth, lh.LimitedFailure(lh.Weibull()), ages, UNITS // cohorts, share=0.1)
+    return Case(truth, lh.LimitedFailure(lh.Weibull()), ages, UNITS, share=0.1)
 
 
 def _regression(units, age, slope, use):
@@ -63,9 +63,8 @@ CASES = {
 }
 CASES |= {
     "forecast-staggered-2": (_weibull, 10, 2),
-    "forecast-defectives-early": (_defectives, 1, 0.2),
-    "forecast-defectives-late": (_defectives, 1, 0.9),
-    "forecast-defectives-staggered": (_defectives, 10, 0.9),
+    "forecast-defectives-early": (_defectives, 0.2),
+    "forecast-defectives-late": (_defectives, 0.9),
     "forecast-regression-sites": (_regression, 600, 50.0, 0.5, None),
     "forecast-regression-use": (_regression, 10, 400.0, 0.6, -1.0),
 }
@@ -112,12 +111,12 @@ def _chances(case, model):
     return -np.expm1(law.logsf(case.ages + horizon) - law.logsf(case.ages))
 
 
-def measure(name, samples, method=None):
+def measure(name, samples):
     """A row of the table. Each sample's chance of a miss is exact, which lessens the error."""
     build, *arguments = CASES[name]
     case = build(*arguments)
     samples = max(round(case.share * samples), 2)
-    (data, survivors), options = _draw(case, samples), {"method": method}
+    (data, survivors), options = _draw(case, samples), {}
     if case.use is not None:
         survivors = np.full((samples, 1), UNITS)
         options |= {"fleet": {0: UNITS}, "at": {"x": case.use}}
