@@ -34,6 +34,13 @@ def test_with_no_failure_a_few_units_bound_a_large_fleet():
     assert result.upper / 1e9 == pytest.approx(1 - 0.1 ** (1 / 22), rel=0.01)
 
 
+def test_with_no_failure_the_share_of_defectives_is_bounded():
+    data = lh.Lifetimes.right_censored([100, 100], [0, 0], [20, 2])
+    fit = lh.fit(lh.LimitedFailure(lh.Exponential(100.0)), data, throw=False)
+    result = lh.forecast(fit, 100, 0.9, "upper", fleet={0: 10**9})
+    assert result.upper / 1e9 == pytest.approx(1 - 0.1 ** (1 / 22), rel=0.01)
+
+
 def test_with_no_failure_the_shape_must_be_known():
     with pytest.raises(lh.FitError, match="one parameter left free"):
         lh.forecast(lh.fit(lh.Weibull(), NONE_FAILED, throw=False), 10)

@@ -12,11 +12,10 @@ import numpy as np
 from scipy import special
 
 from lifelihood.estimation.forms import Entry, Evaluator, Form
+from lifelihood.estimation.problems import pose
 from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.estimation.targets import resolve
-from lifelihood.intervals.exact import by_survival
 from lifelihood.intervals.fitted import Fitted, Question
-from lifelihood.intervals.result import State
+from lifelihood.intervals.surface import problem_point
 from lifelihood.intervals.walking import Ending
 from lifelihood.models import Model
 from lifelihood.models.interface import filled, log_survival
@@ -30,8 +29,10 @@ from lifelihood.runtime.precision import Array
 # The searches look at a fleet of so many cohorts, and at so many horizons. Every law that they
 # find is then tried on the whole fleet and at every horizon.
 _SEARCHED_COHORTS, _SEARCHED_HORIZONS = 32, 3
-# With no failure, the rungs start at this normal score and are this far apart.
-_LOWEST_RUNG, _RUNG_STEP = -3.0, 0.25
+# With no failure, there are so many rungs, from this normal score up.
+_RUNGS, _LOWEST_RUNG = 64, -3.0
+# A free parameter's coordinate is of order 1. These go as far as floating point does.
+_COORDINATES, _HALVINGS = np.sinh(np.linspace(-14.0, 14.0, 561)), 50
 # The confidence distribution is summed over this many cells between the end rungs.
 _CELLS = 512
 # Floors that keep logarithms finite, and the rounding error in a number of trials.
@@ -116,20 +117,41 @@ def by_profile(fit: Fit, fleet: Fleet, horizons: Array, warranty: float, score: 
     return Ladder(scores, np.where(scores < 0, -1.0, 1.0), laws, allows, lost)
 
 
+def _values_with_no_failure(fitted: Fitted, log_chances: Array) -> Array:
+    """The one free parameter, where the likelihood falls to each chance, or is least.
+
+    NaN if the fixed parameters keep it below that chance everywhere.
+    """
+    problem, grid = pose(fitted.asked, fitted.data), jnp.asarray(_COORDINATES)
+
+    def loglik(x: Array) -> Array:
+        return problem.loglik(tuple(problem_point(problem, x[None])))
+
+    heights = jax.lax.map(loglik, grid)
+    top = jnp.nanargmax(heights)
+
+    def value(log_chance: Array) -> Array:
+        def halve(_: int, ends: Array) -> Array:
+            middle = ends.mean()
+            return ends.at[jnp.where(loglik(middle) >= log_chance, 0, 1)].set(middle)
+
+        is_below = heights < log_chance
+        nearest = jnp.argmin(jnp.where(is_below, jnp.abs(jnp.arange(len(grid)) - top), jnp.inf))
+        bracket = grid[jnp.array([nearest + jnp.sign(top - nearest), nearest])]
+        x = jax.lax.fori_loop(0, _HALVINGS, halve, bracket)[0]
+        x = jnp.where(is_below.any(), x, grid[jnp.nanargmin(heights)])
+        estimate = problem.estimates(tuple(problem_point(problem, x[None])))[0]
+        return jnp.where(is_below[top], jnp.nan, estimate)
+
+    return jax.lax.map(value, log_chances)
+
+
 def by_no_failure(fit: Fit, score: float) -> Ladder:
     """The laws under which no failure has each of a range of chances. One parameter is free."""
-    asked, fitted = asked_model(fit), Fitted.of(fit)
-    evaluate = resolve(asked.free[0], asked).evaluate
-    scores, values = np.arange(_LOWEST_RUNG, max(score, 1.0) + 2.0, _RUNG_STEP), []
-    for rung in scores:
-        with np.errstate(all="ignore"):
-            bounds = by_survival(fitted, evaluate, float(special.ndtr(-rung)))
-        ends, states = bounds.value.ravel(), bounds.state.ravel()
-        # An open end is a law only if the parameter can take it, as a fraction can take 1.
-        values.append(np.where((states < int(State.LOST)) & (ends != 0), ends, np.nan))
-    ends, own = np.ravel(values), np.repeat(scores, 2)
-    laws = _laws_of(asked, np.where(np.isfinite(ends), ends, np.nan)[None])
-    return Ladder(scores, np.ones(len(scores)), laws, np.isfinite(ends) & (own <= scores[:, None]))
+    scores = np.linspace(_LOWEST_RUNG, max(score, 1.0) + 2.0, _RUNGS)
+    values = Fitted.of(fit).map(_values_with_no_failure, special.log_ndtr(-scores))
+    allows = np.isfinite(values) & (scores <= scores[:, None])
+    return Ladder(scores, np.ones(_RUNGS), _laws_of(asked_model(fit), values), allows)
 
 
 def _binomial_cdf(count: np.ndarray, mean: np.ndarray, chance: np.ndarray) -> np.ndarray:
