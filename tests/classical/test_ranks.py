@@ -41,6 +41,13 @@ def test_with_a_known_shape_the_position_is_the_mean_residual(regress, failed):
     assert line.shape == 2.5
 
 
+def test_a_family_may_have_its_spread_built_in():
+    data = lh.Lifetimes.complete(times := np.array([1, 2, 4.0]))
+    t, p = by_hand(times, times > 0, "exact")
+    right = stats.gmean(-1 / (t**2 * np.log(p)))
+    assert ranks.x_on_y(data, lh.InverseRayleigh()).theta == pytest.approx(right)
+
+
 def test_with_a_known_scale_the_line_turns_about_it():
     times = np.array([210, 340, 415, 560, 730.0])
     t, p = by_hand(times, times > 0, "exact")

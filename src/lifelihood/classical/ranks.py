@@ -5,6 +5,7 @@ censoring times and not their values, and its line gives no valid bounds.
 """
 
 import dataclasses
+import itertools
 from typing import Any
 
 import jax
@@ -87,7 +88,7 @@ class _Line:
         dx, dy = x - pivot[0], y - pivot[1]
         xx, xy, yy = (_shared.mean(product, used) for product in (dx * dx, dx * dy, dy * dy))
         sloped = spread is None
-        if sloped:
+        if spread is None:
             spread = xy / yy if self.of_time else xx / xy
         tied = ~jnp.any(used & (times > times[0]))
         reason = first_reason(
@@ -97,10 +98,8 @@ class _Line:
             # About a known location, the best line may slope the wrong way.
             (sloped & ~((xy > 0) & (yy > _LEVEL**2)), Reason.RUNAWAY),
         )
-        both = parameters_at(self.model, pivot[0] - spread * pivot[1], spread)
-        values = [
-            value for value, free in zip(both, (location is None, sloped), strict=True) if free
-        ]
+        every = parameters_at(self.model, pivot[0] - spread * pivot[1], spread)
+        values = itertools.compress(every, (location is None, sloped))
         return filled(self.model, values), reason
 
 
