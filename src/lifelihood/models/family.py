@@ -6,6 +6,7 @@ from lifelihood.data.base import Data
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.models.base import Model
 from lifelihood.models.distribution import Distribution
+from lifelihood.runtime.precision import Array
 
 
 class Family(Model, Distribution):
@@ -27,6 +28,9 @@ class Family(Model, Distribution):
                     f"{cls.__name__} should write _{public}, with the underscore; "
                     f"lifelihood builds {public} from it"
                 )
+
+    def _corners(self) -> list[Array]:
+        return [self.params["loc"]] if self._kinked else super()._corners()
 
     def _require_hooks(self) -> None:
         if not (self._writes("_logsf") or self._writes("_logcdf")):
