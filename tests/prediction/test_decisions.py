@@ -84,6 +84,19 @@ def test_known_normal_laws_interfere_as_their_difference(gap, spread):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.3, 1e-7])
+def test_interference_follows_a_rare_and_distant_hump(share):
+    """Some loads are far above the rest, and some units are far weaker."""
+    usual, severe, weak, sound = (0.0, 1.0), (500.0, 0.1), (500.1, 0.2), (900.0, 5.0)
+    stress, strength = (
+        lh.Mixture(lh.Normal(*first), lh.Normal(*second), weight=weight)
+        for first, second, weight in ((usual, severe, 1 - share), (weak, sound, share))
+    )
+    expected = share**2 * stats.norm.cdf(-0.1 / np.hypot(0.1, 0.2))
+    assert lh.stress_strength(stress, strength).estimate == pytest.approx(expected, 1e-6, 0)
+
+
 def test_two_exponential_samples_give_the_exact_f_bounds():
     stress, strength = (
         lh.fit(lh.Exponential(), lh.Lifetimes.type2(times, right=996))

@@ -12,38 +12,36 @@ from lifelihood.intervals.bootstrap import require_enough
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.models import Distribution
 from lifelihood.models.interface import log_probabilities, parameter_shape, require_values, time_at
+from lifelihood.models.means import landmarks
 from lifelihood.models.regression import Terms, relations_of, terms_at
-from lifelihood.numerics.quadrature import integrate_probability
+from lifelihood.numerics.logspace import softplus
+from lifelihood.numerics.quadrature import log_integrals
 from lifelihood.numerics.random import fold_in
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
 from lifelihood.prediction.plausible import Draws, Uncertainty, can_reflect
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
 
-# The quadrature does not reach smaller chances than this, which are given as 0.
-_SMALLEST = 1e-200
-_QUARTILES = np.log([[0.25, 0.75], [0.75, 0.25]])
+# The stress is followed out to these log-odds. Smaller chances than `_SMALLEST` are given as 0.
+_WIDEST_LOG_ODDS, _SMALLEST = 500.0, 1e-200
 _NODES = 2048
+_UNSURE = "nan: the integral for the chance could not be brought within its tolerance"
+
+
+def _log_integrand(laws: tuple[Distribution, Distribution], log_odds: Array) -> Array:
+    """The strength's cdf at the stress with these log-odds, times the density of those."""
+    logs = -softplus(-log_odds), -softplus(log_odds)
+    return (log_probabilities(laws[1], time_at(laws[0], *logs))[0] + sum(logs))[None]
 
 
 def _exceeding(pair: tuple[Draws, Draws], stress_terms: Terms, strength_terms: Terms) -> Array:
-    """The integral over the narrower law, across which the other's probability is smooth."""
+    """The integral is over the stress's probability, so it needs no density, and no finite mean."""
     stress, strength = pair[0].law(stress_terms), pair[1].law(strength_terms)
-
-    def over(law: Distribution, other: Distribution, tail: int) -> Array:
-        def chance(logcdf: Array, logsf: Array) -> Array:
-            logs = log_probabilities(other, time_at(law, logcdf, logsf))
-            return jnp.maximum(jnp.exp(logs[tail]), _SMALLEST)
-
-        return integrate_probability(chance, 0)
-
-    def width(law: Distribution) -> Array:
-        return jnp.nan_to_num(jnp.ptp(time_at(law, *_QUARTILES)), nan=jnp.inf, posinf=jnp.inf)
-
-    found = jnp.where(
-        width(stress) <= width(strength), over(stress, strength, 0), over(strength, stress, 1)
-    )
-    return jnp.where(found < 2 * _SMALLEST, 0.0, jnp.minimum(found, 1.0))
+    logcdf, logsf = log_probabilities(stress, jnp.append(landmarks(strength), landmarks(stress)))
+    limits = [jnp.asarray(x) for x in (-_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS, 0.0)]
+    logs = log_integrals(_log_integrand, lambda _: limits, (stress, strength), logcdf - logsf)
+    chance = jnp.exp(logs[0])
+    return jnp.where(chance < _SMALLEST, 0.0, jnp.minimum(chance, 1.0))
 
 
 class _Side(NamedTuple):
@@ -126,6 +124,12 @@ def stress_strength(
     estimate = chances(*(Draws.only(own.model) for own in sides.values()))
     refitted = chances(*refits)
     pivotal = chances(*reflected) if any(draws.are_pivotal for draws in reflected) else refitted
+    if np.isnan(estimate[0]):
+        notes.append(_UNSURE)
+    elif unsure := int(np.isnan(pivotal).sum()):
+        notes.append(
+            f"{unsure:,} simulations gave no chance that could be trusted, and were left out"
+        )
     refitted, pivotal = (values[~np.isnan(values)] for values in (refitted, pivotal))
     known = all(len(draws) == 1 for draws in refits)
     lost = too_few(len(pivotal), tail) and not (known and len(pivotal))
