@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.patheffects import withStroke
 from scipy import special
 
 from lifelihood.data import Lifetimes
@@ -92,6 +93,9 @@ def rasterise_crowds(ax: Axes) -> None:
         # Only marks that are drawn one after another share an image.
         for artist in filter(marks.get, marks):
             artist.set(rasterized=True, zorder=_CROWD_LAYER)
+        # A line would vanish in a crowd of its own colour.
+        for line in (line for line in ax.lines if line not in marks):
+            line.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
 
 
 def band_label(level: float, method: str, band: str = "pointwise") -> str:

@@ -95,7 +95,7 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
     method = "profile" if found is None or found.method == "bootstrap" else found.method
     asked = [] if request.at is None else conditions_for(fit, request.at)
     at = _table_of(asked[:_MOST_DRAWN]) if asked else None
-    shared = {"level": request.level, "method": method, "at": at}
+    shared: dict[str, Any] = {"level": request.level, "method": method, "at": at}
     if not formulas or request.at is not None or plots.has_levels(fit):
         caption = "The failures on probability paper. They follow the line if the model holds."
         blocks.append(picture(functools.partial(plots.probability, fit, **shared), caption))

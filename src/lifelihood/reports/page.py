@@ -72,7 +72,7 @@ def _part(label: str, ranking: Ranking, request: Request, pool: Executor) -> Par
 
 def _about_formulas(request: Request) -> tuple[list[str], list[str]]:
     """How the formulas took their columns, such as in what unit, and the doubts about that."""
-    notes, doubts = [], []
+    notes, doubts = list[str](), list[str]()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FormulaWarning)
         for model in filter(None, [request.like, *(request.models or {}).values()]):

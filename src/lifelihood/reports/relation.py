@@ -96,7 +96,7 @@ def _separate_spreads(
         raise ValueError("fewer than two levels have failures enough for a fit of their own")
     indicators = np.column_stack([levels[condition] for condition in fits])
     model = linear.model(**{linear.life: indicators.astype(float)})
-    common = fitted(model, only_rows(data, indicators.any(axis=1)))
+    common = fitted(model, only_rows(data, indicators.sum(axis=1) > 0))
     statistic = 2 * max(sum(own.loglik for own in fits.values()) - common.loglik, 0.0)
     failures = [_failures_in_effect(own.data) for own in fits.values()]
     mean = sum(expected_gain(n, 1) for n in failures) - expected_gain(sum(failures), len(fits))
