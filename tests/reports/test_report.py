@@ -12,6 +12,8 @@ import pytest
 
 import lifelihood as lh
 from lifelihood.cli import main
+from lifelihood.files.options import Options
+from lifelihood.files.reading import load
 from lifelihood.intervals.choosing import best_interval
 from lifelihood.reports.blocks import number
 
@@ -119,6 +121,21 @@ def test_a_wrong_relation_is_a_doubt_and_at_may_be_a_dataframe(tmp_path):
     assert "relation does not fit" in page.text and "no evidence" not in page.text
     assert "10% fail at x=70" in page.text and "at={'x': [50, 70]}" in page.text
     assert "°C" in page.text
+
+
+def test_a_column_of_the_file_that_explains_the_lives_is_named(report):
+    rows = [f"{t * k},{oven}" for k, oven in ((1, 80), (9, 40)) for t in (3, 5, 6, 8, 11)]
+    page = report("|".join(["Hours,Oven", *rows]), "--model", "exponential")
+    assert "The column 'Oven' explains the lives" in page.text and "no evidence" not in page.text
+
+
+def test_spare_columns_follow_their_groups(tmp_path):
+    text = "Hours;Lot;Oven;Crew;Note|5;b;80,5;x;1|7;a;40;;2|9;b;;y;3"
+    (source := tmp_path / "data.csv").write_text(text.replace("|", "\n"))
+    spare = load(source, Options(by="Lot", ignore="Note")).spare()
+    np.testing.assert_equal(spare["b"]["Oven"].values, [80.5, np.nan])
+    assert [spare[lot]["Crew"].decoded().tolist() for lot in "ab"] == [[None], ["x", "y"]]
+    assert [*spare["a"]] == ["Oven", "Crew"]
 
 
 def test_the_method_follows_the_data():

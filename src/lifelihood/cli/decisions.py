@@ -193,6 +193,7 @@ def report(args: Namespace) -> int:
         at=at,
         forecast=coming,
         seed=args.seed,
+        spare=reading.spare(),
     )
     parts, has_estimate = write_report(request, args.out)
     if args.json:

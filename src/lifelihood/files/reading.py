@@ -1,9 +1,11 @@
 """`read`: life data from a file or a DataFrame."""
 
 import dataclasses
+import functools
 import numbers
 import os
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +23,7 @@ from lifelihood.files.naming import with_name
 from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
+from lifelihood.files.spare import Spare, spare_columns
 from lifelihood.files.typed import read_frame
 from lifelihood.files.warranty import about_censoring, censored_at
 from lifelihood.files.workbook import read_workbook
@@ -45,6 +48,8 @@ class Reading(NamedTuple):
     notes: list[str]
     doubts: list[str]
     unseen_for: np.ndarray | None = None
+    # Reads the columns that play no part, which only a report wants.
+    spare: Callable[[], Spare] = dict
 
 
 def _content(source: Any) -> bytes:
@@ -125,7 +130,8 @@ def _reading(sheet: Sheet, options: Options) -> Reading:
             notes.append(f"skipped {plural(gaps, 'empty row')}")
     found = [*sheet.doubts, *table.doubts, *doubts(roles, data, table.numbers.mark)]
     rows = rows if built.places is None else rows[built.places]
-    return Reading(data, groups, rows, notes, found, table.unseen_for)
+    spare = functools.partial(spare_columns, table, built)
+    return Reading(data, groups, rows, notes, found, table.unseen_for, spare)
 
 
 def within_warranty(reading: Reading, warranty: float) -> Reading:
