@@ -187,13 +187,16 @@ class Truth:
         return optimize.brentq(lambda t: self.cdf(t) - p, *ends, xtol=1e-300, rtol=1e-15)
 
     def share(self, end):
-        """The first mode's. Where its density is too steep, a panel's own probability serves."""
-        mode, edges = self.parts[0], self.edges(-np.inf, end)
+        return self.incidence(self.parts[0], -np.inf, end) / self.cdf(min(end, 1e150))
+
+    def incidence(self, mode, start, end):
+        """By each panel's own probability, which holds even where the density is infinite."""
+        edges = self.edges(start, end)
         own = self.areas(mode.pdf, edges)
         first = self.areas(lambda t: mode.pdf(t) * self.others(mode, t), edges)
         lasting = np.where(own > 0, first / own, self.others(mode, edges[1:]))
         chances = np.where(mode.cdf(edges[1:]) < 0.5, *np.diff([mode.cdf(edges), -mode.sf(edges)]))
-        return chances @ lasting / self.cdf(edges[-1])
+        return chances @ lasting
 
     def best_age(self, ratio):
         """The cost is polished about each local minimum on the grid."""
@@ -336,13 +339,27 @@ def sample(law, name, rng):
     counts = rng.multinomial(units, np.diff([0, *chances, 1]))
     if chance is None:
         counts = np.append(rng.multinomial(1, np.ones(ROWS) / ROWS), units - 1)
-    lower = np.append(-np.inf, times) if inspected else np.append(times, times[-1])
+    lower = np.append(-np.inf, times[:-1]) if inspected else times
+
+    def by_cause(law):
+        """Each row's probability or density, for each mode if the law has modes."""
+        if law.law or law.weights:
+            return np.array([np.diff([0, *law.cdf(times)]) if inspected else law.pdf(times)])
+        if inspected:
+            spans = list(zip(lower, times, strict=True))
+            return np.array([[law.incidence(mode, *span) for span in spans] for mode in law.parts])
+        return np.array([mode.pdf(times) * law.others(mode, times) for mode in law.parts])
+
+    each = by_cause(law)
+    counts = np.append(rng.multinomial(counts[:-1], (each / each.sum(axis=0)).T).T, counts[-1])
 
     def loglik(law):
-        each = np.diff([0, *law.cdf(times)]) if inspected else law.pdf(times)
-        return special.xlogy(counts, np.append(each, law.sf(times[-1]))).sum()
+        return special.xlogy(counts, np.append(by_cause(law), law.sf(times[-1]))).sum()
 
-    return lh.Lifetimes.interval(lower, np.append(times, np.inf), count=counts), loglik
+    cause = [*np.repeat([*"ABC"[: len(each)]], ROWS), None] if len(each) > 1 else None
+    lowers, uppers = np.tile([lower, times], len(each))
+    data = lh.Lifetimes.interval([*lowers, times[-1]], [*uppers, np.inf], counts, cause=cause)
+    return data, loglik
 
 
 def check_methods(kind, name, seed, methods=METHODS):

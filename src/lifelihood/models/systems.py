@@ -53,7 +53,9 @@ class System(Distribution, abc.ABC):
         return self.component._invert(*self._of_component(logcdf, logsf))
 
     def _part_quantiles(self, logcdf: Array, logsf: Array) -> list[Array]:
-        return self.component._part_quantiles(*self._of_component(logcdf, logsf))
+        # A rare part of a component may fail in full long before a component's usual life.
+        own = self.component._part_quantiles(logcdf, logsf)
+        return own + self.component._part_quantiles(*self._of_component(logcdf, logsf))
 
     @abc.abstractmethod
     def _log_others(self, t: Array) -> Array:

@@ -27,6 +27,7 @@ from lifelihood.models.interface import (
 from lifelihood.models.means import landmarks, restricted_mean
 from lifelihood.models.regression import relations_of
 from lifelihood.numerics.roots import increasing_root
+from lifelihood.prediction.age_bounds import held_to, models_in_region
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced
 from lifelihood.runtime.pytree import differentiable_where, replaced
@@ -206,6 +207,9 @@ def replacement_age(
 
     age.__name__ = "replacement age"
     found = interval(fit, age, level, method, side, at=at, **options)
-    law = fit.model if at is None else fit.model.at(at)
-    saving = np.nan if np.ndim(found.estimate) else _policy(law, ratio).saving
+    saving = np.nan
+    if not np.ndim(found.estimate):
+        models: Any = models_in_region(fit, level, side)
+        policies = _policy(models if at is None else models.at(at), ratio)
+        found, saving = held_to(found, policies.age), policies.saving[0]
     return replaced(found, notes=(*_verdict(found, saving, ratio), *found.notes))
