@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from families import Frechet, Gompertz, scipy_law
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import lifelihood as lh
 
@@ -68,6 +68,7 @@ def modes(*parts):
 KINDS = {
     "weibull": lambda d: d.weibull(),
     "rare mode": lambda d: modes(d.rare(), d.weibull()),
+    "two modes": lambda d: modes(w := d.weibull(), w.replace(shape=d.shape())),
     "two humps": lambda d: d.mixture(d.weibull(), d.weibull()),
     "flaw and wear": lambda d: modes(d.defective(d.weibull()), d.weibull()),
     "threshold mode": lambda d: modes(d.weibull3(), d.weibull()),
@@ -110,6 +111,9 @@ class Truth:
             parts, self.weights = model.components, model.weights
         elif isinstance(model, lh.LimitedFailure):
             parts, self.weights = [model.susceptible], [model.fraction]
+        elif isinstance(model, lh.Loglogistic):
+            # SciPy's fisk loses the far upper tail.
+            parts, self.law = [], stats.burr12(model.shape, 1.0, scale=model.scale)
         else:
             parts, self.law = [], scipy_law(model)
         self.parts = [*map(Truth, parts)]
