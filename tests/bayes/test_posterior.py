@@ -143,7 +143,7 @@ def test_the_default_prior_leaves_heavily_censored_data_their_say():
 )
 def test_a_quantile_stands_in_for_the_parameter_that_places_the_lives(model, x64):
     name = placing_parameter(model)
-    exchange = Exchange(model, model.free.index(name), 0.01)
+    exchange = Exchange(model, {name: 0.01})
     values = exchange.to_parameters(jnp.array([7.0, 0.8, 0.3][: len(model.free)]))
     assert type(model)(*np.asarray(values)).quantile(0.01) == pytest.approx(7.0)
     assert placing_parameter(model.replace(**{name: 1.0})) is placing_parameter(Gompertz()) is None
