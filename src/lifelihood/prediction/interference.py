@@ -17,7 +17,7 @@ from lifelihood.numerics.logspace import softplus
 from lifelihood.numerics.quadrature import log_integrals
 from lifelihood.numerics.random import fold_in
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
-from lifelihood.prediction.plausible import Draws, Uncertainty, can_reflect
+from lifelihood.prediction.plausible import DOUBT, Draws, Uncertainty, can_reflect
 from lifelihood.resampling.simulation import require_enough, sample_key
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
@@ -110,7 +110,7 @@ def stress_strength(
         pair = tuple(own.take(np.arange(size) % len(own)) for own in draws)
         return map_batch(_exceeding, pair, *terms, width=_NODES, large=True)
 
-    refits, reflected, notes = [], [], []
+    refits, reflected, notes, stopped = [], [], [], 0
     for name, own in sides.items():
         if own.uncertainty is None:
             refits.append(Draws.only(own.model))
@@ -118,10 +118,13 @@ def stress_strength(
         else:
             draws, failed, _ = own.uncertainty.draw()
             refits.append(Draws(draws.models))
+            stopped += own.uncertainty.method == "bootstrap" and not draws.are_pivotal
             reflects = own.uncertainty.method == "bootstrap" and can_reflect(own.model)
             reflected.append(Draws(draws.models, own.model if reflects else None))
             first, *rest = own.uncertainty.notes(failed, tail)
             notes += [f"{name}: {first}", *rest]
+    if stopped == len(sides):
+        notes.append(f"neither test has an exact pivot, so with few failures {DOUBT}")
     estimate = chances(*(Draws.only(own.model) for own in sides.values()))
     refitted = chances(*refits)
     pivotal = chances(*reflected) if any(draws.are_pivotal for draws in reflected) else refitted
