@@ -4,7 +4,7 @@ import importlib
 import threading
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from lifelihood import classical, datasets, plots

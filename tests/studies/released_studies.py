@@ -1,5 +1,9 @@
-"""Small studies whose checkpoints, in `released/`, were written by running this file under 0.1."""
+"""Small studies whose checkpoints, in `released/`, were written by running this file.
 
+It ran under 0.2 for those so named, and under 0.1 for the others. Its arguments are their names.
+"""
+
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +32,8 @@ STUDIES = {
     "unchanged": {"estimators": MODEL, "intervals": "wald", "tests": fit_of_exact},
     "intervals": {"estimators": MODEL, "intervals": ["wald", "exact"]},
     "functions": {"estimators": at_the_lower_bound, "tests": fit_of_rounded},
+    "0.2-unchanged": {"estimators": MODEL, "intervals": ["wald", "exact"], "targets": "mean"},
+    "0.2-mean": {"estimators": MODEL, "targets": {"left": lambda m: m.remaining(1.0).mean()}},
     "poisson": {
         "estimators": MODEL,
         "design": [lh.ReplacementTest(3, 10.0), lh.ReplacementTest(3, 1e7)],
@@ -41,5 +47,5 @@ def run(name, folder=None, **changes):
 
 
 if __name__ == "__main__":
-    for name in STUDIES:
+    for name in sys.argv[1:]:
         run(name, FOLDER / name)

@@ -9,6 +9,8 @@ import pytest
 from released_studies import FOLDER, run
 
 import lifelihood as lh
+from lifelihood.runtime.usage import Use
+from lifelihood.studies import corrections
 from lifelihood.studies.checkpoint import Checkpoint
 
 
@@ -20,10 +22,37 @@ def copied(name, tmp_path):
     return shutil.copytree(FOLDER / name, tmp_path / name)
 
 
-def test_with_nothing_corrected_it_resumes_untouched(tmp_path):
-    folder = copied("unchanged", tmp_path)
-    assert list(run("unchanged", folder).success_rate) == [1, 1]
-    assert contents(folder) == contents(FOLDER / "unchanged")
+@pytest.mark.parametrize("name", ["unchanged", "0.2-unchanged"])
+def test_with_nothing_corrected_it_resumes_untouched(name, tmp_path):
+    folder = copied(name, tmp_path)
+    assert list(run(name, folder).success_rate) == [1, 1]
+    assert contents(folder) == contents(FOLDER / name)
+
+
+def test_a_setting_that_is_corrected_twice_uses_neither_of_its_old_results(tmp_path):
+    folder = copied("0.2-mean", tmp_path)
+    manifest = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(manifest | {"recomputed": [0]}))
+    for chunk in list(folder.glob("chunk-*")):
+        chunk.rename(chunk.with_stem(chunk.stem + "-again"))
+    with pytest.warns(match="written by lifelihood 0.2"):
+        run("0.2-mean", folder)
+    assert len(list(folder.glob("*-again-again.npz"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("uses", "corrected"),
+    [
+        ([Use("fit", lh.Mixture(lh.Weibull(), lh.Weibull()))], True),
+        ([Use("fit", lh.LimitedFailure(lh.Weibull3()))], True),
+        ([Use("fit", lh.LimitedFailure(lh.Weibull()))], False),
+        ([Use("fit", lh.LimitedFailure(lh.Weibull())), Use("posterior")], True),
+        ([Use("fit", lh.Weibull()), Use("interval"), Use("mean", lh.Weibull(1.0, 2.0))], False),
+        ([Use("fit", lh.Regression(lh.Weibull(), scale="x")), Use("lr_test")], True),
+    ],
+)
+def test_which_results_of_the_second_format_are_corrected(uses, corrected):
+    assert corrections._changed_since_format_2(uses, differs=False) == corrected
 
 
 @pytest.mark.parametrize(
@@ -32,6 +61,7 @@ def test_with_nothing_corrected_it_resumes_untouched(tmp_path):
         ("intervals", "exact intervals", [0]),
         ("functions", "estimator 'at_the_lower_bound', test 'fit_of_rounded'", [0]),
         ("poisson", "Poisson counts", [1]),
+        ("0.2-mean", "estimator 'mle'", [0]),
     ],
 )
 def test_corrected_results_are_computed_again_even_after_an_interruption(
@@ -48,7 +78,7 @@ def test_corrected_results_are_computed_again_even_after_an_interruption(
         with pytest.warns(match=f"corrected: {what}\\."), pytest.raises(KeyboardInterrupt):
             run(name, folder)
     manifest = json.loads((folder / "study.json").read_text())
-    assert (manifest["version"], manifest["recomputed"]) == (2, settings)
+    assert (manifest["version"], manifest["recomputed"]) == (3, settings)
     pd.testing.assert_frame_equal(run(name, folder), run(name), rtol=1e-9)
     assert len(list(folder.glob("*-again.npz"))) == 2
 

@@ -40,6 +40,7 @@ from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
 from lifelihood.runtime.pytree import replaced
+from lifelihood.runtime.usage import note_use
 
 # A statistic below this is the rounding error between two fits of one law.
 _NO_GAIN = 1e-8
@@ -254,6 +255,7 @@ def lr_test(
     If a regression has no maximum because a level has no failure, the likelihood's supremum is
     used, and a note gives the degrees of freedom.
     """
+    note_use("lr_test")
     return _test(
         _Ratio, "Likelihood-ratio", null, alternative, data, method, design, replicates, seed
     )

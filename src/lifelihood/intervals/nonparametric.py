@@ -17,6 +17,7 @@ from lifelihood.intervals.curves import Incidence, Reliability
 from lifelihood.intervals.result import chances_below
 from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.tables import Tabular
+from lifelihood.runtime.usage import note_use
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -259,6 +260,7 @@ def nonparametric(
     if dropped := float(data.size - rows.units.sum()) if since is not None else 0:
         notes.append(f"it leaves out {plural(dropped, 'unit')} not known to have reached {since:g}")
     source, cause = Reliability(rows), cause_of(data)
+    note_use(source.steps.name)
     return Nonparametric(
         time=np.union1d(source.steps.upper, [source.last]),
         name=source.steps.name,

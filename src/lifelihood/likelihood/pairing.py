@@ -19,6 +19,7 @@ from lifelihood.models.interface import name_of, suits
 from lifelihood.numerics.linalg import maxima
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module
+from lifelihood.runtime.usage import note_use
 
 _Tree = TypeVar("_Tree")
 _MOST_EFFORT_ALONE = 3
@@ -33,6 +34,7 @@ def require_model(model: Any) -> None:
 
 def require_suited(model: Any, data: Any) -> None:
     require_model(model)
+    note_use("fit", model)
     if not isinstance(data, Data):
         raise TypeError(
             f"the data must be such as Lifetimes, Pairs or Columns, not a {type(data).__name__}; "

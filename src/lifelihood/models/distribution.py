@@ -17,6 +17,7 @@ from lifelihood.numerics.quadrature import elementwise
 from lifelihood.numerics.roots import increasing_root
 from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
 from lifelihood.runtime.pytree import Immutable, differentiable_where
+from lifelihood.runtime.usage import note_use
 
 # Below this log-survival the probability underflows, and a formula for the quantile may fail.
 _FAR_TAIL = -700.0
@@ -38,6 +39,7 @@ def evaluation(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def public(self: Any, *args: Array, **kwargs: Array) -> Any:
         self._require_values(method.__name__)
+        note_use(method.__name__, self)
         name = f"the argument of {method.__name__}"
         named = {key: as_float64(value, key) for key, value in kwargs.items()}
         return run(self, *(as_float64(arg, name) for arg in args), **named)

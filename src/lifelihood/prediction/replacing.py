@@ -30,6 +30,7 @@ from lifelihood.prediction.age_bounds import held_to, models_in_region
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced
 from lifelihood.runtime.pytree import differentiable_where, replaced
+from lifelihood.runtime.usage import note_use
 
 # The log-odds of failure of each part of the law at which the cost is scanned.
 _SCAN = np.linspace(-32.0, 16.0, 97)
@@ -189,6 +190,7 @@ def replacement_age(
     Given a distribution in place of a fit, it returns the age alone. So it can be the target of a
     study or a posterior: `lambda m: lh.replacement_age(m, 1, 10)`.
     """
+    note_use("replacement_age")
     ratio = _ratio(planned, unplanned)
     if isinstance(fit, Distribution):
         require_values(fit, "replacement_age")

@@ -1,23 +1,32 @@
-"""Which of the library's methods a user's function calls, so that stored results can be vetted."""
+"""What a user's function asks of the library, so that stored results can be vetted."""
 
 import contextlib
 import contextvars
 from collections.abc import Iterator
+from typing import NamedTuple
 
-_used: contextvars.ContextVar[set[str] | None] = contextvars.ContextVar("used", default=None)
+
+class Use(NamedTuple):
+    """A call of a `method`, and the model or distribution that it was about, if that matters."""
+
+    method: str
+    model: object = None
 
 
-def note_use(method: str) -> None:
-    if (used := _used.get()) is not None:
-        used.add(method)
+_uses: contextvars.ContextVar[list[Use] | None] = contextvars.ContextVar("uses", default=None)
+
+
+def note_use(method: str, model: object = None) -> None:
+    if (uses := _uses.get()) is not None:
+        uses.append(Use(method, model))
 
 
 @contextlib.contextmanager
-def methods_used() -> Iterator[set[str]]:
-    """Gives the set of the methods that note their use within the block."""
-    used: set[str] = set()
-    token = _used.set(used)
+def recorded_uses() -> Iterator[list[Use]]:
+    """Gives the list of the uses that are noted within the block."""
+    uses: list[Use] = []
+    token = _uses.set(uses)
     try:
-        yield used
+        yield uses
     finally:
-        _used.reset(token)
+        _uses.reset(token)

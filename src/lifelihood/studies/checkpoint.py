@@ -11,11 +11,11 @@ import numpy as np
 
 from lifelihood.designs.base import sizes_of
 from lifelihood.runtime.atomic import replacing
-from lifelihood.studies.corrections import corrected_column, has_corrected_draws
+from lifelihood.studies.corrections import RELEASES, corrected_column, has_corrected_draws
 from lifelihood.studies.replicating import Setting
 from lifelihood.studies.tallies import Tally
 
-_FORMAT, _VERSION = "lifelihood study checkpoint", 2
+_FORMAT, _VERSION = "lifelihood study checkpoint", 3
 _SAMPLED = 8
 
 
@@ -60,8 +60,9 @@ def _first_results(settings: list[Setting]) -> list[_Column]:
 class Checkpoint:
     """`chunk_sizes` are those of the run that began the folder, so that its chunks still fit.
 
-    The chunks of the `recomputed` settings have names of their own. So one write of the manifest
-    retires all their old results, and no interruption can leave old and new mixed.
+    `recomputed` lists a setting once for each time that it was corrected, and its chunks then get
+    new names. So one write of the manifest retires all its old results, and no interruption can
+    leave old and new mixed.
     """
 
     def __init__(
@@ -98,7 +99,7 @@ class Checkpoint:
             ours, version = stored["format"] == _FORMAT, stored["version"]
         except (ValueError, KeyError, TypeError):
             ours = False
-        if ours and version not in (1, _VERSION):
+        if ours and version not in (*RELEASES, _VERSION):
             raise ValueError(
                 f"{self.manifest} has format version {version}; upgrade lifelihood to read it"
             )
@@ -121,15 +122,16 @@ class Checkpoint:
         if not corrected:
             return
         # Before the write, so that nothing changes for those who make warnings errors.
+        version, names = stored["version"], ", ".join(sorted({what for _, what in corrected}))
         warnings.warn(
-            f"{self.folder} was written by lifelihood 0.1, and holds results that have since been "
-            f"corrected: {', '.join(sorted({what for _, what in corrected}))}. The settings that "
-            "have them are computed again; their old chunks stay in the folder, unused",
+            f"{self.folder} was written by lifelihood {RELEASES[version]}, and holds results that "
+            f"have since been corrected: {names}. The settings that have them are computed again; "
+            "their old chunks stay in the folder, unused",
             stacklevel=4,
         )
-        with replacing(self.folder / "study-1.json") as stream:
+        with replacing(self.folder / f"study-{version}.json") as stream:
             stream.write(self.manifest.read_bytes())
-        self.recomputed = sorted({number for number, _ in corrected})
+        self.recomputed = sorted([*self.recomputed, *{number for number, _ in corrected}])
         self._write(settings, columns)
 
     def _corrected(
@@ -140,22 +142,24 @@ class Checkpoint:
         ends = np.cumsum([len(column.values) for column in columns])
         if len(before) != ends[-1]:
             self._refuse(["results on the first replicates"])
-        found = set()
+        corrected = set()
         for column, old in zip(columns, np.split(before, ends[:-1]), strict=True):
             differs = not np.allclose(old, column.values, rtol=1e-6, atol=0.0, equal_nan=True)
-            setting, what = settings[column.setting], None
-            if stored["version"] == 1 and has_corrected_draws(setting):
+            setting, version, what = settings[column.setting], stored["version"], None
+            if has_corrected_draws(setting, version):
                 what = "Poisson counts"
-            elif stored["version"] == 1:
-                what = corrected_column(setting, column.field, column.name, differs, _SAMPLED)
+            elif version < _VERSION:
+                what = corrected_column(
+                    setting, version, column.field, column.name, differs, _SAMPLED
+                )
             if what:
-                found.add((column.setting, what))
+                corrected.add((column.setting, what))
             elif differs:
                 self._refuse(["results on the first replicates"])
-        return found
+        return corrected
 
     def _path(self, setting: int, start: int) -> Path:
-        suffix = "-again" if setting in self.recomputed else ""
+        suffix = "-again" * self.recomputed.count(setting)
         return self.folder / f"chunk-{setting}-{start}{suffix}.npz"
 
     def load(self, setting: int, start: int) -> Tally | None:
