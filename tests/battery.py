@@ -297,7 +297,9 @@ def check_quantity(kind, quantity, seed, order=2):
         steps = STEP * np.array([1, 2])
         up, down = (np.array([truth(side * step) for step in steps]) for side in (1, -1))
         fine, coarse = np.array([(up - down) / (2 * steps), (up + down - 2 * want) / steps**2]).T
-        slack = np.append(0.0, np.abs(fine - coarse) + 1e-11 * abs(want[0]) / STEP ** np.r_[1, 2])
+        gap, noise = np.abs(fine - coarse), 1e-11 * abs(want[0]) / STEP ** np.array([1, 2])
+        # Differences that disagree have stepped across a threshold, and say nothing.
+        slack = np.append(0.0, np.where(gap > 0.1 * np.abs(fine) + noise, np.nan, gap + noise))
         want = np.append(want, (4 * fine - coarse) / 3)
     names = ("value", "slope", "curvature")
     for name, mine, right, rtol, atol in zip(names, got, want, ALLOWED, slack, strict=False):

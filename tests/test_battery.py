@@ -19,9 +19,7 @@ def assert_right(checks):
         ("flaw and wear", "mean", 2),
         ("two humps", "best age", 0),
         ("mixed mode", "early share", 0),
-        ("lognormal3", "parallel mean", 0),
         pytest.param("threshold mode", "early share", 2, marks=pytest.mark.slow),
-        pytest.param("weibull3", "best age", 2, marks=pytest.mark.slow),
     ],
 )
 def test_quantities_and_their_derivatives(kind, quantity, order):

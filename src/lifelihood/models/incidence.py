@@ -62,7 +62,7 @@ def log_shares_between(laws: list[Distribution], start: Array, end: Array) -> Ar
     if all(law._is_positive() for law in laws):
         start = jnp.where(start > 0, start, 0.0)
     held, times = jax.lax.stop_gradient((laws, jnp.stack([start, end])))
-    before, after = sum(law._log_above(times) for law in held)
+    before, after = sum((law._log_above(times) for law in held), jnp.zeros(2))
     known = after - before < _UNDERFLOW
     log_total = jnp.where(known, before + log1mexp(after - before), before)
     marks = jnp.concatenate([landmarks(law) for law in laws])

@@ -138,7 +138,7 @@ def _integrate(
     # Under `jit` it is traced only once, for its shapes and for the loop.
     rule = functools.partial(jax.jit(functools.partial(_apply_rule, integrand)), parameters)
     room = len(first.piece) + _MOST_HALVINGS
-    panels = _Panels(*(jnp.pad(x, (0, _MOST_HALVINGS)) for x in first[:3]), first.count)
+    panels = _Panels._make([*(jnp.pad(x, (0, _MOST_HALVINGS)) for x in first[:3]), first.count])
     shapes = jax.eval_shape(rule, *(x[:2] for x in first[:3]))
     empty = _Sums(*(jnp.zeros((room, *x.shape[1:])) for x in shapes))
     empty = empty._replace(log_scale=empty.log_scale - jnp.inf)
