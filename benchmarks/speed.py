@@ -8,6 +8,7 @@ import platform
 import sys
 from importlib.metadata import version
 
+import design_cases
 import jax
 import paper_cases
 import regression_cases
@@ -33,6 +34,7 @@ CASES = [
     weibull_cases.large,
     *regression_cases.CASES,
     *wider_cases.CASES,
+    *design_cases.CASES,
     report_cases.report,
 ]
 

@@ -4,33 +4,46 @@ import importlib
 import pkgutil
 
 from lifelihood.designs.base import Design, simulate
+from lifelihood.designs.first_failure import FirstFailure
+from lifelihood.designs.hybrid import Hybrid, UnifiedHybrid
 from lifelihood.designs.paired import PairedTypeI
+from lifelihood.designs.progressive import (
+    AdaptiveProgressive,
+    BinomialProgressive,
+    Progressive,
+    ProgressiveHybrid,
+    ProgressiveTypeI,
+)
 from lifelihood.designs.replacement import ReplacementTest
 from lifelihood.designs.scheme import Scheme
 from lifelihood.designs.stratified import Stratified
 from lifelihood.designs.univariate import (
     Complete,
-    Hybrid,
     Inspections,
-    Progressive,
     RandomCensoring,
     TypeI,
     TypeII,
 )
 
 __all__ = [
+    "AdaptiveProgressive",
+    "BinomialProgressive",
     "Complete",
     "Design",
+    "FirstFailure",
     "Hybrid",
     "Inspections",
     "PairedTypeI",
     "Progressive",
+    "ProgressiveHybrid",
+    "ProgressiveTypeI",
     "RandomCensoring",
     "ReplacementTest",
     "Scheme",
     "Stratified",
     "TypeI",
     "TypeII",
+    "UnifiedHybrid",
     "simulate",
 ]
 

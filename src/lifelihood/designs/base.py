@@ -4,7 +4,7 @@ import abc
 import enum
 import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, TypeVar, cast, overload
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from lifelihood.models.interface import may_never_fail, modes_of, require_values
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.checks import whole_number
-from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
+from lifelihood.runtime.precision import Array, float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.pytree import Immutable, static_values
 
@@ -30,6 +30,8 @@ FEW_UNITS = 1000
 _MOST_ROWS = 2**24
 # Before a study of units that may never fail, so many runs of its test must all end.
 _TRIAL_RUNS = 1000
+# An array of up to so many numbers is shown in full.
+_MOST_SHOWN = 12
 
 
 class Stopping(enum.Enum):
@@ -106,6 +108,7 @@ class Design(Immutable, abc.ABC):
         return None
 
     def _for_models(self, models: Sequence[Any]) -> tuple["Design", list[Any]]:
+        """The design with the terms of any regressions, and each model with its coefficients."""
         if any(map(has_conditions, models)):
             raise ValueError(
                 f"a regression needs conditions, as in lh.Stratified(conditions, {self!r})"
@@ -117,12 +120,17 @@ class Design(Immutable, abc.ABC):
         return []
 
     def _require_truth(self, truth: Any) -> None:
+        """Raise unless it is one model, with every parameter given, that suits this test."""
         if not (self._data_type is Lifetimes and isinstance(truth, Distribution)):
             require_model(truth)
             require_suited_type(truth, self._data_type)
         require_values(truth, "a simulation")
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(truth)):
             raise ValueError(f"the truth must be one distribution, not a batch: {truth!r}")
+        self._require_suits(truth)
+
+    def _require_suits(self, truth: Any) -> None:
+        """Raise if this test makes no sense under a truth that is otherwise valid."""
 
     def __eq__(self, other: object) -> bool:
         mine, theirs = jax.tree.leaves(self), jax.tree.leaves(other)
@@ -131,24 +139,16 @@ class Design(Immutable, abc.ABC):
     def __hash__(self) -> int:
         return hash(repr(self))
 
+    def _shown(self, name: str) -> str:
+        """One argument, as `repr` shows it."""
+        value = getattr(self, name)
+        if isinstance(value, np.ndarray) and value.ndim and value.size <= _MOST_SHOWN:
+            return f"[{', '.join(map(brief, value))}]"
+        return brief(value)
+
     def __repr__(self) -> str:
-        def shown(value: Any) -> str:
-            if isinstance(value, np.ndarray) and 0 < value.size <= 12:
-                return f"[{', '.join(map(brief, value))}]"
-            return brief(value)
-
-        given = ", ".join(f"{name}={shown(getattr(self, name))}" for name in self._arguments)
+        given = ", ".join(f"{name}={self._shown(name)}" for name in self._arguments)
         return f"{type(self).__name__}({given})"
-
-
-def stopping_times(value: Array, name: str, n: int) -> Array:
-    """One time, or one for each of n units; inf never stops."""
-    times = as_float64(value, name)
-    if np.shape(times) not in ((), (n,)):
-        raise ValueError(f"{name} must be one time or {n} of them, not of shape {np.shape(times)}")
-    if not is_traced(times) and not np.all(times > -np.inf):
-        raise ValueError(f"{name} must be a number or inf, not {value!r}")
-    return times
 
 
 def imputed_stops(*stops: Array) -> list[str]:
@@ -170,6 +170,7 @@ def _(given: Design) -> Design:
 
 
 def draw_replicate(index: Array, truth: Any, design: Design, key: Array) -> Data:
+    """The sample with this index, inside a trace, with causes if the truth has failure modes."""
     own = fold_in(key, index)
     data = design._draw(truth, own)
     if not modes_of(family_of(truth)):
@@ -202,7 +203,7 @@ def draw_repeats(truths: Model, design: Design, keys: np.ndarray, indices: np.nd
     with progress("simulations") as count:
         while sampler is not None:
             require_room(sampler._width)
-            drawn = map_batch(_draw_repeat, jobs, sampler, width=sampler._width)
+            drawn = map_batch(_draw_repeat, jobs, sampler, width=sampler._width, bulky=True)
             sampler = sampler._widened(drawn)
         count(len(jobs[0]))
     return drawn
@@ -240,12 +241,56 @@ def _require_ends(endless: Array, truth: Any, design: Design) -> None:
         )
 
 
-def simulate(truth: Any, design: Design, replicates: int | None = None, seed: Any = 0) -> Any:
-    """Data from running the design on the true distribution: a batch, or by default one sample.
+_Data = TypeVar("_Data", bound=Data)
 
-    `seed` is an int or a JAX key. Replicate i depends only on the seed and i, and is the sample
-    that `study` uses for its replicate i. A test that would wait for ever, for units that cannot
-    fail, is refused.
+
+@overload
+def simulate(
+    truth: Distribution, design: Design, replicates: int | None = None, seed: int | jax.Array = 0
+) -> Lifetimes: ...
+@overload
+def simulate(
+    truth: Model, design: _Data, replicates: int | None = None, seed: int | jax.Array = 0
+) -> _Data: ...
+@overload
+def simulate(
+    truth: Model, design: Design, replicates: int | None = None, seed: int | jax.Array = 0
+) -> Data: ...
+def simulate(
+    truth: Model | Distribution,
+    design: Design | Data,
+    replicates: int | None = None,
+    seed: int | jax.Array = 0,
+) -> Data:
+    """Run a test on a known distribution, and return what would be seen.
+
+    Parameters
+    ----------
+    truth : model or distribution
+        It must have a value for every parameter, as a fit's `model` has.
+    design : design or Columns
+        How the test is run. For a `Model` of your own, give `Columns` like those to be simulated.
+    replicates : int, optional
+        The number of samples in the batch. If it is left out, there is one sample and no batch.
+    seed : int or JAX key, default 0
+        Replicate i depends only on the seed and i, and is the sample that `study` uses for its
+        replicate i.
+
+    Returns
+    -------
+    Lifetimes, Pairs, Replacements or Columns
+        The kind of data that the design gives. Every sample has the same number of rows, so some
+        may have a count of 0.
+
+    Raises
+    ------
+    ValueError
+        If the test would wait for ever, for units that cannot fail.
+
+    Examples
+    --------
+    >>> lh.simulate(lh.Weibull(100.0, 1.5), lh.TypeII(20, right=5), replicates=1000, seed=1)
+    Lifetimes(batch of shape (1000,))
     """
     design, (truth,) = as_design(design)._for_models([truth])
     design._require_truth(truth)
@@ -256,7 +301,7 @@ def simulate(truth: Any, design: Design, replicates: int | None = None, seed: An
         data = _draw_traced(whole_number(replicates, "replicates", 1), *shared)
     else:
         indices = np.arange(whole_number(replicates, "replicates", 1), dtype=np.uint32)
-        data = map_batch(draw_replicate, indices, *shared, width=design._width)
+        data = map_batch(draw_replicate, indices, *shared, width=design._width, bulky=True)
     if may_never_fail(family_of(truth)):
         _require_ends(_never_ends(data), truth, design)
     return data

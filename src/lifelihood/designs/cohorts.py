@@ -7,21 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT
+from lifelihood.designs.base import FEW_UNITS
+from lifelihood.designs.lives import chance_of_failing
 from lifelihood.models import Distribution
-from lifelihood.models.interface import log_survival, time_at
-from lifelihood.numerics import simd
+from lifelihood.models.interface import log_survival
 from lifelihood.runtime.precision import Array
 
+# A cohort costs about as much to draw as this many single units.
+UNITS_PER_COHORT = 4
 
-def lives_at(truth: Distribution, cumulative_hazards: Array) -> Array:
-    return time_at(truth, simd.log1mexp(-cumulative_hazards), -cumulative_hazards)
 
-
-def chance_of_failing(truth: Distribution, start: Array | None, end: Array) -> Array:
-    """By `end`, for a unit that was running at `start`."""
-    before = 0.0 if start is None else log_survival(truth, start)
-    change = jnp.minimum(log_survival(truth, end) - before, 0.0)
-    return jnp.where(before == -jnp.inf, 1.0, -jnp.expm1(change))
+def is_too_many(counts: np.ndarray) -> bool:
+    """Whether cohorts of these sizes hold too many units to be drawn one by one."""
+    return bool(counts.sum() > max(FEW_UNITS, UNITS_PER_COHORT * len(counts)))
 
 
 def distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,22 +31,16 @@ def distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Cohorts(NamedTuple):
-    """Columns with an item for each cohort, of `count` units watched from `entry` until `stop`.
+    """Columns with an item for each cohort. A column that no cohort needs is None."""
 
-    A life below `floor` is left-censored there. With a `gap` above 0, the units are inspected at
-    that spacing, on a grid through `anchor`. `source` is the row of the data that they stand for.
-    Units with a finite `cutoff` all fail by then, which is also their stop.
-    A column that no cohort needs is None.
-    """
-
-    count: Array
-    stop: Array
-    entry: Array | None = None
-    floor: Array | None = None
-    anchor: Array | None = None
-    gap: Array | None = None
-    source: Array | None = None
-    cutoff: Array | None = None
+    count: Array  # how many units it holds
+    stop: Array  # when its survivors are censored
+    entry: Array | None = None  # when it came under watch
+    first_inspection: Array | None = None  # a shorter life is left-censored there
+    anchor: Array | None = None  # the time of any one of its inspections
+    spacing: Array | None = None  # the time between them, or 0 for a continuous watch
+    source: Array | None = None  # the row of the data that it stands for
+    cutoff: Array | None = None  # if finite, its units all fail by then, and that is its stop too
 
     def take(self, index: Array) -> Self:
         return jax.tree.map(lambda column: column[index], self)
@@ -62,32 +54,33 @@ class Cohorts(NamedTuple):
         return 0.0 if self.entry is None else -log_survival(truth, self.entry)
 
     def hazards_given_cutoff(self, truth: Distribution, hazards: Array) -> Array:
-        """Standard exponential draws, squeezed below the hazard from entry to any cutoff."""
+        """Standard exponential draws, truncated at the hazard from entry to any cutoff."""
         if self.cutoff is None:
             return hazards
         chance = chance_of_failing(truth, self.entry, self.cutoff)
         return jnp.where(self.cutoff < jnp.inf, -jnp.log1p(jnp.expm1(-hazards) * chance), hazards)
 
-    def kinds(self, looks: Array | None) -> set[str]:
+    def kinds(self, inspections: Array | None) -> set[str]:
         """The kinds of row that `recorded` may give."""
-        if looks is not None:
+        if inspections is not None:
             return {LEFT, INTERVAL, RIGHT}
-        optional = {LEFT: self.floor, INTERVAL: self.gap}
+        optional = {LEFT: self.first_inspection, INTERVAL: self.spacing}
         return {EXACT, RIGHT} | {kind for kind, column in optional.items() if column is not None}
 
-    def recorded(self, lives: Array, looks: Array | None) -> tuple[Array, Array]:
-        """The bounds that are known of one life in each cohort. `looks` are common inspections."""
+    def recorded(self, lives: Array, inspections: Array | None) -> tuple[Array, Array]:
+        """The bounds that are known of one life in each cohort, given any common `inspections`."""
+        first, spacing = self.first_inspection, self.spacing
         lower = upper = lives = lives if self.cutoff is None else jnp.minimum(lives, self.cutoff)
-        if looks is not None:
-            edges = jnp.concatenate([jnp.array([-jnp.inf]), looks, jnp.array([jnp.inf])])
-            cell = jnp.searchsorted(looks, lives)
+        if inspections is not None:
+            edges = jnp.concatenate([jnp.array([-jnp.inf]), inspections, jnp.array([jnp.inf])])
+            cell = jnp.searchsorted(inspections, lives)
             lower, upper = edges[cell], edges[cell + 1]
-        elif self.gap is not None:
-            found_at = self.anchor + self.gap * jnp.ceil((lives - self.anchor) / self.gap)
-            upper = jnp.where(self.gap > 0, jnp.minimum(found_at, self.stop), lives)
-            lower = jnp.where(self.gap > 0, jnp.clip(found_at - self.gap, self.floor, upper), lives)
-        if self.floor is not None:
-            unseen = lives < self.floor
-            lower, upper = jnp.where(unseen, -jnp.inf, lower), jnp.where(unseen, self.floor, upper)
+        elif spacing is not None:
+            noticed = self.anchor + spacing * jnp.ceil((lives - self.anchor) / spacing)
+            upper = jnp.where(spacing > 0, jnp.minimum(noticed, self.stop), lives)
+            lower = jnp.where(spacing > 0, jnp.clip(noticed - spacing, first, upper), lives)
+        if first is not None:
+            early = lives < first
+            lower, upper = jnp.where(early, -jnp.inf, lower), jnp.where(early, first, upper)
         running = lives > self.stop
         return jnp.where(running, self.stop, lower), jnp.where(running, jnp.inf, upper)

@@ -49,8 +49,7 @@ class LikeColumns(Design):
     def _sizes(self) -> list[Any]:
         return list(self.data.keys())
 
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
+    def _require_suits(self, truth: Model) -> None:
         _require_simulator(truth)
 
     def _draw(self, truth: Any, key: Array) -> Columns:

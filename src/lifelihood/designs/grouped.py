@@ -9,23 +9,17 @@ import numpy as np
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import INTERVAL, LEFT, RIGHT
 from lifelihood.data.lifetimes import lifetimes_of_kinds
-from lifelihood.designs.base import FEW_UNITS, Design
-from lifelihood.designs.cohorts import Cohorts, chance_of_failing, distinct_rows, lives_at
+from lifelihood.designs.base import Design
+from lifelihood.designs.cohorts import Cohorts, distinct_rows
+from lifelihood.designs.lives import chance_of_failing, lives_at
 from lifelihood.models import Distribution, Model
 from lifelihood.numerics.random import fold_in, uniforms_at
 from lifelihood.numerics.variates import binomial
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import replaced, unchecked
 
-# A cohort costs about as much to draw as this many single units.
-UNITS_PER_COHORT = 4
 # Room is made for this many standard deviations more failures than expected.
 _HEADROOM = 6.0
-
-
-def is_grouped(cohorts: Cohorts) -> bool:
-    """Whether there are so many units to a cohort that they should not be drawn one by one."""
-    return bool(cohorts.count.sum() > max(FEW_UNITS, UNITS_PER_COHORT * len(cohorts.count)))
 
 
 def _power_of_two(least: float) -> int:
@@ -33,6 +27,7 @@ def _power_of_two(least: float) -> int:
 
 
 def _given_cutoff(chance: Array, cutoff: Array | None, certain: Array = 1.0) -> Array:
+    """A chance of failing, which is `certain` instead for units that must fail by a cutoff."""
     return chance if cutoff is None else jnp.where(cutoff < jnp.inf, certain, chance)
 
 
@@ -55,10 +50,10 @@ class _Failures(Design):
     """
 
     _arguments = _static_fields = ("rows",)
-    _leaf_fields = ("cohorts", "looks")
+    _leaf_fields = ("cohorts", "inspections")
     rows: int
     cohorts: Cohorts
-    looks: Array | None
+    inspections: Array | None
 
     @property
     def _width(self) -> int:
@@ -69,19 +64,20 @@ class _Failures(Design):
         chance = chance_of_failing(truth, cohorts.entry, cohorts.stop)
         failures = binomial(fold_in(key, 0), cohorts.count, _given_cutoff(chance, cohorts.cutoff))
         ends, slot = jnp.cumsum(failures), jnp.arange(self.rows - size, dtype=float)
+        # The failures fill the rows cohort by cohort. This is the cohort of each row.
         owner = jnp.minimum(jnp.searchsorted(ends, slot, side="right"), size - 1)
         # Each cohort has its own stream, so its lives stay put when another's count changes.
         share = uniforms_at(key, 1 + owner, slot - (ends - failures)[owner])
         own = cohorts.take(owner)
         lives = lives_at(truth, own.entry_hazard(truth) - jnp.log1p(-share * chance[owner]))
-        lower, upper = own.recorded(jnp.clip(lives, own.entry, own.stop), self.looks)
+        lower, upper = own.recorded(jnp.clip(lives, own.entry, own.stop), self.inspections)
         count = jnp.append(slot < ends[-1], cohorts.count - failures)
 
         def column(failed: Array, running: Array, spare: float) -> Array:
             return jnp.where(count == 0, spare, jnp.append(failed, running))
 
         return lifetimes_of_kinds(
-            cohorts.kinds(self.looks),
+            cohorts.kinds(self.inspections),
             column(lower, cohorts.stop, -jnp.inf),
             column(upper, jnp.full(size, jnp.inf), jnp.inf),
             count,
@@ -94,7 +90,7 @@ class _Failures(Design):
         return replaced(self, rows=_power_of_two(self.rows + missing)) if missing else None
 
 
-def by_failures(cohorts: Cohorts, looks: Array | None, truths: Model) -> Design:
+def by_failures(cohorts: Cohorts, inspections: Array | None, truths: Model) -> Design:
     """A sampler with room for the failures under any of the truths, in one of a few sizes."""
     size = len(cohorts.count)
     index = np.arange(_power_of_two(size))
@@ -102,32 +98,31 @@ def by_failures(cohorts: Cohorts, looks: Array | None, truths: Model) -> Design:
     padded = padded._replace(count=np.where(index < size, padded.count, 0.0))
     expected = np.nanmax(_expected_failures(truths, padded), initial=0.0)
     room = min(expected + _HEADROOM * (np.sqrt(expected) + 1), cohorts.count.sum())
-    return unchecked(_Failures, rows=_power_of_two(len(index) + room), cohorts=padded, looks=looks)
+    return unchecked(
+        _Failures, rows=_power_of_two(len(index) + room), cohorts=padded, inspections=inspections
+    )
 
 
 @final
 class _Counts(Design):
-    """Draws, inspection by inspection, how many of each cohort's running units have failed.
-
-    `edges` has a column of times for each cohort, from its entry to its stop. The counts between
-    them, and of the survivors, are added to the rows of `table` that `places` names.
-    """
+    """Draws, inspection by inspection, how many of each cohort's running units have failed."""
 
     _arguments = ()
     _leaf_fields = ("count", "edges", "cutoff", "places", "table")
-    count: Array
-    edges: Array
-    cutoff: Array | None
-    places: Array
-    table: tuple[Array, Array, Array | None, Array | None]
+    count: Array  # each cohort's units
+    edges: Array  # a column of times for each cohort, from its entry to its stop
+    cutoff: Array | None  # each cohort's cutoff
+    places: Array  # for each edge, the row of `table` that counts the units which leave after it
+    table: tuple[Array, Array, Array | None, Array | None]  # the data's lower, upper, entry, cutoff
 
     @property
     def _width(self) -> int:
         return self.places.size
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
-        def inspect(running: Array, look: tuple[Array, Array]) -> tuple[Array, Array]:
-            failed = binomial(fold_in(key, look[0]), running, look[1])
+        def inspect(running: Array, stretch: tuple[Array, Array]) -> tuple[Array, Array]:
+            number, chance = stretch
+            failed = binomial(fold_in(key, number), running, chance)
             return running - failed, failed
 
         starts, ends = self.edges[:-1], self.edges[1:]
@@ -142,15 +137,15 @@ class _Counts(Design):
         return lifetimes_of_kinds({LEFT, INTERVAL, RIGHT}, lower, upper, count, *limits)
 
 
-def by_counts(cohorts: Cohorts, looks: np.ndarray) -> Design:
-    """A sampler of inspection counts. `looks` has a row for each cohort, or one for all."""
+def by_counts(cohorts: Cohorts, inspections: np.ndarray) -> Design:
+    """A sampler of inspection counts. `inspections` has a row for each cohort, or one for all."""
     entry = np.full(len(cohorts.count), -np.inf) if cohorts.entry is None else cohorts.entry
-    edges = np.vstack([entry, np.clip(looks.T, entry, cohorts.stop)])
+    edges = np.vstack([entry, np.clip(inspections.T, entry, cohorts.stop)])
     cutoff = np.full(len(entry), np.inf) if cohorts.cutoff is None else cohorts.cutoff
     if cohorts.cutoff is not None:
         edges = np.vstack([edges, cohorts.stop])
     lower, upper = edges, np.vstack([edges[1:], np.full(len(entry), np.inf)])
-    # Looks outside a cohort's watch bound no time and count no unit. They join its survivors' row.
+    # Inspections outside a cohort's watch can count no unit, so they share its survivors' row.
     empty = lower == upper
     bounds = (np.where(empty, cohorts.stop, lower), np.where(empty, np.inf, upper), entry, cutoff)
     columns = [column.ravel() for column in np.broadcast_arrays(*bounds)]

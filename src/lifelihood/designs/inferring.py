@@ -9,11 +9,14 @@ from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design, require_room
 from lifelihood.designs.cohorts import distinct_rows
 from lifelihood.designs.diagnosed import diagnosed_like
-from lifelihood.designs.imputing import Seen, common_looks, own_times, shared_stop
+from lifelihood.designs.imputing import own_times, shared_stop
 from lifelihood.designs.matching import removals, rows_where
+from lifelihood.designs.progressive import Progressive
 from lifelihood.designs.repeating import adapted_design, inferred_design
+from lifelihood.designs.sample_rows import SampleRows
+from lifelihood.designs.schedules import common_inspections
 from lifelihood.designs.stratified import OwnConditions, Stratified
-from lifelihood.designs.univariate import Complete, Inspections, Progressive, TypeI, TypeII
+from lifelihood.designs.univariate import Complete, Inspections, TypeI, TypeII
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import may_never_fail
@@ -29,42 +32,50 @@ def _of_lifetimes(data: Lifetimes, latest: float) -> Design:
     waits = latest == np.inf
     if is_type2(data) and waits:
         return TypeII(n, left, right) if left + right else Complete(n)
-    seen = Seen.of(data)
-    plain = not seen.truncated and units_of_kind(data, EXACT) + right == n
-    if plain and waits and right < n and (removed := removals(data)) is not None:
+    rows = SampleRows.of(data)
+    right_censored = not rows.truncated and units_of_kind(data, EXACT) + right == n
+    if right_censored and waits and right < n and (removed := removals(data)) is not None:
         return Progressive(removed)
-    looks = common_looks(data)
-    if looks is not None and not seen.truncated and np.all(seen.lower[~seen.failed] == looks[-1]):
-        return Inspections(n, looks)
-    own = own_times(seen, looks, latest)
-    stops = shared_stop(own.stop)
-    if plain and (own.count is None or not np.ndim(stops)):
+    inspections = common_inspections(data)
+    if (
+        inspections is not None
+        and not rows.truncated
+        and np.all(rows.lower[~rows.failed] == inspections[-1])
+    ):
+        return Inspections(n, inspections)
+    own = own_times(rows, inspections, latest)
+    stops = shared_stop(own.cohorts.stop)
+    if right_censored and (own.cohorts.count is None or not np.ndim(stops)):
         return unchecked(TypeI, n=n, time=stops)
     return own
 
 
-def _of_group(data: Lifetimes, looks: np.ndarray | None, latest: float) -> Design:
-    """`looks` are inspections that all the groups share, of which each shows only a few."""
-    seen = Seen.of(data)
-    if looks is not None:
-        last = np.max(np.where(seen.failed, seen.upper, seen.lower))
-        if not seen.truncated and np.all(seen.lower[~seen.failed] == last):
-            return Inspections(int(data.size), looks[looks <= last])
-    elif not seen.failed.any() and np.ptp(seen.lower) == 0 and not seen.truncated:
-        return TypeI(int(data.size), seen.lower[0])
+def _of_group(data: Lifetimes, inspections: np.ndarray | None, latest: float) -> Design:
+    """`inspections` are those that all the groups share, of which each group shows only a few."""
+    rows = SampleRows.of(data)
+    if inspections is not None:
+        last = rows.last_seen.max()
+        if not rows.truncated and np.all(rows.lower[~rows.failed] == last):
+            return Inspections(int(data.size), inspections[inspections <= last])
+    elif not rows.failed.any() and np.ptp(rows.lower) == 0 and not rows.truncated:
+        return TypeI(int(data.size), rows.lower[0])
     # With no failure to show otherwise, a group was watched throughout.
-    return _of_lifetimes(data, latest) if seen.failed.any() else own_times(seen, None)
+    return _of_lifetimes(data, latest) if rows.failed.any() else own_times(rows, None)
 
 
 def _by_condition(data: Lifetimes, latest: float) -> Design:
     """A design for each of a few conditions, since their stops often differ; else one for all."""
-    terms, used, looks = terms_of(data), np.flatnonzero(data.count > 0), common_looks(data)
+    terms, used, inspections = (
+        terms_of(data),
+        np.flatnonzero(data.count > 0),
+        common_inspections(data),
+    )
     first, which = distinct_rows(*(column[used] for column in terms.values()))
     if len(first) > _MOST_GROUPS or data.size < _FEWEST_IN_GROUP * len(first):
-        return OwnConditions(own_times(Seen.of(plain(data)), looks, latest), terms)
+        return OwnConditions(own_times(SampleRows.of(plain(data)), inspections, latest), terms)
     groups = (rows_where(data, used[which == g]) for g in range(len(first)))
     return Stratified._inferred(
-        [_of_group(group, looks, latest) for group in groups],
+        [_of_group(group, inspections, latest) for group in groups],
         {key: column[used[first]] for key, column in terms.items()},
     )
 
@@ -84,8 +95,7 @@ def _inferred(data: Lifetimes, model: Model | None) -> Design:
     latest = np.inf
     if may_never_fail(family_of(model)):
         # A test that waited for such units would have no end.
-        seen = Seen.of(data)
-        latest = np.max(np.where(seen.failed, seen.upper, seen.lower))
+        latest = SampleRows.of(data).last_seen.max()
     design = _by_condition(data, latest) if terms_of(data) else _of_lifetimes(plain(data), latest)
     return diagnosed_like(design, data, model)
 

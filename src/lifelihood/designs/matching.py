@@ -1,7 +1,5 @@
 """Pieces of the answer to whether data could have come from a design."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
@@ -18,20 +16,24 @@ from lifelihood.data.censoring import (
 from lifelihood.data.descriptions import plain
 from lifelihood.runtime.precision import Array
 
+# Times that differ by less than this share of their size are the same.
+_ROUNDING = 1e-9
 
-def same_times(a: Any, b: Any) -> np.ndarray:
-    return np.isclose(a, b, rtol=1e-9, atol=0.0)
+
+def same_times(a: Array, b: Array) -> np.ndarray:
+    return np.isclose(a, b, rtol=_ROUNDING, atol=0.0)
 
 
 def obeys_stops(times: np.ndarray, failed: np.ndarray, stops: np.ndarray) -> bool:
     """Whether each censored unit can be given a stop at its time, and each failure a later one."""
-    left = np.sort(np.broadcast_to(stops, times.shape))
+    stops = np.sort(np.broadcast_to(stops, times.shape))
     censored = np.sort(times[~failed])
+    # Units that were censored at one time take successive stops.
     repeat = np.arange(len(censored)) - np.searchsorted(censored, censored)
-    taken = np.searchsorted(left, censored - 1e-9 * np.abs(censored)) + repeat
-    if np.any(taken >= len(left)) or not same_times(left[taken], censored).all():
+    taken = np.searchsorted(stops, censored - _ROUNDING * np.abs(censored)) + repeat
+    if np.any(taken >= len(stops)) or not same_times(stops[taken], censored).all():
         return False
-    return bool(np.all(np.sort(times[failed]) <= np.delete(left, taken)))
+    return bool(np.all(np.sort(times[failed]) <= np.delete(stops, taken)))
 
 
 def removals(data: Lifetimes) -> np.ndarray | None:
@@ -40,9 +42,31 @@ def removals(data: Lifetimes) -> np.ndarray | None:
     exact, right = (rows_of_kind(data, kind) & used for kind in (EXACT, RIGHT))
     if np.any(used & ~exact & ~right) or not np.isin(data.lower[right], data.lower[exact]).all():
         return None
-    failures = np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
+    failures = failure_times(data)
     last_at = np.searchsorted(failures, data.lower[right], side="right") - 1
     return np.bincount(last_at, data.count[right], len(failures))
+
+
+def failure_times(data: Lifetimes) -> np.ndarray:
+    """The time of each exact failure of one concrete sample, in order."""
+    exact = rows_of_kind(data, EXACT)
+    return np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
+
+
+def is_by(times: np.ndarray, end: Array) -> bool:
+    """Whether none of the times is after `end`."""
+    return bool(np.all((times <= end) | same_times(times, end)))
+
+
+def is_withdrawn_at(data: Lifetimes, times: Array, counts: Array) -> bool:
+    """Whether the units of one concrete sample that did not fail left so many at these times."""
+    right = rows_of_kind(data, RIGHT)
+    times = np.append(data.lower[right], times)
+    order = np.argsort(times)
+    surplus = np.cumsum(np.append(data.count[right], np.negative(counts))[order])
+    # Only the total at each distinct time can be compared.
+    is_last_at_its_time = ~same_times(times[order], np.append(times[order][1:], np.nan))
+    return is_right_censored(data) and not surplus[is_last_at_its_time].any()
 
 
 def rows_where(data: Lifetimes, rows: np.ndarray) -> Lifetimes:

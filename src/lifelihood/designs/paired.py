@@ -1,15 +1,16 @@
 """The test of pairs whose two components are stopped at their own times."""
 
 import math
-from typing import Any, final
+from typing import final
 
 import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Pairs
 from lifelihood.data.pairs import watched
-from lifelihood.designs.base import Design, imputed_stops, stopping_times
-from lifelihood.designs.imputing import shared_stop, stops_of
+from lifelihood.designs.arguments import stopping_times
+from lifelihood.designs.base import Design, imputed_stops
+from lifelihood.designs.imputing import impute_stops, shared_stop
 from lifelihood.designs.matching import obeys_stops
 from lifelihood.designs.repeating import inferred_design
 from lifelihood.models import MarshallOlkin
@@ -22,7 +23,20 @@ from lifelihood.runtime.pytree import unchecked
 
 @final
 class PairedTypeI(Design):
-    """n pairs, X censored at `stop_x` and Y at `stop_y`: one time, one for each pair, or inf."""
+    """A test of n pairs, whose two components are each watched until a stop of their own.
+
+    Parameters
+    ----------
+    n : int
+        The number of pairs.
+    stop_x, stop_y : float or array_like, default inf
+        When X and Y are censored: one time, or one for each pair. With inf, never.
+
+    Examples
+    --------
+    >>> lh.simulate(lh.MarshallOlkin(1.0, 2.0, 0.5), lh.PairedTypeI(20, stop_x=1.0), 100)
+    Pairs(batch of shape (100,))
+    """
 
     _data_type = Pairs
     _arguments = ("n", "stop_x", "stop_y")
@@ -47,8 +61,7 @@ class PairedTypeI(Design):
     def _notes(self) -> list[str]:
         return imputed_stops(self.stop_x, self.stop_y)
 
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
+    def _require_suits(self, truth: MarshallOlkin) -> None:
         if not is_traced((self, truth)):
             for rate, stop in ((truth.rate_x, self.stop_x), (truth.rate_y, self.stop_y)):
                 if rate + truth.rate_both == 0 and np.any(stop == np.inf):
@@ -75,9 +88,9 @@ def _of_pairs(data: Pairs, model: Model | None) -> Design:
     )
     last = np.maximum(x, y)
     if np.all((x_failed | (x == last)) & (y_failed | (y == last))):
-        stops = [stops_of(last, x_failed & y_failed)] * 2
+        stops = [impute_stops(last, x_failed & y_failed)] * 2
     else:
-        stops = [stops_of(x, x_failed), stops_of(y, y_failed)]
+        stops = [impute_stops(x, x_failed), impute_stops(y, y_failed)]
     return unchecked(
         PairedTypeI, n=len(x), stop_x=shared_stop(stops[0]), stop_y=shared_stop(stops[1])
     )

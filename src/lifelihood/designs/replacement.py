@@ -21,9 +21,24 @@ from lifelihood.runtime.precision import Array, as_float64, is_traced
 
 @final
 class ReplacementTest(Design):
-    """`units` positions run for `duration`, so that the number of failures is Poisson.
+    """A test in which each failed unit is replaced at once, so that the failures are Poisson.
 
-    With a `limit`, the only tests that count are those with 1 to `limit` failures (Cho, 2013).
+    The truth must be an `Exponential`.
+
+    Parameters
+    ----------
+    units : int
+        The number of positions on test.
+    duration : float
+        How long the test runs.
+    limit : int, optional
+        If given, the only tests that count are those with 1 to `limit` failures (Cho, 2013).
+
+    Examples
+    --------
+    >>> tests = lh.simulate(lh.Exponential(100.0), lh.ReplacementTest(10, 50.0), 4000)
+    >>> print(f"{tests.failures.mean():.0f} failures on average")
+    5 failures on average
     """
 
     _data_type = Replacements

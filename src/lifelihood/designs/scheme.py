@@ -7,7 +7,7 @@ import numpy as np
 
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.designs.base import Design, Stopping
-from lifelihood.designs.univariate import draw_lives
+from lifelihood.designs.lives import draw_lives
 from lifelihood.models.distribution import Distribution
 from lifelihood.numerics.random import fold_in, typed_key
 from lifelihood.runtime.checks import whole_number

@@ -1,7 +1,7 @@
 """Tests whose units are in groups, each at its own condition."""
 
-from collections.abc import Sequence
-from typing import Any, Self, final
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -32,8 +32,13 @@ from lifelihood.numerics.random import fold_in
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced, unchecked
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def _joined(parts: Sequence[Lifetimes]) -> Lifetimes:
+    """The rows of all the parts, as one sample."""
+
     def column(name: str, absent: float = -np.inf) -> Array:
         own = [getattr(part, name) for part in parts]
         if all(values is None for values in own):
@@ -48,10 +53,23 @@ def _joined(parts: Sequence[Lifetimes]) -> Lifetimes:
 
 @final
 class Stratified(Design):
-    """A group of units at each row of `conditions`, a DataFrame or a dict of columns.
+    """A test with a group of units at each of several conditions.
 
-    `designs` is one design for every group, or a list with one for each. The simulated data carry
-    the conditions as covariates.
+    The simulated data carry the conditions as covariates. The truth is a `Regression` with every
+    coefficient given, such as a fit's `model`, or one distribution for all the groups.
+
+    Parameters
+    ----------
+    conditions : DataFrame or dict of columns
+        A row for each group.
+    designs : design, or list of designs
+        How every group is tested, or how each is. Any design for single lives serves.
+
+    Examples
+    --------
+    >>> plan = lh.Stratified({"volts": [5, 8]}, [lh.TypeI(28, 500.0), lh.TypeII(12, right=4)])
+    >>> plan.n
+    40
     """
 
     _arguments = ("conditions", "designs")
@@ -62,7 +80,9 @@ class Stratified(Design):
     _conditions: tuple[Condition, ...]
     _levels: tuple[tuple[str, Levels | None], ...]
 
-    def __init__(self, conditions: Any, designs: Design | Sequence[Design]) -> None:
+    def __init__(
+        self, conditions: "pd.DataFrame | Mapping[str, Array]", designs: Design | Sequence[Design]
+    ) -> None:
         columns = covariates_from(conditions)
         shapes = {np.shape(column.values) for column in columns} - {()}
         if len(shapes) != 1 or len(shape := min(shapes)) != 1 or not shape[0]:
@@ -219,10 +239,9 @@ class OwnConditions(Design):
 
     def __init__(self, times: OwnTimes, terms: Terms) -> None:
         require_room(times.n)
-        assert times.cohorts.source is not None
-        rows = np.repeat(
-            times.cohorts.source, 1 if times.count is None else times.count.astype(int)
-        )
+        source, count = times.cohorts.source, times.cohorts.count
+        assert source is not None
+        rows = source if count is None else np.repeat(source, count.astype(int))
         self.__dict__.update(times=times, _terms=terms, _rows=rows)
 
     @property

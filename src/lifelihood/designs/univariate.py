@@ -1,58 +1,31 @@
-"""Censoring schemes for single lifetimes. Each works with any univariate distribution."""
+"""The classical censoring schemes for single lives. Each works with any distribution."""
 
-from typing import Any, final
+from typing import final
 
 import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Lifetimes
-from lifelihood.data.censoring import (
-    EXACT,
-    INTERVAL,
-    LEFT,
-    RIGHT,
-    failure_range,
-    rows_of_kind,
-    units_of_kind,
-)
+from lifelihood.data.censoring import INTERVAL, LEFT, RIGHT
 from lifelihood.data.lifetimes import lifetimes_of_kinds
-from lifelihood.designs.base import FEW_UNITS, Design, Stopping, imputed_stops, stopping_times
-from lifelihood.designs.cohorts import Cohorts, lives_at
-from lifelihood.designs.grouped import by_counts, by_failures, is_grouped
+from lifelihood.designs.arguments import increasing_times, require_after_birth, stopping_times
+from lifelihood.designs.base import FEW_UNITS, Design, Stopping, imputed_stops
+from lifelihood.designs.cohorts import Cohorts, is_too_many
+from lifelihood.designs.grouped import by_counts, by_failures
+from lifelihood.designs.lives import censored_at, draw_lives, lives_at, ordered_hazards
 from lifelihood.designs.matching import (
     is_right_censored,
     is_stopped_at,
     is_trimmed_by,
     is_untruncated,
-    removals,
     same_times,
 )
 from lifelihood.models import Distribution, Model
-from lifelihood.models.interface import (
-    has_positive_support,
-    may_never_fail,
-    require_values,
-    time_at,
-)
-from lifelihood.numerics import simd
-from lifelihood.numerics.random import exponentials, fold_in, uniforms
+from lifelihood.models.interface import has_positive_support, may_never_fail, require_values
+from lifelihood.numerics.random import fold_in, uniforms
 from lifelihood.numerics.variates import gamma
 from lifelihood.runtime.checks import whole_number
-from lifelihood.runtime.precision import Array, as_float64, is_traced
-
-
-def draw_lives(truth: Distribution, key: Array, n: int) -> Array:
-    survival = uniforms(key, n)
-    return time_at(truth, simd.log1p(-survival), simd.log(survival))
-
-
-def censored_at(lives: Array, stops: Array) -> Lifetimes:
-    return Lifetimes.right_censored(jnp.minimum(lives, stops), lives <= stops)
-
-
-def _ordered_hazards(key: Array, at_risk: Array) -> Array:
-    """Cumulative hazards of successive failures, from exponential spacings: no sort is needed."""
-    return jnp.cumsum(exponentials(key, len(at_risk)) / at_risk)
+from lifelihood.runtime.precision import Array, is_traced
 
 
 class OfLives(Design):
@@ -66,7 +39,9 @@ class OfLives(Design):
         return is_right_censored(data)
 
 
-class _OfUnits(OfLives):
+class OfUnits(OfLives):
+    """Such a test whose size, `n`, is one of its arguments."""
+
     n: int
 
     @property
@@ -80,14 +55,21 @@ class _OfUnits(OfLives):
                 "at a time, as lh.TypeI does"
             )
 
-    def _require_after_birth(self, truth: Distribution, times: Array) -> None:
-        if has_positive_support(truth) and not is_traced(times) and np.any(times <= 0):
-            raise ValueError(f"{self!r} needs positive times, since lives under {truth!r} are")
-
 
 @final
-class Complete(_OfUnits):
-    """n units, all run to failure."""
+class Complete(OfUnits):
+    """A test in which every unit is run to failure.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+
+    Examples
+    --------
+    >>> lh.simulate(lh.Weibull(1.0, 1.5), lh.Complete(20))
+    Lifetimes(20 units: 20 failures)
+    """
 
     _arguments = _static_fields = ("n",)
     _stopping = Stopping.AT_FAILURES
@@ -95,8 +77,7 @@ class Complete(_OfUnits):
     def __init__(self, n: int) -> None:
         self.__dict__.update(n=whole_number(n, "n", 1))
 
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
+    def _require_suits(self, truth: Distribution) -> None:
         self._require_an_end(truth)
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
@@ -107,8 +88,21 @@ class Complete(_OfUnits):
 
 
 @final
-class TypeI(_OfUnits):
-    """n units, stopped at a fixed time, or each at its own."""
+class TypeI(OfUnits):
+    """Type-I censoring: a test that stops at a fixed time.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    time : float or array_like
+        When the survivors are censored: one time, or one for each unit. With inf, never.
+
+    Examples
+    --------
+    >>> print(lh.simulate(lh.Weibull(1.0, 1.5), lh.TypeI(20, time=0.5)).lower.max())
+    0.5
+    """
 
     _arguments, _static_fields, _leaf_fields = ("n", "time"), ("n",), ("time",)
     time: Array
@@ -117,9 +111,8 @@ class TypeI(_OfUnits):
         n = whole_number(n, "n", 1)
         self.__dict__.update(n=n, time=stopping_times(time, "time", n))
 
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
-        self._require_after_birth(truth, self.time)
+    def _require_suits(self, truth: Distribution) -> None:
+        require_after_birth(self, truth, self.time)
         if not is_traced(self) and np.any(self.time == np.inf):
             self._require_an_end(truth)
 
@@ -132,15 +125,30 @@ class TypeI(_OfUnits):
     def _for_repeats(self, truths: Model) -> Design:
         stops = np.atleast_1d(self.time)
         cohorts = Cohorts(np.full(len(stops), self.n / len(stops)), stops).merged()
-        return by_failures(cohorts, None, truths) if is_grouped(cohorts) else self
+        return by_failures(cohorts, None, truths) if is_too_many(cohorts.count) else self
 
     def _notes(self) -> list[str]:
         return imputed_stops(self.time)
 
 
 @final
-class TypeII(_OfUnits):
-    """n units, of which the `left` shortest lives and the `right` longest are censored."""
+class TypeII(OfUnits):
+    """Type-II censoring: a fixed number of the longest lives, or the shortest, are not seen.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    left : int, default 0
+        How many of the shortest lives are censored, at the first failure that is seen.
+    right : int, default 0
+        How many of the longest are censored. The test ends at failure number n − `right`.
+
+    Examples
+    --------
+    >>> lh.simulate(lh.Weibull(1.0, 1.5), lh.TypeII(20, right=5))
+    Lifetimes(20 units: 15 failures, 5 right-censored)
+    """
 
     _arguments = _static_fields = ("n", "left", "right")
     _stopping = Stopping.AT_FAILURES
@@ -164,7 +172,7 @@ class TypeII(_OfUnits):
         return self.n - self.right + 1
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
-        hazards = _ordered_hazards(key, np.arange(self.n, self.right, -1.0))
+        hazards = ordered_hazards(key, np.arange(self.n, self.right, -1.0))
         return Lifetimes.type2(lives_at(truth, hazards[self.left :]), self.left, self.right)
 
     def _censors_as(self, data: Lifetimes) -> bool:
@@ -194,89 +202,27 @@ class _FromFirstSeen(Design):
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         n, left, right = self.test.n, self.test.left, self.test.right
         before, after = gamma(fold_in(key, 0), jnp.array([left + 1.0, n - left]))
-        later = _ordered_hazards(key, np.arange(n - left - 1, right, -1.0))
+        later = ordered_hazards(key, np.arange(n - left - 1, right, -1.0))
         hazards = jnp.log1p(before / after) + jnp.append(0.0, later)
         return Lifetimes.type2(lives_at(truth, hazards), left, right)
 
 
 @final
-class Progressive(OfLives):
-    """At the i-th failure, `removed[i]` of the running units are withdrawn at random."""
+class RandomCensoring(OfUnits):
+    """A test in which each unit is censored at a random time, independent of its life.
 
-    _arguments = _leaf_fields = ("removed",)
-    _stopping = Stopping.AT_FAILURES
-    removed: Array
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    censoring : distribution
+        The distribution of the censoring times, with every parameter given.
 
-    def __init__(self, removed: Array) -> None:
-        counts = as_float64(removed, "removed")
-        if np.ndim(counts) != 1 or len(counts) == 0:
-            raise ValueError("removed must list how many units are withdrawn at each failure")
-        for count in counts:
-            whole_number(float(count), "each number removed")
-        self.__dict__.update(removed=counts)
-
-    @property
-    def n(self) -> int:
-        return int(len(self.removed) + self.removed.sum())
-
-    @property
-    def _width(self) -> int:
-        return 2 * len(self.removed)
-
-    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
-        at_risk = jnp.cumsum(self.removed[::-1] + 1.0)[::-1]
-        return Lifetimes.progressive(lives_at(truth, _ordered_hazards(key, at_risk)), self.removed)
-
-    def _censors_as(self, data: Lifetimes) -> bool:
-        removed = removals(data)
-        if removed is None or len(removed) != len(self.removed):
-            return False
-        # Among tied failures, the order of the removals is unknown.
-        times = np.sort(np.repeat(data.lower, (data.count * rows_of_kind(data, EXACT)).astype(int)))
-        distinct = np.append(np.diff(times) > 0, True)
-        return bool(np.all((np.cumsum(removed) == np.cumsum(self.removed))[distinct]))
-
-
-@final
-class Hybrid(_OfUnits):
-    """n units, stopped at the given number of failures or at `time`, whichever comes first."""
-
-    _arguments = ("n", "failures", "time")
-    _static_fields, _leaf_fields = ("n", "failures"), ("time",)
-    _stopping = Stopping.EITHER
-    failures: int
-    time: Array
-
-    def __init__(self, n: int, failures: int, time: float) -> None:
-        n, failures = whole_number(n, "n", 1), whole_number(failures, "failures", 1)
-        if failures > n:
-            raise ValueError(f"Hybrid cannot wait for {failures} failures among {n} units")
-        self.__dict__.update(n=n, failures=failures, time=stopping_times(time, "time", 1))
-
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
-        self._require_after_birth(truth, self.time)
-
-    def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
-        at_risk = np.arange(self.n, self.n - self.failures, -1.0)
-        lives = lives_at(truth, _ordered_hazards(key, at_risk))
-        stop = jnp.minimum(lives[-1], self.time)
-        return Lifetimes.right_censored(
-            jnp.append(jnp.minimum(lives, stop), stop),
-            jnp.append(lives <= stop, False),
-            count=np.append(np.ones(self.failures), self.n - self.failures),
-        )
-
-    def _censors_as(self, data: Lifetimes) -> bool:
-        if units_of_kind(data, EXACT) < self.failures:
-            return is_stopped_at(data, self.time)
-        in_time = np.all(failure_range(data)[1] <= self.time)
-        return bool(in_time) and is_trimmed_by(data, 0, self.n - self.failures)
-
-
-@final
-class RandomCensoring(_OfUnits):
-    """n units, each censored at an independent time drawn from the distribution `censoring`."""
+    Examples
+    --------
+    >>> lh.simulate(lh.Weibull(1.0, 1.5), lh.RandomCensoring(20, lh.Exponential(2.0)), 100)
+    Lifetimes(batch of shape (100,))
+    """
 
     _arguments, _static_fields, _leaf_fields = ("n", "censoring"), ("n",), ("censoring",)
     censoring: Distribution
@@ -298,26 +244,30 @@ class RandomCensoring(_OfUnits):
 
 
 @final
-class Inspections(_OfUnits):
-    """n units, looked at only at these times. The data count the failures between looks."""
+class Inspections(OfUnits):
+    """A test whose units are seen only at inspections, so that the data count the failures between.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    times : sequence of float
+        The times of the inspections, in order. The last ends the test.
+
+    Examples
+    --------
+    >>> print(lh.simulate(lh.Weibull(1.0, 1.5), lh.Inspections(20, [0.5, 1.0])).upper)
+    [0.5 1.  inf]
+    """
 
     _arguments, _static_fields, _leaf_fields = ("n", "times"), ("n",), ("times",)
     times: Array
 
     def __init__(self, n: int, times: Array) -> None:
-        at = as_float64(times, "times")
-        if (
-            np.ndim(at) != 1
-            or not len(at)
-            or not np.all(np.isfinite(at))
-            or np.any(np.diff(at) <= 0)
-        ):
-            raise ValueError(f"times must be one or more finite, increasing times, not {times!r}")
-        self.__dict__.update(n=whole_number(n, "n", 1), times=at)
+        self.__dict__.update(n=whole_number(n, "n", 1), times=increasing_times(times))
 
-    def _require_truth(self, truth: Any) -> None:
-        super()._require_truth(truth)
-        self._require_after_birth(truth, self.times)
+    def _require_suits(self, truth: Distribution) -> None:
+        require_after_birth(self, truth, self.times)
 
     def _draw(self, truth: Distribution, key: Array) -> Lifetimes:
         running = uniforms(key, self.n) < jnp.exp(truth._logsf(self.times))[:, None]

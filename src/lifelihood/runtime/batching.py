@@ -25,6 +25,8 @@ from lifelihood.runtime.workers import stop_if_abandoned, workers
 # lanes, which also stay in its cache; an accelerator wants many.
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 8192, 2**20
 _CHUNKS_PER_BLOCK, _MOST_IN_BLOCK = 256, 2**15
+# A block's results are all cleared before it runs, which is slow if they are bulky.
+_BULKY_CHUNKS = 16
 
 
 def _layout(width: int) -> tuple[int, int]:
@@ -101,18 +103,25 @@ def _unblocked(leaf: Array, used: np.ndarray, count: int) -> np.ndarray:
 
 
 def map_batch(
-    function: Callable[..., Any], batch: Any, *shared: Any, width: int = 1, large: bool = False
+    function: Callable[..., Any],
+    batch: Any,
+    *shared: Any,
+    width: int = 1,
+    large: bool = False,
+    bulky: bool = False,
 ) -> Any:
     """`function(item, *shared)` for each item along the first axis of `batch`, as NumPy arrays.
 
     `batch` is concrete. `width` is about how many numbers one item works on at once. `function`
     keys the compilation cache: pass a module-level function, and the rest as pytrees in `shared`.
-    A `large` program, which takes longer to compile than to run, is optimised less.
+    A `large` program, which takes longer to compile than to run, is optimised less. A `bulky` one,
+    whose result for each item is about `width` numbers too, runs in smaller blocks.
     """
     batch = jax.tree.map(np.asarray, batch)
     size = len(jax.tree.leaves(batch)[0])
     devices = tuple(jax.local_devices())
     chunks, lanes = _layout(width)
+    chunks = min(chunks, _BULKY_CHUNKS) if bulky else chunks
     capacity = len(devices) * chunks * lanes
     threads = max(1, core_count() // len(devices)) if jax.default_backend() == "cpu" else 2
     stride = min(capacity, lanes * math.ceil(size / (lanes * threads)))
