@@ -60,6 +60,13 @@ SCIPY = {
     lh.GeneralizedGamma: lambda mu, sigma, q: stats.gengamma(
         q**-2, q / sigma, scale=np.exp(mu) * abs(q) ** (2 * sigma / q)
     ),
+    lh.Gumbel: lambda loc, scale: stats.gumbel_r(loc, scale),
+    lh.SmallestExtreme: lambda loc, scale: stats.gumbel_l(loc, scale),
+    lh.Frechet: lambda scale, shape: stats.invweibull(shape, scale=scale),
+    lh.Gompertz: lambda scale, shape: stats.gompertz(shape, scale=scale),
+    lh.BirnbaumSaunders: lambda scale, shape: stats.fatiguelife(shape, scale=scale),
+    lh.InverseGaussian: lambda scale, shape: stats.invgauss(1 / shape, scale=scale * shape),
+    lh.Burr12: lambda scale, shape, power: stats.burr12(shape, power, scale=scale),
     Gompertz: lambda rate, growth: stats.gompertz(rate / growth, scale=1 / growth),
     Frechet: lambda scale, shape: stats.invweibull(shape, scale=scale),
 }
@@ -169,6 +176,13 @@ def _gamma(shape, x):
         return lower, 1 - lower
 
 
+def _inverse_gaussian(x, shape):
+    with mp.extradps(40):
+        a, b = (mp.sqrt(shape / x) * (x + sign) for sign in (-1, 1))
+        reflected = mp.exp(2 * shape) * mp.ncdf(-b)
+        return mp.ncdf(a) + reflected, mp.ncdf(-a) - reflected
+
+
 # Each gives (cdf, sf) in mpmath, both to full relative precision.
 MPMATH = {
     lh.Exponential: lambda t, scale: _from_hazard(t / scale),
@@ -189,6 +203,13 @@ MPMATH = {
     lh.GeneralizedGamma: lambda t, mu, sigma, q: _gamma(
         q**-2, q**-2 * mp.exp(q * (mp.log(t) - mu) / sigma)
     )[:: 1 if q > 0 else -1],
+    lh.Gumbel: lambda t, loc, scale: _from_hazard(mp.exp((loc - t) / scale))[::-1],
+    lh.SmallestExtreme: lambda t, loc, scale: _from_hazard(mp.exp((t - loc) / scale)),
+    lh.Frechet: lambda t, scale, shape: _from_hazard((t / scale) ** -shape)[::-1],
+    lh.Gompertz: lambda t, scale, shape: _from_hazard(shape * mp.expm1(t / scale)),
+    lh.BirnbaumSaunders: lambda t, scale, shape: _normal((t - scale) / mp.sqrt(t * scale) / shape),
+    lh.InverseGaussian: lambda t, scale, shape: _inverse_gaussian(t / scale, shape),
+    lh.Burr12: lambda t, scale, shape, power: _from_hazard(power * mp.log1p((t / scale) ** shape)),
     Gompertz: lambda t, rate, growth: _from_hazard(rate / growth * mp.expm1(growth * t)),
     Frechet: lambda t, scale, shape: _from_hazard((t / scale) ** -shape)[::-1],
 }
@@ -206,6 +227,13 @@ TRUTHS = [
     lh.Weibull3(threshold=20.0, scale=50.0, shape=2.5),
     lh.Gamma(scale=12.0, shape=2.5),
     lh.GeneralizedGamma(mu=3.0, sigma=0.6, q=0.4),
+    lh.Gumbel(loc=5.0, scale=2.0),
+    lh.SmallestExtreme(loc=-3.0, scale=1.5),
+    lh.Frechet(scale=8.0, shape=2.5),
+    lh.Gompertz(scale=12.0, shape=0.04),
+    lh.BirnbaumSaunders(scale=60.0, shape=0.7),
+    lh.InverseGaussian(scale=25.0, shape=2.0),
+    lh.Burr12(scale=30.0, shape=3.0, power=0.8),
     Gompertz(rate=0.004, growth=0.08),
     Frechet(scale=30.0, shape=3.0),
 ]

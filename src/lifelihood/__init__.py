@@ -11,17 +11,23 @@ if TYPE_CHECKING:
     from lifelihood.bayes.posterior import posterior
     from lifelihood.data import Columns, DataError, Lifetimes, Pairs, Replacements
     from lifelihood.designs import (
+        AdaptiveProgressive,
+        BinomialProgressive,
         Complete,
+        FirstFailure,
         Hybrid,
         Inspections,
         PairedTypeI,
         Progressive,
+        ProgressiveHybrid,
+        ProgressiveTypeI,
         RandomCensoring,
         ReplacementTest,
         Scheme,
         Stratified,
         TypeI,
         TypeII,
+        UnifiedHybrid,
         simulate,
     )
     from lifelihood.estimation.fit import fit
@@ -38,11 +44,17 @@ if TYPE_CHECKING:
     from lifelihood.intervals.nonparametric import nonparametric
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
+        BirnbaumSaunders,
+        Burr12,
         Competing,
         Exponential,
         Family,
+        Frechet,
         Gamma,
         GeneralizedGamma,
+        Gompertz,
+        Gumbel,
+        InverseGaussian,
         InverseRayleigh,
         Laplace,
         LimitedFailure,
@@ -56,6 +68,7 @@ if TYPE_CHECKING:
         Normal,
         Parameter,
         Regression,
+        SmallestExtreme,
         Weibull,
         Weibull3,
         parallel,
@@ -74,18 +87,27 @@ if TYPE_CHECKING:
     from lifelihood.targets.conditions import acceleration_factor
 
 __all__ = [
+    "AdaptiveProgressive",
+    "BinomialProgressive",
+    "BirnbaumSaunders",
+    "Burr12",
     "Columns",
     "Competing",
     "Complete",
     "DataError",
     "Exponential",
     "Family",
+    "FirstFailure",
     "Fit",
     "FitError",
+    "Frechet",
     "Gamma",
     "GeneralizedGamma",
+    "Gompertz",
+    "Gumbel",
     "Hybrid",
     "Inspections",
+    "InverseGaussian",
     "InverseRayleigh",
     "Laplace",
     "Lifetimes",
@@ -102,15 +124,19 @@ __all__ = [
     "Pairs",
     "Parameter",
     "Progressive",
+    "ProgressiveHybrid",
+    "ProgressiveTypeI",
     "RandomCensoring",
     "Regression",
     "ReplacementTest",
     "Replacements",
     "Scheme",
+    "SmallestExtreme",
     "Status",
     "Stratified",
     "TypeI",
     "TypeII",
+    "UnifiedHybrid",
     "Weibull",
     "Weibull3",
     "acceleration_factor",
@@ -165,6 +191,13 @@ FAMILIES = (
     "Weibull3",
     "Gamma",
     "GeneralizedGamma",
+    "Gumbel",
+    "SmallestExtreme",
+    "Frechet",
+    "Gompertz",
+    "BirnbaumSaunders",
+    "InverseGaussian",
+    "Burr12",
     "MarshallOlkin",
 )
 
@@ -173,7 +206,8 @@ _HOMES = {
     "data": "Columns DataError Lifetimes Pairs Replacements",
     "designs": (
         "Complete Hybrid Inspections PairedTypeI Progressive RandomCensoring ReplacementTest "
-        "Scheme Stratified TypeI TypeII simulate"
+        "Scheme Stratified TypeI TypeII simulate AdaptiveProgressive BinomialProgressive "
+        "FirstFailure ProgressiveHybrid ProgressiveTypeI UnifiedHybrid"
     ),
     "targets.conditions": "acceleration_factor",
     "estimation.fit": "fit",

@@ -5,16 +5,16 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
-from families import MPMATH, TRUTHS, mixed_sample, scipy_law, scipy_loglik
+from families import MPMATH, TRUTHS, Gompertz, mixed_sample, scipy_law, scipy_loglik
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize
 
 import lifelihood as lh
 
 # `make test` leaves the other families to `make test-optimised`, which runs the whole battery.
-QUICK = ("Weibull", "Laplace", "Gompertz")
+QUICK = (lh.Weibull, lh.Laplace, Gompertz)
 CASES = [
-    pytest.param(truth, marks=() if type(truth).__name__ in QUICK else pytest.mark.optimised_only)
+    pytest.param(truth, marks=() if type(truth) in QUICK else pytest.mark.optimised_only)
     for truth in TRUTHS
 ]
 pytestmark = [

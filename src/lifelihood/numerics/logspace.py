@@ -37,6 +37,11 @@ def log1mexp(x: Array) -> Array:
     return jnp.where(near, log_tiny(-jnp.expm1(jnp.where(near, x, -1.0))), jnp.log1p(-jnp.exp(far)))
 
 
+def log_expm1(x: Array) -> Array:
+    """log(eˣ − 1) for x > 0: the inverse of `softplus`."""
+    return x + log1mexp(-x)
+
+
 def softplus(x: Array, log1p: Callable[[Array], Array] = jnp.log1p) -> Array:
     """log(1 + eˣ). A hot loop passes the vectorised `log1p`."""
     positive = x > 0

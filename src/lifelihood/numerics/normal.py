@@ -31,7 +31,7 @@ _FAR = 2.0**30
 
 @jax.custom_jvp
 @jax.jit
-def _tail(z: Array) -> tuple[Array, Array, Array]:
+def normal_tail(z: Array) -> tuple[Array, Array, Array]:
     """The log-survival, the hazard, and the mean excess, which is the hazard less z."""
     distance, upper = jnp.abs(z), z >= 0
     near = jnp.minimum(distance, _FAR)
@@ -53,16 +53,16 @@ def _tail(z: Array) -> tuple[Array, Array, Array]:
     )
 
 
-@_tail.defjvp
+@normal_tail.defjvp
 def _tail_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
-    found = _, hazard, excess = _tail(*primals)
+    found = _, hazard, excess = normal_tail(*primals)
     slopes = (-hazard, hazard * excess, hazard * excess - 1.0)
     return found, tuple(slope * tangents[0] for slope in slopes)
 
 
 def normal_logsf(z: Array) -> Array:
     """log P(Z > z) for a standard normal Z. JAX's own loses its derivatives far in the tail."""
-    return _tail(z)[0]
+    return normal_tail(z)[0]
 
 
 # The same ratio at a lower degree, right to about 3e-05, for float32.
