@@ -52,6 +52,8 @@ class Design(Immutable, abc.ABC):
     """
 
     _data_type: ClassVar[type[Data]] = Lifetimes
+    # Whether it tests single lives, so that any distribution can be its truth.
+    _of_single_lives: ClassVar[bool] = True
     # The constructor's arguments, in order.
     _arguments: ClassVar[tuple[str, ...]]
     _stopping = Stopping.AT_TIMES
@@ -121,7 +123,7 @@ class Design(Immutable, abc.ABC):
 
     def _require_truth(self, truth: Any) -> None:
         """Raise unless it is one model, with every parameter given, that suits this test."""
-        if not (self._data_type is Lifetimes and isinstance(truth, Distribution)):
+        if not (self._of_single_lives and isinstance(truth, Distribution)):
             require_model(truth)
             require_suited_type(truth, self._data_type)
         require_values(truth, "a simulation")

@@ -30,6 +30,7 @@ class LikeColumns(Design):
     """New data like these `data`, from the truth's `_simulate`."""
 
     _data_type = Columns
+    _of_single_lives = False
     _arguments = _leaf_fields = ("data",)
     data: Columns
 

@@ -21,7 +21,7 @@ from lifelihood.runtime.precision import Array, float64
 @float64
 def _sees_each_failure(design: Design) -> bool:
     """Whether its rows are failures or right-censored, and no more. Nothing is compiled or run."""
-    if design._data_type is not Lifetimes:
+    if not design._of_single_lives:
         return False
     sample = jax.eval_shape(design._draw, Exponential(1.0), np.zeros(2, np.uint32))
     return (

@@ -39,6 +39,7 @@ class PairedTypeI(Design):
     """
 
     _data_type = Pairs
+    _of_single_lives = False
     _arguments = ("n", "stop_x", "stop_y")
     _static_fields, _leaf_fields = ("n",), ("stop_x", "stop_y")
     n: int

@@ -42,6 +42,7 @@ class ReplacementTest(Design):
     """
 
     _data_type = Replacements
+    _of_single_lives = False
     _arguments = ("units", "duration", "limit")
     _static_fields, _leaf_fields = ("units", "limit"), ("duration",)
     units: int

@@ -96,7 +96,7 @@ class Stratified(Design):
         if len(listed) != shape[0]:
             raise ValueError(f"there are {shape[0]} conditions, but {len(listed)} designs")
         for design in listed:
-            if as_design(design)._data_type is not Lifetimes or isinstance(design, Stratified):
+            if not as_design(design)._of_single_lives or isinstance(design, Stratified):
                 raise TypeError(f"a group takes a design for single lifetimes, not {design!r}")
         cells = [
             [(c.name, x) for x in np.broadcast_to(c.decoded(), shape).tolist()] for c in columns
