@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from lifelihood.files.reading import read
     from lifelihood.hypotheses.compare import compare
     from lifelihood.hypotheses.goodness import goodness_of_fit
+    from lifelihood.hypotheses.marshall_olkin import identity_test, independence_test
     from lifelihood.hypotheses.nested import lr_test, wald_test
-    from lifelihood.hypotheses.pairs import identity_test, independence_test
     from lifelihood.intervals.bias import bias_corrected
     from lifelihood.intervals.groups import fit_groups
     from lifelihood.intervals.interval import interval
@@ -221,7 +221,7 @@ _HOMES = {
     "hypotheses.goodness": "goodness_of_fit",
     "hypotheses.nested": "lr_test wald_test",
     "intervals.interval": "interval",
-    "hypotheses.pairs": "identity_test independence_test",
+    "hypotheses.marshall_olkin": "identity_test independence_test",
     "intervals.nonparametric": "nonparametric",
     "prediction.forecast": "forecast",
     "prediction.interference": "stress_strength",

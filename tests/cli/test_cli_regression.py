@@ -8,7 +8,7 @@ import pytest
 
 import lifelihood as lh
 from lifelihood.cli import main
-from lifelihood.cli.formulas import columns_in
+from lifelihood.cli.safe_formulas import columns_in
 
 DEVICE_A = Path(__file__).parents[2] / "examples" / "device_a.csv"
 ARRHENIUS = "--model lognormal --formula 'mu ~ arrhenius(DegreesC)'"

@@ -272,3 +272,9 @@ def parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--seed", type=int, default=0, metavar="N")
     reproduce.add_argument("--out", metavar="DIR", help="write a CSV file for each paper here")
     return top
+
+
+def interval_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `fit`, as arguments of `lh.interval`."""
+    chosen = {name: getattr(args, name) for name in ("level", "side", "replicates", "seed")}
+    return chosen | {"method": args.interval}

@@ -1,22 +1,25 @@
 """The `fit` command."""
 
-import functools
 from argparse import Namespace
 from typing import Any
 
 import lifelihood as lh
 from lifelihood.cli import output, regression
-from lifelihood.cli.arguments import with_interval_flag
+from lifelihood.cli.arguments import interval_options, with_interval_flag
+from lifelihood.cli.kinds.base import drawing, life_targets, model_for
 from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
-from lifelihood.estimation.result import error_of
+from lifelihood.data import Data
+from lifelihood.estimation.result import Fit, error_of
 from lifelihood.files.reading import Reading
 from lifelihood.files.writing import write_csv
 from lifelihood.intervals.interval import bounds_without_failure
+from lifelihood.intervals.runaway import at_supremum
 from lifelihood.likelihood.pairing import first_fault
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
-from lifelihood.models.interface import default_targets, suits
+from lifelihood.models.interface import default_targets
+from lifelihood.runtime.tables import cell
 from lifelihood.targets.target import labelled
 
 _BOUNDS = ("estimate", "lower", "upper", "lower_open", "upper_open", "failed")
@@ -28,12 +31,7 @@ def _model(args: Namespace, reading: Reading) -> Model:
     if len(dict(args.fix)) < len(args.fix):
         raise ValueError("--fix names the same parameter twice")
     model = built(args.model, data).replace(**{k: v for k, v in args.fix if ":" not in k})
-    if not suits(model, type(data)):
-        if isinstance(data, lh.Pairs) or suits(model, lh.Pairs):
-            raise ValueError("--model marshall-olkin, and no other, takes pairs: give --x and --y")
-        raise ValueError("a replacement test needs --model exponential")
-    if isinstance(data, lh.Pairs) and (args.b_life or args.reliability):
-        raise ValueError("--b-life and --reliability are for single lifetimes, not pairs")
+    model = model_for(data, model)
     coefficients = {name: value for name, value in args.fix if ":" in name}
     if args.formula:
         return regression.model_of(model, args.formula, coefficients, reading)
@@ -46,7 +44,7 @@ def _of_modes(args: Namespace, family: Any, asked: dict[str, Any]) -> dict[str, 
     """The targets of `--share`, and those that were `asked` again for `--without`."""
     if not isinstance(family, lh.Competing):
         raise ValueError("--share and --without are for --model competing")
-    found: dict[str, Any] = {
+    targets: dict[str, Any] = {
         f"share of {mode} by {time:.12g}": lambda m, mode=mode, t=time: m.share(mode, t)
         for time in args.share
         for mode in family.modes
@@ -55,15 +53,14 @@ def _of_modes(args: Namespace, family: Any, asked: dict[str, Any]) -> dict[str, 
         family.without(*args.without)
         for label, target in labelled(asked or "B10").items():
             name = f"{label} without {' and '.join(args.without)}"
-            found[name] = lambda m, target=target: target(m.without(*args.without))
-    return found
+            targets[name] = lambda m, target=target: target(m.without(*args.without))
+    return targets
 
 
 def _targets(
-    args: Namespace, model: Any, at: regression.Conditions | None
+    args: Namespace, model: Model, data: Data, at: regression.Conditions | None
 ) -> dict[str, Any] | None:
-    asked: dict[str, Any] = {name: name for name in (*args.target, *args.b_life)}
-    asked |= {f"R({time:.12g})": lambda m, t=time: m.sf(t) for time in args.reliability}
+    asked: dict[str, Any] = {name: name for name in args.target} | life_targets(data, args)
     if args.share or args.without:
         asked |= _of_modes(args, family_of(model), asked)
     if args.formula:
@@ -77,11 +74,6 @@ def _targets(
     return {name: name for name in default_targets(model)} | asked
 
 
-def _interval_options(args: Namespace) -> dict[str, Any]:
-    chosen = {name: getattr(args, name) for name in ("level", "side", "replicates", "seed")}
-    return chosen | {"method": args.interval}
-
-
 def _about(args: Namespace, reading: Reading, summary: str) -> dict[str, Any]:
     about = {"model": args.model, "formulas": dict(args.formula), "fixed": dict(args.fix)}
     about |= about_reading(reading, summary)
@@ -92,7 +84,7 @@ def _fit_groups(
     args: Namespace, model: Any, targets: dict[str, Any] | None, reading: Reading, summary: str
 ) -> int:
     assert reading.groups is not None
-    options = _interval_options(args) if targets else {}
+    options = interval_options(args) if targets else {}
     table = lh.fit_groups(model, reading.groups, targets, **options).reset_index()
     if args.out:
         write_csv(table, args.out)
@@ -121,19 +113,11 @@ def _fit_groups(
     return 0
 
 
-def _plot(args: Namespace, result: Any, at: regression.Conditions | None) -> None:
-    if isinstance(result.data, lh.Pairs):
-        draw = functools.partial(lh.plots.pairs, result.data)
-    elif isinstance(result.data, lh.Replacements):
-        draw = functools.partial(lh.plots.profile, result, level=args.level)
-    elif args.formula and at is None and not lh.plots.has_levels(result):
-        output.warn(["with no stress levels, the plot is of residuals. For the lives, give --at"])
-        draw = functools.partial(lh.plots.residuals, result)
-    elif args.interval == "none":
-        draw = functools.partial(lh.plots.probability, result, None, at=at)
-    else:
-        draw = functools.partial(lh.plots.probability, result, at=at, **_interval_options(args))
-    output.save_plot(draw, args.plot, wide=bool(args.formula))
+def _method_without_estimate(result: Fit) -> str | None:
+    """The one method that still gives bounds, if no unit failed, or none at some level."""
+    if bounds_without_failure(result):
+        return "exact"
+    return None if at_supremum(result) is None else "profile"
 
 
 def fit(args: Namespace) -> int:
@@ -146,40 +130,39 @@ def fit(args: Namespace) -> int:
     if args.plot if reading.groups else args.out:
         raise ValueError("--plot is for one sample, and --out for the table that --by makes")
     at = regression.conditions(args.at, model, reading.data, args.decimal) if args.at else None
-    targets = _targets(args, model, at)
+    targets = _targets(args, model, reading.data, at)
     if reading.groups:
         return _fit_groups(args, model, targets, reading, summary)
     result = lh.fit(model, reading.data, throw=False)
     error = error_of(result)
-    found = None
-    if bounds_without_failure(result) and error and targets:
-        args.interval = "exact"
-        found = lh.interval(result, targets, **_interval_options(args))
-    elif targets and not error:
-        found = lh.interval(result, targets, **_interval_options(args))
+    bounds = None
+    if targets and (method := _method_without_estimate(result) if error else args.interval):
+        args.interval = method
+        bounds = lh.interval(result, targets, **interval_options(args))
     if args.json:
         record = {"status": result.status.name}
         record |= {
             k: getattr(result, k) for k in ("params", "se", "loglik", "aic", "bic", "message")
         }
         record |= _about(args, reading, summary) | {"intervals": {}}
-        if found is not None:
-            record["interval"]["notes"] = [*map(with_interval_flag, found.notes)]
-            fields = _BOUNDS + _ERRORS * (found.lower_mcse is not None)
+        if bounds is not None:
+            record["interval"]["notes"] = [*map(with_interval_flag, bounds.notes)]
+            fields = _BOUNDS + _ERRORS * (bounds.lower_mcse is not None)
             record["intervals"] = {
-                k: {f: getattr(found[k], f) for f in fields} | regression.about_target(k)
+                k: {f: getattr(bounds[k], f) for f in fields} | regression.about_target(k)
                 for k in targets or ()
             }
         output.print_json(record)
-    elif parts := [part for part in (None if error else result, found) if part is not None]:
-        text = "\n\n".join(map(str, parts))
-        print(with_interval_flag(text))
-        if found is not None and f"\n  {found.labels[-1]} " not in text:
+    elif parts := [part for part in (None if error else result, bounds) if part is not None]:
+        print(with_interval_flag("\n\n".join(map(str, parts))))
+        # An interval prints only its first targets.
+        if bounds is not None and f"\n  {cell(bounds.labels[-1])}   " not in str(bounds):
             print("\nAll the targets")
-            output.print_table(found.to_frame()[["target", *_BOUNDS[:5]]])
+            output.print_table(bounds.to_frame()[["target", *_BOUNDS[:5]]])
     if error:
         output.warn([with_interval_flag(str(error))])
         return 1
     if args.plot:
-        _plot(args, result, at)
+        draw = drawing(result.data, result, args, at)
+        output.save_plot(draw, args.plot, wide=bool(args.formula))
     return 0

@@ -60,9 +60,9 @@ def spelled(text: str) -> Spelling:
             "for all the modes or MODE=MODEL for each"
         )
     inner = ", ".join(f"{label}={part}" if label else part for label, part in parts)
-    found = Spelling(f"{name}({inner})" if parts else name)
-    found.name, found.parts = name, parts
-    return found
+    spelling = Spelling(f"{name}({inner})" if parts else name)
+    spelling.name, spelling.parts = name, parts
+    return spelling
 
 
 def built(spelling: Spelling, data: Any) -> Any:
@@ -72,10 +72,11 @@ def built(spelling: Spelling, data: Any) -> Any:
         return kind(*parts)
     if all(labels := [label for label, _ in spelling.parts]):
         return kind(dict(zip(labels, parts, strict=True)))
+    from lifelihood.data.base import require_kind
     from lifelihood.data.descriptions import cause_of
     from lifelihood.estimation.problems.competing import require_few_modes
 
-    cause = cause_of(data) if isinstance(data, lh.Lifetimes) else None
+    cause = None if data is None else cause_of(require_kind(data, lh.Lifetimes, "competing"))
     if cause is None or len(cause.levels or ()) < 2:
         raise ValueError(
             "competing needs failures of two or more modes. Name their column with --cause COLUMN"

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 from lifelihood.cli import output
 from lifelihood.cli.arguments import as_flags
-from lifelihood.cli.formulas import columns_in
-from lifelihood.data import DataError, Lifetimes
+from lifelihood.cli.safe_formulas import columns_in
+from lifelihood.data import DataError
 from lifelihood.data.base import summary_of
+from lifelihood.files.layouts.kinds import ends_with_warranty
 from lifelihood.files.options import Options
 from lifelihood.files.reading import Reading, load, within_warranty
-from lifelihood.files.warranty import falls_silent
 
 _AT_ZERO = (
     ". If the unit failed before some first time, such as 1, write its time as <1. If it was dead "
@@ -30,7 +30,7 @@ def _load(args: Namespace, options: Options) -> Reading:
     if warranty is None or "horizon" not in args or (options.layout and warranty > 0):
         return load(source, options)
     reading = load(source, dataclasses.replace(options, warranty=None))
-    if isinstance(reading.data, Lifetimes) and falls_silent(reading.data, warranty):
+    if ends_with_warranty(reading.data, warranty):
         return within_warranty(reading, warranty)
     return reading
 

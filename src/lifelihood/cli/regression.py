@@ -19,7 +19,7 @@ from lifelihood.models import Family, Model
 from lifelihood.models.conditions import terms_at
 from lifelihood.models.counterparts import parts_played
 from lifelihood.models.formulas import FormulaWarning
-from lifelihood.models.interface import in_comparison_order, name_of, notes_on
+from lifelihood.models.interface import in_comparison_order, name_of, notes_on, suits
 from lifelihood.models.regression import relations_of
 from lifelihood.targets.conditions import Label
 from lifelihood.targets.target import Target, labelled
@@ -30,14 +30,15 @@ Formulas = Sequence[tuple[str, str]]
 Conditions = dict[str, list[float | str]]
 _DEFAULT_TARGETS = ("B10", "median")
 _MOST_CONDITIONS = 1000
+_ONLY_LIVES = "--formula is for single lifetimes"
 
 
 def model_of(
     family: Model, formulas: Formulas, fixed: Mapping[str, float], reading: Reading
 ) -> Model:
     """The regression, once it has met the file's columns and knows its coefficients."""
-    if not isinstance(family, Family) or not isinstance(reading.data, Lifetimes):
-        raise ValueError("--formula is for single lifetimes")
+    if not isinstance(family, Family):
+        raise ValueError(_ONLY_LIVES)
     names = [name for name, _ in formulas]
     for name in names:
         if name not in family.params:
@@ -48,7 +49,9 @@ def model_of(
         if names.count(name) > 1:
             raise ValueError(f"--formula is given twice for {name}; join the terms with +")
     with file_rows(reading), _doubts_told_once(reading.doubts):
-        model = bound(reading.data, lh.Regression(family, **dict(formulas)))[1].replace(**fixed)
+        if not suits(model := lh.Regression(family, **dict(formulas)), type(reading.data)):
+            raise ValueError(_ONLY_LIVES)
+        model = bound(reading.data, model)[1].replace(**fixed)
     # The JSON and the report give the reading's notes, and so the unit that a formula took.
     told = reading.notes + reading.doubts
     reading.notes.extend(note for note in notes_on(model) if note not in told)
@@ -75,7 +78,7 @@ def candidates(
     """Regressions to compare. A formula for one family's parameter serves its like in another."""
     usual = [family() for family in in_comparison_order(vars(models).values())]
     part_of = {name: part for family in usual for part, name in parts_played(family).items()}
-    found = {}
+    regressions = {}
     for family in families or filter(parts_played, usual):
         own = [
             (parts_played(family).get(part_of.get(name, ""), name), text) for name, text in formulas
@@ -84,8 +87,8 @@ def candidates(
         if lacking and not families:
             output.warn([f"{name_of(family)} is left out, since it has nothing like {lacking[0]}"])
         else:
-            found[name_of(family)] = model_of(family, own, {}, reading)
-    return found
+            regressions[name_of(family)] = model_of(family, own, {}, reading)
+    return regressions
 
 
 def _value(text: str, column: Variable, decimal: str | None) -> float | str:

@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from lifelihood.data import DataError, Lifetimes
+from lifelihood.data import Lifetimes
 from lifelihood.data.descriptions import described
 from lifelihood.data.variables import NO_CAUSE, Variable
 from lifelihood.files.layouts.table import Built, Table
@@ -70,13 +70,11 @@ def _cause(table: Table, places: np.ndarray, running: np.ndarray) -> Variable:
     return Variable(np.where(running, NO_CAUSE, codes), "cause", (*levels,))
 
 
-def with_description(table: Table, built: Built) -> Built:
+def with_description(table: Table, built: Built[Lifetimes]) -> Built[Lifetimes]:
     """The same data with the cause and the covariates that the table has."""
     data, given = built.data, table.roles.covariates
     if not given and "cause" not in table.columns:
         return built
-    if not isinstance(data, Lifetimes):
-        raise DataError("covariates=COLUMN goes with single lifetimes only")
     places = np.arange(len(data.lower)) if built.places is None else built.places
     cause = _cause(table, places, data.upper == np.inf) if "cause" in table.columns else None
     whole = [_covariate(table, name, column) for name, column in given.items()]

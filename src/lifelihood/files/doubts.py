@@ -303,18 +303,26 @@ def _repeated_units(roles: Roles, data: Lifetimes) -> Iterator[str]:
             )
 
 
-def doubts(roles: Roles, data: object, mark: str) -> list[str]:
-    """A warning for each unused column that might have a role, judged by its name and its cells."""
-    if roles.layout in ("nevada", "replacements"):
-        return []
-    found: list[str] = []
-    failed = np.zeros(0, bool)
-    entries: list[Column] = []
-    if isinstance(data, Lifetimes) and roles.layout != "lists":
-        failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
-        found += [*_repeated_units(roles, data), *_letter_among_modes(roles)]
-        found += rivals.unlikely_time(roles, mark)
-        entries = [c for c in roles.spare if rivals.could_be_entry(roles, c, data, mark)]
+def about_lives(roles: Roles, data: Lifetimes, mark: str) -> list[str]:
+    """The warnings for a table with a row for each life."""
+    failed = data.upper[roles.sheet.columns[0].glimpsed_rows] < np.inf
+    entries = [c for c in roles.spare if rivals.could_be_entry(roles, c, data, mark)]
+    return [
+        *_repeated_units(roles, data),
+        *_letter_among_modes(roles),
+        *rivals.unlikely_time(roles, mark),
+        *about_spare_columns(roles, mark, failed, entries),
+    ]
+
+
+def about_spare_columns(
+    roles: Roles, mark: str, failed: np.ndarray, entries: list[Column]
+) -> list[str]:
+    """A warning for each unused column that might have a role, judged by its name and its cells.
+
+    `failed` says which of the glimpsed rows are failures, and `entries` may be ages at entry.
+    """
+    doubts = []
     for column in roles.spare:
         readings = (
             "holds formulas that were never calculated" if UNCALCULATED in column.glimpse else None,
@@ -329,5 +337,5 @@ def doubts(roles: Roles, data: object, mark: str) -> list[str]:
             lead = f"{why}; if" if why else "was not used, but never comes after the row's exit. If"
             why = f"{lead} it is when watching began, give entry={name}"
         if why:
-            found.append(f"column {name} {why}; if it plays no part, ignore={name} silences this")
-    return found
+            doubts.append(f"column {name} {why}; if it plays no part, ignore={name} silences this")
+    return doubts

@@ -8,24 +8,20 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from lifelihood.data import Data, DataError, Lifetimes, Replacements
+from lifelihood.data import Data, DataError
 from lifelihood.data.base import plural
 from lifelihood.files.delimited import read_text
-from lifelihood.files.describing import with_description
-from lifelihood.files.doubts import doubts, refuse_what_matters
+from lifelihood.files.doubts import refuse_what_matters
 from lifelihood.files.header import without_units_row
-from lifelihood.files.layouts import BUILDERS, nevada
+from lifelihood.files.layouts import BUILDERS, kinds, nevada
 from lifelihood.files.layouts.table import Built, Table
-from lifelihood.files.naming import with_name
 from lifelihood.files.options import Options
 from lifelihood.files.roles import Roles
 from lifelihood.files.sheet import Column, Sheet
 from lifelihood.files.spare import Spare, spare_columns
 from lifelihood.files.typed import read_frame
-from lifelihood.files.warranty import about_censoring, censored_at
 from lifelihood.files.workbook import read_workbook
 from lifelihood.runtime.checks import one_of, whole_number
 from lifelihood.runtime.frames import as_pandas
@@ -97,19 +93,8 @@ def _may_be_nevada(content: Any, options: Options) -> bool:
 
 def _groups(built: Built, column: Column) -> dict[str, Data]:
     column.refuse_any(column.empty, "needs a label, since the rows are grouped by it")
-    data, (labels, codes) = built.data, column.distinct
-    codes = codes if built.places is None else codes[built.places]
-    sizes = np.bincount(codes, minlength=len(labels))
-    if isinstance(data, Replacements):
-        column.refuse_any(sizes[codes] > 1, "labels several rows, but a replacement test has one")
-        return {label: data[i] for i, label in enumerate(labels)}
-    column.refuse_any(sizes[column.distinct[1]] == 0, "labels a group that has no data")
-    order = np.argsort(codes, kind="stable")
-    leaves, structure = jax.tree.flatten(jax.tree.map(lambda leaf: leaf[order], data))
-    for leaf in leaves:
-        leaf.flags.writeable = False
-    parts = zip(*(np.split(leaf, np.cumsum(sizes)[:-1]) for leaf in leaves), strict=True)
-    return {k: jax.tree.unflatten(structure, part) for k, part in zip(labels, parts, strict=True)}
+    codes = column.distinct[1]
+    return kinds.grouped(built.data, codes if built.places is None else codes[built.places], column)
 
 
 def _reading(sheet: Sheet, options: Options) -> Reading:
@@ -120,7 +105,8 @@ def _reading(sheet: Sheet, options: Options) -> Reading:
         raise DataError("censored_side='left' needs one time for each row, and a status")
     refuse_what_matters(roles)
     table = Table(roles)
-    built = with_name(table, with_description(table, BUILDERS[roles.layout](table)))
+    built = BUILDERS[roles.layout](table)
+    built = kinds.completed(built.data, built, table)
     groups = _groups(built, roles.columns["by"]) if "by" in roles.columns else None
     data = built.data[0] if built.data.batch_shape == (1,) else built.data
     notes, rows = [*sheet.notes, str(roles), *table.notes], sheet.columns[0].rows
@@ -128,23 +114,23 @@ def _reading(sheet: Sheet, options: Options) -> Reading:
         comments = sum(rows[0] < row < rows[-1] for row in sheet.comments)
         if gaps := rows[-1] - rows[0] + 1 - len(rows) - comments:
             notes.append(f"skipped {plural(gaps, 'empty row')}")
-    found = [*sheet.doubts, *table.doubts, *doubts(roles, data, table.numbers.mark)]
+    doubts = [*sheet.doubts, *table.doubts, *kinds.doubts_about(data, table)]
     rows = rows if built.places is None else rows[built.places]
     spare = functools.partial(spare_columns, table, built)
-    return Reading(data, groups, rows, notes, found, table.unseen_for, spare)
+    return Reading(data, groups, rows, notes, doubts, table.unseen_for, spare)
 
 
 def within_warranty(reading: Reading, warranty: float) -> Reading:
     """The same reading, with every unit that outlived the warranty censored at its end."""
-    if not isinstance(reading.data, Lifetimes):
-        raise DataError("warranty=AGE goes with single lifetimes only")
-    notes, found = about_censoring(reading.data, warranty)
-    groups = reading.groups and {k: censored_at(v, warranty) for k, v in reading.groups.items()}
+    data, notes, doubts = kinds.under_warranty(reading.data, warranty)
+    groups = reading.groups and {
+        label: kinds.under_warranty(own, warranty)[0] for label, own in reading.groups.items()
+    }
     return reading._replace(
-        data=censored_at(reading.data, warranty),
+        data=data,
         groups=groups,
         notes=reading.notes + notes,
-        doubts=reading.doubts + found,
+        doubts=reading.doubts + doubts,
     )
 
 

@@ -73,9 +73,9 @@ def worse(first: Outcome | Supremum, second: Outcome | Supremum) -> Array:
 
 
 def _observe(data: Data, test: Statistic) -> Evidence:
-    found = test(data)
-    blank = jnp.where(has_estimate(found.reason), 0.0, jnp.nan)
-    return found._replace(statistic=found.statistic + blank, pvalue=found.pvalue + blank)
+    evidence = test(data)
+    blank = jnp.where(has_estimate(evidence.reason), 0.0, jnp.nan)
+    return evidence._replace(statistic=evidence.statistic + blank, pvalue=evidence.pvalue + blank)
 
 
 def _statistic(simulated: Data, test: Statistic) -> Array:
@@ -94,25 +94,29 @@ def observe(test: Statistic, data: Data) -> Evidence:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
     ready = for_compiling(test.model, data)
     width = 2 * effort(test.model, ready) * row_count(ready)
-    found = map_samples(_observe, ready, data.batch_shape, test, width=width, large=True)
-    if not is_traced(found) and not data.batch_shape and not has_estimate(found.reason):
+    evidence = map_samples(_observe, ready, data.batch_shape, test, width=width, large=True)
+    if not is_traced(evidence) and not data.batch_shape and not has_estimate(evidence.reason):
         fault = (
-            pairing.first_fault(test.model, data) if found.reason == Reason.INVALID_DATA else None
+            pairing.first_fault(test.model, data)
+            if evidence.reason == Reason.INVALID_DATA
+            else None
         )
-        cause = str(fault) if fault else explanation(test.model, data, int(found.reason))
-        raise no_estimate("A model of this test", int(found.reason), cause)
-    return found
+        cause = str(fault) if fault else explanation(test.model, data, int(evidence.reason))
+        raise no_estimate("A model of this test", int(evidence.reason), cause)
+    return evidence
 
 
 def asymptotic(name: str, test: Statistic, data: Data) -> Significance:
-    found = observe(test, data)
-    notes = () if is_traced(found) else test.notes(found, data, simulated=False)
-    return Significance(name, found.statistic, found.pvalue, notes=("large-sample p-value", *notes))
+    evidence = observe(test, data)
+    notes = () if is_traced(evidence) else test.notes(evidence, data, simulated=False)
+    return Significance(
+        name, evidence.statistic, evidence.pvalue, notes=("large-sample p-value", *notes)
+    )
 
 
 def _simulated(
     name: str,
-    found: Evidence,
+    evidence: Evidence,
     test_of: Callable[[tuple[int, ...]], Statistic],
     data: Data,
     design: Design | None,
@@ -122,7 +126,7 @@ def _simulated(
     """The share of samples from the fitted null, the observed one included, that are as extreme."""
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple[float, float]:
-        test, own = test_of(index), jax.tree.map(lambda leaf: leaf[index], found)
+        test, own = test_of(index), jax.tree.map(lambda leaf: leaf[index], evidence)
         if own.statistic == np.inf:
             return 0.0, 0.0
         draws = np.concatenate([_statistics(batch, test) for batch in repeats(own.null, rerun)])
@@ -134,11 +138,11 @@ def _simulated(
 
     test = test_of((0,) * len(data.batch_shape))
     simulation = Simulation.of(
-        test.model, data, has_estimate(found.reason), design, replicates, seed
+        test.model, data, has_estimate(evidence.reason), design, replicates, seed
     )
     pvalue, failed = simulation.each(one, (np.nan, np.nan))
-    record = simulation.record(*left_out(failed), *test.notes(found, data, simulated=True))
-    return Significance(name, found.statistic, pvalue, failed=failed, **record)
+    record = simulation.record(*left_out(failed), *test.notes(evidence, data, simulated=True))
+    return Significance(name, evidence.statistic, pvalue, failed=failed, **record)
 
 
 def assess(
@@ -177,14 +181,14 @@ def assess_each(
         alike.setdefault(repr(jax.tree.leaves(tests[index])), []).append(index)
         steps.append(step)
     with _waiting(data):
-        found = None
+        evidence = None
         for indices in alike.values():
             own, mask = observe(tests[indices[0]], data), np.zeros(data.batch_shape, bool)
             for index in indices:
                 mask[index] = True
-            found = jax.tree.map(functools.partial(np.where, mask), own, found or own)
-        found = jax.tree.map(lambda leaf: leaf[()], found)
-        result = _simulated(name, found, tests.__getitem__, data, design, replicates, seed)
+            evidence = jax.tree.map(functools.partial(np.where, mask), own, evidence or own)
+        evidence = jax.tree.map(lambda leaf: leaf[()], evidence)
+        result = _simulated(name, evidence, tests.__getitem__, data, design, replicates, seed)
     return result, max(steps)
 
 

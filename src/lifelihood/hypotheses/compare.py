@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import as_completed
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lifelihood import models as families
 from lifelihood.data import Data, Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.descriptions import cause_of
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
@@ -36,21 +37,21 @@ def _causes_by_chance(data: Lifetimes) -> tuple[float, int]:
 
 def _row(data: Data, model: Model, of_causes: bool) -> dict[str, Any]:
     """If any model accounts for the causes, all must, or they are not fitted to one thing."""
-    found, free = fit(model, data, throw=False), len(model.free)
-    loglik, message = found.loglik, found.message
+    result, free = fit(model, data, throw=False), len(model.free)
+    loglik, message = result.loglik, result.message
     if of_causes and not modes_of(family_of(model)):
-        gain, shares = _causes_by_chance(cast(Lifetimes, data))
+        gain, shares = _causes_by_chance(require_kind(data, Lifetimes, "a failure mode"))
         loglik, free = loglik + gain, free + shares
         message = message or "each cause is given a fixed share of the failures" * bool(shares)
     spare = float(data.size) - free - 1
     correction = 2 * free * (free + 1) / spare if spare > 0 else np.inf
     return {
-        "status": found.status.name,
+        "status": result.status.name,
         "parameters": free,
         "loglik": loglik,
         "aicc": 2.0 * free - 2.0 * loglik + correction,
         "bic": free * np.log(data.size) - 2.0 * loglik,
-        "fitted": "" if error_of(found) else repr(found.model),
+        "fitted": "" if error_of(result) else repr(result.model),
         "message": message,
     }
 

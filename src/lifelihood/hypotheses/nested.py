@@ -1,5 +1,6 @@
 """Likelihood-ratio and Wald tests of one model within another."""
 
+import functools
 from typing import Any, final
 
 import jax.numpy as jnp
@@ -9,10 +10,8 @@ from jax.scipy.special import gammaincc
 from lifelihood.data import Data
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.problems.diagnosis import separation
 from lifelihood.estimation.significance import Significance
-from lifelihood.estimation.status import Reason, has_estimate
-from lifelihood.estimation.supremum import determined_by, supremum
+from lifelihood.estimation.status import Reason
 from lifelihood.hypotheses.calibration import (
     METHODS,
     Evidence,
@@ -20,10 +19,9 @@ from lifelihood.hypotheses.calibration import (
     assess,
     worse,
 )
-from lifelihood.hypotheses.formulas import require_nested, with_zeros
 from lifelihood.likelihood.pairing import bound, require_model, require_suited
 from lifelihood.models import Model
-from lifelihood.models.conditions import family_of, pooled_family
+from lifelihood.models.conditions import family_of, has_conditions, pooled_family
 from lifelihood.models.interface import (
     allows_zero,
     contains,
@@ -35,7 +33,6 @@ from lifelihood.models.interface import (
     notes_on_test,
     require_testable,
 )
-from lifelihood.models.regression import relations_of
 from lifelihood.numerics.linalg import factorise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, is_traced
@@ -44,12 +41,9 @@ from lifelihood.runtime.usage import note_use
 
 # A statistic below this is the rounding error between two fits of one law.
 _NO_GAIN = 1e-8
-# A level at which the null expects fewer failures than this adds far less than a χ² does.
-_FEW_EXPECTED = 0.1
-_BY_SUPREMUM = "the likelihood's supremum stands in for its maximum"
 
 
-class _Nested(Statistic):
+class NestedStatistic(Statistic):
     _leaf_fields = ("null", "model")
     null: Model
 
@@ -58,50 +52,11 @@ class _Nested(Statistic):
         return Evidence(statistic, gammaincc(freedom / 2, statistic / 2), null, reason)
 
 
-class _Ratio(_Nested):
+class _Ratio(NestedStatistic):
     def __call__(self, data: Any) -> Evidence:
         small, large = fit_sample(self.null, data), fit_sample(self.model, data)
         statistic = 2.0 * jnp.maximum(large.loglik - small.loglik, 0.0)
         return self.evidence(statistic, filled(self.null, small.estimates), worse(large, small))
-
-
-@final
-class _RatioOfSuprema(_Nested):
-    """For regressions, in which a level with no failure may leave a likelihood no maximum.
-
-    If the null too expects next to no failure at that level, the level can add next to nothing to
-    the statistic, and so it is given no degree of freedom.
-    """
-
-    def __call__(self, data: Any) -> Evidence:
-        small, large = supremum(self.null, data), supremum(self.model, data)
-        statistic = 2.0 * jnp.maximum(large.loglik - small.loglik, 0.0)
-        separated = large.separated | small.separated
-        units = jnp.sum(jnp.where(separated, data.count, 0.0))
-        idle = separated & (-small.unit_logliks * units < _FEW_EXPECTED)
-        freedom = determined_by(~idle, self.model, data) - determined_by(~idle, self.null, data)
-        pvalue = gammaincc(jnp.maximum(freedom, 1) / 2, statistic / 2)
-        null, reason = filled(self.null, small.estimates), worse(large, small)
-        freedom = jnp.where(jnp.any(separated) & has_estimate(reason), freedom, jnp.nan)
-        return Evidence(statistic, pvalue, null, reason, freedom)
-
-    def notes(self, evidence: Evidence, data: Data, simulated: bool) -> tuple[str, ...]:
-        freedom = np.asarray(evidence.freedom)
-        if np.isnan(freedom).all():
-            return ()
-        if freedom.ndim:
-            count = np.sum(~np.isnan(freedom))
-            return (f"in {count:,} of the samples a coefficient runs off, so {_BY_SUPREMUM}",)
-        cause = separation(self.model, data) or "a coefficient runs off"
-        note, usual = f"{cause}, so {_BY_SUPREMUM}", len(self.model.free) - len(self.null.free)
-        if freedom < 1:
-            return note, "the other units leave nothing to test: they cannot tell the models apart"
-        if simulated:
-            return (note,)
-        counted = f"χ² has {freedom:.0f} degree{'s' * bool(freedom > 1)} of freedom"
-        if freedom < usual:
-            return note, f"{counted}, not {usual}, since the null all but expects that outcome too"
-        return note, f"{counted}, and is rough with such a level; method='bootstrap' is safer"
 
 
 @final
@@ -113,15 +68,15 @@ class _RatioAtEdge(_Ratio):
     """
 
     def __call__(self, data: Any) -> Evidence:
-        found, fewer = super().__call__(data), len(self.model.free) - len(self.null.free) - 1
-        statistic = jnp.where(found.statistic < _NO_GAIN, 0.0, found.statistic)
+        result, fewer = super().__call__(data), len(self.model.free) - len(self.null.free) - 1
+        statistic = jnp.where(result.statistic < _NO_GAIN, 0.0, result.statistic)
         beyond = gammaincc(fewer / 2, statistic / 2) if fewer else 0.0
-        pvalue = jnp.where(statistic > 0, 0.5 * (found.pvalue + beyond), 1.0)
-        return found._replace(statistic=statistic, pvalue=pvalue)
+        pvalue = jnp.where(statistic > 0, 0.5 * (result.pvalue + beyond), 1.0)
+        return result._replace(statistic=statistic, pvalue=pvalue)
 
 
 @final
-class _IrregularRatio(_Nested):
+class _IrregularRatio(NestedStatistic):
     """Under the null the alternative often has no maximum. That counts as no gain."""
 
     def __call__(self, data: Any) -> Evidence:
@@ -132,7 +87,7 @@ class _IrregularRatio(_Nested):
 
 
 @final
-class _Wald(_Nested):
+class _Wald(NestedStatistic):
     def __call__(self, data: Any) -> Evidence:
         small, large = fit_sample(self.null, data), fit_sample(self.model, data)
         places = [i for i, name in enumerate(self.model.free) if name not in self.null.free]
@@ -165,12 +120,35 @@ def _embedded(null: Any, alternative: Any) -> Model:
     return null
 
 
+class Nesting:
+    """How a null lies within an alternative. A kind of model with rules of its own extends this."""
+
+    def member(self, null: Model, alternative: Model, data: Data, by_ratio: bool) -> Model:
+        """The null in the alternative's family. It raises unless the two are nested."""
+        # With no parameter fixed to test, only the two likelihoods can be compared.
+        return null if by_ratio and contains(alternative, null) else _embedded(null, alternative)
+
+    def restricted(self, null: Model, alternative: Model, member: Model) -> Model:
+        """The null as the alternative with more of its parameters fixed, for a Wald test."""
+        return member
+
+    def ratio(self, alternative: Model) -> type[NestedStatistic]:
+        """The likelihood ratio, where the null is not on a boundary."""
+        return _Ratio
+
+
+@functools.singledispatch
+def nesting_of(model: Model) -> Nesting:
+    """The rules for a test that involves this model."""
+    return Nesting()
+
+
 def _for_this_null(
-    kind: type[_Nested], null: Model, alternative: Model, method: str
-) -> tuple[type[_Nested], str, tuple[str, ...]]:
+    kind: type[NestedStatistic], null: Model, alternative: Model, method: str
+) -> tuple[type[NestedStatistic], str, tuple[str, ...]]:
     """The test and the method that hold where χ² does not, and a note that says so."""
     family = family_of(alternative)
-    if is_same_family(null, alternative) and not relations_of(null):
+    if is_same_family(null, alternative) and not has_conditions(null):
         require_testable(null, alternative)
     at_zero = [k for k in alternative.free if allows_zero(null) and getattr(null, k) == 0]
     at_one = [
@@ -199,7 +177,7 @@ def _for_this_null(
 
 
 def _test(
-    kind: type[_Nested],
+    kind: type[NestedStatistic],
     name: str,
     null: Any,
     alternative: Any,
@@ -211,26 +189,22 @@ def _test(
     name = f"{name} test of {null!r} within {alternative!r}"
     require_model(null)
     require_model(alternative)
-    if relations_of(null) or relations_of(alternative):
-        require_suited(alternative, data)
-        data, null, alternative = bound(data, null, alternative)
-        member = require_nested(null, alternative, data)
-    else:
-        # With no parameter fixed to test, only the two likelihoods can be compared.
-        within = kind is _Ratio and contains(alternative, null)
-        member = null if within else _embedded(null, alternative)
+    require_suited(alternative, data)
+    data, null, alternative = bound(data, null, alternative)
+    nesting = nesting_of(null if has_conditions(null) else alternative)
+    member = nesting.member(null, alternative, data, by_ratio=kind is _Ratio)
     if null.batch_shape:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
     notes = notes_on_test(pooled_family(alternative), pooled_family(member))
     if not is_traced(member):
         kind, method, remarks = _for_this_null(kind, member, alternative, method)
         notes = remarks + notes * (method == "asymptotic")
-    if kind is _Ratio and relations_of(alternative):
-        kind = _RatioOfSuprema
+    if kind is _Ratio:
+        kind = nesting.ratio(alternative)
     if kind is _Wald:
-        null = with_zeros(null, alternative) if relations_of(alternative) else member
-    found = assess(name, kind(null=null, model=alternative), data, method, *simulation)
-    return replaced(found, notes=(*found.notes, *notes))
+        null = nesting.restricted(null, alternative, member)
+    result = assess(name, kind(null=null, model=alternative), data, method, *simulation)
+    return replaced(result, notes=(*result.notes, *notes))
 
 
 def lr_test(

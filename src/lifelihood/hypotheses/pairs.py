@@ -1,135 +1,48 @@
-"""Likelihood-ratio tests of identity and of independence for Marshall-Olkin pairs."""
+"""The test of fit for `Pairs`, and how their times are rounded."""
 
-from typing import Any, final
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Pairs
-from lifelihood.designs.base import Design
-from lifelihood.estimation.kernel import fit_sample, solve, summarise
-from lifelihood.estimation.problems.base import Point
-from lifelihood.estimation.problems.marshall_olkin import MarshallOlkinProblem
-from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
-from lifelihood.hypotheses.calibration import (
-    METHODS,
-    Evidence,
-    Statistic,
-    assess,
-    assess_each,
-    worse,
-)
-from lifelihood.hypotheses.rounding import Rounding, failure_times, require_resolution, step_of
-from lifelihood.likelihood.pairing import require_suited
-from lifelihood.likelihood.pairs import shocks_loglik
-from lifelihood.models import MarshallOlkin
-from lifelihood.models.interface import filled
-from lifelihood.resampling.simulation import require_repeatable
-from lifelihood.runtime.checks import one_of
+from lifelihood.data import Lifetimes, Pairs
+from lifelihood.data.pairs import watched
+from lifelihood.hypotheses.goodness import distance
+from lifelihood.hypotheses.lifetimes import anderson_darling
+from lifelihood.hypotheses.rounding import Rounding, failure_times, rounded, untied_failures
+from lifelihood.models import Exponential, MarshallOlkin
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
 
-@final
-class _Identity(Statistic):
-    _static_fields = ("alternative",)
-    alternative: str
-    model = MarshallOlkin()
-
-    def __call__(self, data: Pairs) -> Evidence:
-        # With every pair also entered the other way round, the maximum has equal rates.
-        swapped = replaced(data, x=data.y, y=data.x, x_event=data.y_event, y_event=data.x_event)
-        small = fit_sample(self.model, jax.tree.map(jnp.append, data, swapped))
-        large = fit_sample(self.model, data)
-        gain = jnp.maximum(large.loglik - small.loglik / 2, 0.0)
-        root = jnp.sign(large.estimates[0] - large.estimates[1]) * jnp.sqrt(2 * gain)
-        pvalue = normal_pvalue(root, self.alternative)
-        return Evidence(root, pvalue, filled(self.model, small.estimates), worse(large, small))
-
-    def extremity(self, statistic: Array) -> Array:
-        return {"less": -statistic, "greater": statistic}.get(self.alternative, abs(statistic))
-
-
-def identity_test(
-    data: Pairs,
-    alternative: str = "two-sided",
-    method: str = "asymptotic",
-    design: Design | None = None,
-    replicates: int = 2000,
-    seed: Any = 0,
-) -> Significance:
-    """Do X and Y have the same law? The statistic is the signed root of the likelihood ratio.
-
-    The alternative "less" is rate_x < rate_y, so that X lasts longer. `method` is as in `lr_test`.
-    """
-    test = _Identity(alternative=one_of(alternative, "alternative", ALTERNATIVES))
-    name = f"Likelihood-ratio test of rate_x = rate_y ({alternative})"
-    return assess(name, test, data, one_of(method, "method", METHODS), design, replicates, seed)
-
-
-class _RoundedProblem(MarshallOlkinProblem):
-    """A tie is a common shock, or two failures that fell within one step of the recording."""
-
-    resolution: Array
-
-    def loglik(self, point: Point) -> Array:
-        model, ties = self.model_at(point), self.shocks.together
-        x, y, both = model.params.values()
-        tie_rate = both + self.resolution * (x * y + both * (x + y) / 2)
-        untied = shocks_loglik(model, self.shocks._replace(together=jnp.zeros(())))
-        return untied + ties * jnp.log(jnp.where(ties > 0, tie_rate, 1.0))
-
-    def start(self) -> Array:
-        return jnp.maximum(super().start(), 0.3)
-
-
-@final
-class _Independence(Statistic):
-    _leaf_fields = ("resolution",)
-    resolution: Array
-    model = MarshallOlkin()
-
-    def __call__(self, data: Pairs) -> Evidence:
-        null, outcomes = MarshallOlkin(rate_both=0.0), []
-        for model in (null, self.model):
-            problem = _RoundedProblem(model, data)
-            problem.resolution = self.resolution
-            outcomes.append(summarise(problem, solve(problem)))
-        small, large = outcomes
-        refuted = (self.resolution == 0) & (problem.shocks.together > 0)
-        statistic = jnp.where(refuted, jnp.inf, 2 * jnp.maximum(large.loglik - small.loglik, 0.0))
-        reason = jnp.where(refuted, large.reason, worse(large, small))
-        return Evidence(statistic, jnp.nan, filled(null, small.estimates), reason)
-
-    def recorded(self, data: Pairs) -> Pairs:
-        return Rounding(self.resolution).of_pairs(data)
-
-
-def independence_test(
-    data: Pairs,
-    resolution: float | None = None,
-    design: Design | None = None,
-    replicates: int = 2000,
-    seed: Any = 0,
-) -> Significance:
-    """Is rate_both 0? The likelihood ratio, calibrated by simulation, since χ² does not hold here.
-
-    `resolution` is the step to which times were rounded, which makes some ties by chance. By
-    default it is read from the data's digits. At 0, time is continuous, and one tie gives p = 0.
-    """
-    require_suited(MarshallOlkin(), data)
-    require_resolution(resolution)
-    require_repeatable(data, design)
-
-    def test_for(sample: Pairs) -> tuple[Statistic, float]:
-        step = step_of(failure_times(sample)) if resolution is None else float(resolution)
-        return _Independence(resolution=np.float64(step)), step
-
-    name = "Likelihood-ratio test of rate_both = 0"
-    result, step = assess_each(name, test_for, data, design, replicates, seed)
-    source = " (read from the data)" if resolution is None else ""
-    timing = (
-        f"times rounded to {step:g}" if step else "continuous time, so any tie refutes the null"
+@distance.register
+def _distance(data: Pairs, model: MarshallOlkin, rounding: Rounding) -> Array:
+    """X, Y and the first failure of the two are each exponential."""
+    first = jnp.minimum(data.x, data.y)
+    first_seen = jnp.maximum(data.x_event * (data.x == first), data.y_event * (data.y == first))
+    views = (
+        (model.marginal_x, data.x, data.x_event),
+        (model.marginal_y, data.y, data.y_event),
+        (Exponential(1 / sum(model.params.values())), first, first_seen),
     )
-    return replaced(result, notes=(*result.notes, timing + source))
+    return sum(
+        anderson_darling(
+            law, rounding.as_intervals(Lifetimes.right_censored(time, failed, watched(data)))
+        )
+        for law, time, failed in views
+    )
+
+
+@failure_times.register
+def _failure_times(data: Pairs) -> np.ndarray:
+    return np.append(data.x[data.x_event == 1], data.y[data.y_event == 1])
+
+
+@untied_failures.register
+def _untied_failures(data: Pairs) -> float:
+    """The two of a pair may fail together, with no rounding."""
+    return len(failure_times(data)) - np.sum((data.x == data.y) * data.x_event * data.y_event)
+
+
+@rounded.register
+def _rounded(data: Pairs, rounding: Rounding) -> Pairs:
+    x = jnp.where(data.x_event == 1, rounding.nearest(data.x), data.x)
+    return replaced(data, x=x, y=jnp.where(data.y_event == 1, rounding.nearest(data.y), data.y))

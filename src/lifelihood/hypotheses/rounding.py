@@ -1,13 +1,15 @@
 """Times that were rounded: finding the step, and rounding a simulated sample alike."""
 
+import functools
 import numbers
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Lifetimes, Pairs
-from lifelihood.data.censoring import EXACT, LEFT, RIGHT, rows_of_kind
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.censoring import EXACT, rows_of_kind
+from lifelihood.data.kinds import unserved
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -35,24 +37,6 @@ class Rounding(NamedTuple):
         point = self.offset + self.step * jnp.round((times - self.offset) / self.step)
         return jnp.where(self.step > 0, jnp.maximum(point, self.least), times)
 
-    def of_pairs(self, data: Pairs) -> Pairs:
-        x = jnp.where(data.x_event == 1, self.nearest(data.x), data.x)
-        return replaced(data, x=x, y=jnp.where(data.y_event == 1, self.nearest(data.y), data.y))
-
-    def of_lifetimes(self, data: Lifetimes) -> Lifetimes:
-        exact, right, left = (rows_of_kind(data, kind) for kind in (EXACT, RIGHT, LEFT))
-
-        def rounded(times: Array, rows: Array) -> Array:
-            found = self.nearest(times)
-            # No unit leaves before it enters.
-            found = found if data.entry is None else jnp.maximum(found, data.entry)
-            found = found if data.cutoff is None else jnp.minimum(found, data.cutoff)
-            return jnp.where(rows & jnp.isfinite(times), found, times)
-
-        lower = rounded(data.lower, exact | (right & self.censored))
-        upper = rounded(data.upper, exact | (left & self.censored))
-        return replaced(data, lower=lower, upper=upper)
-
     def as_intervals(self, data: Lifetimes) -> Lifetimes:
         """Each failure as the stretch of lives that are recorded alike; not for a likelihood."""
         exact, half = rows_of_kind(data, EXACT) & (self.step > 0), self.step / 2
@@ -72,21 +56,33 @@ def require_resolution(resolution: float | None) -> None:
         raise ValueError(f"resolution must be 0 or a positive step of time, not {resolution!r}")
 
 
-def failure_times(data: Lifetimes | Pairs) -> np.ndarray:
+@functools.singledispatch
+def failure_times(data: Data) -> np.ndarray:
     """The times of one concrete sample's exact failures, one for each row."""
-    if isinstance(data, Pairs):
-        return np.append(data.x[data.x_event == 1], data.y[data.y_event == 1])
-    return data.lower[rows_of_kind(data, EXACT) & (data.count > 0)]
+    raise unserved("a test of rounded times", failure_times.registry, data)
 
 
-def has_ties(data: Lifetimes | Pairs) -> bool:
-    """Whether two units failed at one time. The two of a pair may, with no rounding."""
-    times = failure_times(data)
-    if isinstance(data, Pairs):
-        failures = len(times) - np.sum((data.x == data.y) * data.x_event * data.y_event)
-    else:
-        failures = np.sum(data.count[rows_of_kind(data, EXACT)])
-    return bool(len(np.unique(times)) < failures)
+@functools.singledispatch
+def untied_failures(data: Data) -> float:
+    """How many distinct failure times one concrete sample would have, had none been rounded."""
+    return len(failure_times(data))
+
+
+@functools.singledispatch
+def censoring_times(data: Data) -> np.ndarray | None:
+    """Those of one concrete sample, or None if they are never taken to be rounded."""
+    return None
+
+
+@functools.singledispatch
+def rounded(data: Data, rounding: Rounding) -> Data:
+    """A simulated sample, as it would have been written down."""
+    raise unserved("a test of rounded times", rounded.registry, data)
+
+
+def has_ties(data: Data) -> bool:
+    """Whether failures share a time that only rounding could have given them."""
+    return bool(len(np.unique(failure_times(data))) < untied_failures(data))
 
 
 def _on_grid(times: np.ndarray, step: float) -> bool:
@@ -109,7 +105,7 @@ def step_of(times: np.ndarray) -> float:
     return float(gaps.min()) if len(gaps) > 1 and _on_grid(times, gaps.min()) else 0.0
 
 
-def rounding_of(data: Lifetimes | Pairs, step: float | None, positive: bool) -> Rounding:
+def rounding_of(data: Data, step: float | None, positive: bool) -> Rounding:
     """How one concrete sample was rounded. A `step` of None is read from its failures."""
     times = np.unique(failure_times(data))
     if step is None:
@@ -126,11 +122,7 @@ def rounding_of(data: Lifetimes | Pairs, step: float | None, positive: bool) -> 
     if positive:
         first = rounding.offset or rounding.step
         rounding = rounding._replace(first=first, least=min(first, float(times[0])))
-    if isinstance(data, Pairs):
+    if (bounds := censoring_times(data)) is None:
         return rounding
-    used = data.count > 0
-    bounds = np.append(
-        data.lower[rows_of_kind(data, RIGHT) & used], data.upper[rows_of_kind(data, LEFT) & used]
-    )
     bounds = bounds[np.isfinite(bounds) & (bounds != rounding.least)]
     return rounding._replace(censored=_on_grid(bounds - rounding.offset, step))

@@ -1,16 +1,17 @@
 """`nonparametric`: the Kaplan-Meier or Turnbull estimate, and what follows from it, with bounds."""
 
 import dataclasses
+import functools
 import numbers
-from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
 
-from lifelihood.data import Lifetimes
+from lifelihood.data import Data, Lifetimes
 from lifelihood.data.base import earliest_error, own_faults, plural, summary_of
 from lifelihood.data.descriptions import cause_of
+from lifelihood.data.kinds import unserved
 from lifelihood.data.variables import NO_CAUSE, Variable, label_text
 from lifelihood.estimation.nonparametric import Rows
 from lifelihood.intervals.curves import Incidence, Reliability
@@ -97,23 +98,23 @@ class Curve(_Bounded):
         chance = chances_below(self.level, self.side)[-1 if upper else 0]
         return self._shaped(self._source.bound(np.ravel(self.time), chance, upper))
 
-    @cached_property
+    @functools.cached_property
     def estimate(self) -> Array:
         """The estimate at each time."""
         return self._shaped(self._source.estimate(np.ravel(self.time)))
 
-    @cached_property
+    @functools.cached_property
     def se(self) -> Array:
         """Its standard error."""
         errors = np.sqrt(self._source.variance(np.ravel(self.time)))
         return self._shaped(np.where(np.isnan(np.ravel(self.estimate)), np.nan, errors))
 
-    @cached_property
+    @functools.cached_property
     def lower(self) -> Array:
         """Its pointwise lower bound."""
         return self._bound(upper=False)
 
-    @cached_property
+    @functools.cached_property
     def upper(self) -> Array:
         """Its pointwise upper bound."""
         return self._bound(upper=True)
@@ -243,8 +244,8 @@ def nonparametric(
     Nonparametric
         The curve, which also gives its quantiles and the incidence of each failure mode.
     """
-    if not isinstance(data, Lifetimes):
-        raise TypeError(f"nonparametric takes lh.Lifetimes, not a {type(data).__name__}")
+    if type(data) not in estimate_without_family.registry:
+        raise unserved("nonparametric", estimate_without_family.registry, data)
     if is_traced(data):
         raise TypeError("nonparametric cannot run under jit, vmap or grad")
     if data.batch_shape:
@@ -254,6 +255,17 @@ def nonparametric(
     if since is not None and not (isinstance(since, numbers.Real) and np.isfinite(float(since))):
         raise ValueError(f"since must be a finite age, not {since!r}")
     chances_below(level, side)
+    return estimate_without_family(data, level, side, since)
+
+
+@functools.singledispatch
+def estimate_without_family(data: Data, level: float, side: str, since: float | None) -> Any:
+    """`nonparametric`, once its arguments are checked. Each kind of data gives its own `Curve`."""
+    raise NotImplementedError
+
+
+@estimate_without_family.register
+def _of_lifetimes(data: Lifetimes, level: float, side: str, since: float | None) -> Nonparametric:
     (rows, places), notes = Rows.numbered(data, -np.inf if since is None else float(since)), []
     if not len(rows.units):
         raise ValueError(f"no unit is known to have been running after since={since:g}")

@@ -10,9 +10,8 @@ from lifelihood.data.terms import Condition
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
-from lifelihood.models.conditions import described_condition
+from lifelihood.models.conditions import described_condition, has_conditions
 from lifelihood.models.interface import has_positive_support, name_of
-from lifelihood.models.regression import relations_of
 from lifelihood.plots._levels import MOVED, conditions_asked, levels_of, moved_to
 from lifelihood.plots._observed import OFF_SCALE, censoring_times, mark_censored, observed_steps
 from lifelihood.plots._shared import (
@@ -38,7 +37,7 @@ class _View(NamedTuple):
 
 def _view(fit: Fit, at: Any, use: str) -> _View:
     data, asked = lifetimes_of(fit, use), conditions_asked(fit, at)
-    if not relations_of(fit.model):
+    if not has_conditions(fit.model):
         return _View(fit.model, data)
     if len(asked) != 1:
         raise ValueError(f"plots.{use} of a regression is for one condition; give it with at=")
@@ -73,10 +72,10 @@ def _draw_curve(
     if level is not None and asked_model(fit).free:
         grid = fine[np.unique(np.round(299 * np.linspace(0, 1, 40) ** 1.3).astype(int))]
         each = pointwise_level(fit, level, band, options)
-        found = interval(fit, lambda m: getattr(m, curve)(grid), each, method, at=at, **options)
-        upper = np.minimum(found.upper, 100 * np.nanmax(values[np.isfinite(values)]))
+        bounds = interval(fit, lambda m: getattr(m, curve)(grid), each, method, at=at, **options)
+        upper = np.minimum(bounds.upper, 100 * np.nanmax(values[np.isfinite(values)]))
         style: dict[str, Any] = {"color": drawn.get_color(), "alpha": 0.18, "lw": 0}
-        ax.fill_between(grid, found.lower, upper, label=band_label(level, method, band), **style)
+        ax.fill_between(grid, bounds.lower, upper, label=band_label(level, method, band), **style)
     ax.set(xlabel=time_label(fit), xlim=(start, stop))
     ax.grid(alpha=0.3)
     return values

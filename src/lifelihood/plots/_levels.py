@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.descriptions import covariates_of, plain
 from lifelihood.data.terms import Condition, terms_of
 from lifelihood.estimation.result import Fit
@@ -19,6 +20,10 @@ from lifelihood.targets.target import labelled
 
 MOST_LEVELS = 12
 MOVED = " of all units, moved there by the fit"
+
+
+def _units(fit: Fit) -> Lifetimes:
+    return require_kind(fit.data, Lifetimes, "a plot by condition")
 
 
 def conditions_asked(fit: Fit, at: Any, whole: bool = True) -> list[Condition]:
@@ -43,53 +48,50 @@ def as_table(conditions: list[Condition]) -> dict[str, list[Any]]:
 
 def columns_read(fit: Fit) -> dict[str, np.ndarray]:
     """What each row gives the model: a formula's columns, and a design matrix by its parameter."""
-    assert isinstance(fit.data, Lifetimes)
-    held, terms, found = covariates_of(fit.data), terms_of(fit.data), {}
+    held, terms, columns = covariates_of(_units(fit)), terms_of(fit.data), {}
     for relation in relations_of(fit.model):
         if relation.coding is None:
-            found[relation.parameter] = np.column_stack([terms[key] for key in relation.keys])
+            columns[relation.parameter] = np.column_stack([terms[key] for key in relation.keys])
         else:
             names = (name for name in relation.coding.columns if name in held)
-            found |= {name: np.asarray(held[name].decoded()) for name in names}
-    return found
+            columns |= {name: np.asarray(held[name].decoded()) for name in names}
+    return columns
 
 
 def rows_by_condition(
     columns: Mapping[str, np.ndarray], used: np.ndarray
 ) -> dict[Condition, np.ndarray] | None:
     """Which rows are at each distinct condition, or None if there are too many to draw."""
-    found: dict[Condition, np.ndarray] = {}
+    levels: dict[Condition, np.ndarray] = {}
     left = np.array(used)
     while left.any():
-        if len(found) == MOST_LEVELS:
+        if len(levels) == MOST_LEVELS:
             return None
         first, rows, condition = int(np.argmax(left)), left.copy(), []
         for name, column in columns.items():
             rows &= (column == column[first : first + 1]).reshape(len(rows), -1).all(axis=1)
             (value,) = column[first : first + 1].tolist()
             condition.append((name, tuple(value) if isinstance(value, list) else value))
-        found[tuple(condition)], left = rows, left & ~rows
-    in_order = sorted(found, key=lambda c: [x if isinstance(x, float) else str(x) for _, x in c])
-    return {condition: found[condition] for condition in in_order}
+        levels[tuple(condition)], left = rows, left & ~rows
+    in_order = sorted(levels, key=lambda c: [x if isinstance(x, float) else str(x) for _, x in c])
+    return {condition: levels[condition] for condition in in_order}
 
 
 def rows_at_levels(fit: Fit) -> dict[Condition, np.ndarray] | None:
     """Which rows are at each condition, or None unless a few conditions are shared by the units."""
-    assert isinstance(fit.data, Lifetimes)
-    levels = rows_by_condition(columns_read(fit), fit.data.count > 0)
+    levels = rows_by_condition(columns_read(fit), _units(fit).count > 0)
     return None if levels is None or fit.data.size < 2 * len(levels) else levels
 
 
 def levels_of(fit: Fit) -> dict[Condition, Lifetimes] | None:
     """The units at each of those conditions."""
-    data = plain(fit.data)
-    assert isinstance(data, Lifetimes)
-    if (found := rows_at_levels(fit)) is None:
+    data = plain(_units(fit))
+    if (levels := rows_at_levels(fit)) is None:
         return None
     columns = (data.lower, data.upper, data.count, data.entry, data.cutoff)
     return {
         condition: Lifetimes.interval(*(x if x is None else x[rows] for x in columns))
-        for condition, rows in found.items()
+        for condition, rows in levels.items()
     }
 
 
@@ -106,8 +108,7 @@ def _equivalent(law: Distribution, own: Distribution, times: Array) -> Array:
 
 def moved_to(law: Distribution, fit: Fit) -> Lifetimes:
     """Every unit, with each time replaced by the one that has the same probability under `law`."""
-    data, own = fit.data, law_of_rows(fit.model, fit.data)
-    assert isinstance(data, Lifetimes)
+    data, own = _units(fit), law_of_rows(fit.model, fit.data)
 
     def moved(times: np.ndarray) -> np.ndarray:
         is_end = np.isinf(times) | ((times == 0) & fit.model.positive_support)

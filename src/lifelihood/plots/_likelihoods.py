@@ -28,19 +28,21 @@ def _one_target(fit: Fit, target: Any, at: Any) -> tuple[Target, Evaluator, str]
     if target is None:
         related = [relation.parameter for relation in relations_of(model) if at is not None]
         target = (related or model.free)[0]
-    found = resolve(target, model, at)
-    if len(found.labels) != 1:
-        raise ValueError(f"this plot takes one target, not {len(found.labels)}")
-    (label,), (function,) = found.labels, labelled(target, at, model).values()
+    targets = resolve(target, model, at)
+    if len(targets.labels) != 1:
+        raise ValueError(f"this plot takes one target, not {len(targets.labels)}")
+    (label,), (function,) = targets.labels, labelled(target, at, model).values()
     if isinstance(label, Label):
         label = f"{label.target} at {described_condition(label.condition)}"
-    return function, found.evaluate, literal(label)
+    return function, targets.evaluate, literal(label)
 
 
 def _profile_points(fit: Fit, evaluate: Any, roots: np.ndarray) -> tuple[np.ndarray, float]:
     """The target at each signed root, NaN if the profile never falls so far, and its estimate."""
-    found = profile_bounds(Fitted.of(fit), evaluate, roots)
-    return np.where(found.state <= State.LOCAL, found.value, np.nan).ravel(), found.estimate.item()
+    bounds = profile_bounds(Fitted.of(fit), evaluate, roots)
+    return np.where(
+        bounds.state <= State.LOCAL, bounds.value, np.nan
+    ).ravel(), bounds.estimate.item()
 
 
 def profile(
@@ -77,17 +79,17 @@ def lognormal3_profile(data: Lifetimes, shapes: Any = None, ax: Axes | None = No
     """
     if getattr(data, "batch_shape", ()):
         raise ValueError("plots.lognormal3_profile takes one sample; from a batch, choose data[i]")
-    found = lognormal3.profile(data, np.linspace(-6, 6, 480) if shapes is None else shapes)
+    curve = lognormal3.profile(data, np.linspace(-6, 6, 480) if shapes is None else shapes)
     ax = axes(ax)
-    (drawn,) = ax.plot(found.shape, found.value, label="F(λ, τ₀(λ))")
+    (drawn,) = ax.plot(curve.shape, curve.value, label="F(λ, τ₀(λ))")
     limits = ax.get_ylim()
-    ax.plot(found.shape, found.value_at_upper, ":", color="0.15", label="F(λ, upper bound of τ)")
-    middle = found.value[1:-1]
-    tops = 1 + np.flatnonzero((middle > found.value[:-2]) & (middle >= found.value[2:]))
+    ax.plot(curve.shape, curve.value_at_upper, ":", color="0.15", label="F(λ, upper bound of τ)")
+    middle = curve.value[1:-1]
+    tops = 1 + np.flatnonzero((middle > curve.value[:-2]) & (middle >= curve.value[2:]))
     if len(tops):
         ax.plot(
-            found.shape[tops],
-            found.value[tops],
+            curve.shape[tops],
+            curve.value[tops],
             "o",
             color=drawn.get_color(),
             label="local maximum",

@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifelihood.data import Pairs
+from lifelihood.data.base import require_kind
 from lifelihood.data.pairs import watched
 from lifelihood.plots._shared import axes
 
 
 def pairs(data: Pairs, ax: Axes | None = None) -> Axes:
     """Each pair's recorded times. A triangle points to where a censored life lies."""
-    if not isinstance(data, Pairs) or data.batch_shape:
+    if require_kind(data, Pairs, "plots.pairs").batch_shape:
         raise TypeError(f"plots.pairs takes one sample of Pairs, not {data!r}")
     ax, x, y = axes(ax), np.asarray(data.x), np.asarray(data.y)
     x_failed, y_failed = data.x_event == 1, data.y_event == 1

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.terms import Condition
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.intervals.interval import interval
 from lifelihood.models import Distribution
 from lifelihood.models.composite import parts_in
-from lifelihood.models.conditions import described_condition
+from lifelihood.models.conditions import described_condition, has_conditions
 from lifelihood.models.interface import may_never_fail, name_of, paper_of
-from lifelihood.models.regression import relations_of
 from lifelihood.plots import _levels, _paper
 from lifelihood.plots._observed import mark_censored
 from lifelihood.plots._shared import (
@@ -73,17 +73,16 @@ def _regression_lines(fit: Fit, asked: list[Condition]) -> list[_Line]:
 
 
 def _group_lines(groups: dict[str, Fit], at: Any) -> list[_Line]:
-    if at is not None or any(relations_of(fit.model) for fit in groups.values()):
+    if at is not None or any(has_conditions(fit.model) for fit in groups.values()):
         raise ValueError("plots.probability draws a regression alone, and not among groups")
     lines = []
     for label, fit in groups.items():
-        if not isinstance(fit.data, Lifetimes):
-            raise TypeError(f"plots.probability needs Lifetimes, not {type(fit.data).__name__}")
-        label = f"{label}: {_tally(fit.data)}"
+        data = require_kind(fit.data, Lifetimes, "plots.probability")
+        label = f"{label}: {_tally(data)}"
         if error_of(fit):
-            lines.append(_Line(None, f"{label}, no estimate", fit.data, None))
+            lines.append(_Line(None, f"{label}, no estimate", data, None))
         else:
-            lines.append(_Line(fit.model, label, fit.data, None, fit))
+            lines.append(_Line(fit.model, label, data, None, fit))
     if all(line.law is None for line in lines):
         raise ValueError("no group has an estimate, so there is no line to draw")
     return lines
@@ -93,7 +92,7 @@ def _lines(fit: Fit | Mapping[Any, Fit], at: Any) -> list[_Line]:
     if isinstance(fit, Mapping):
         return _group_lines(groups_of(fit, "probability"), at)
     data, asked = lifetimes_of(fit, "probability"), _levels.conditions_asked(fit, at)
-    if relations_of(fit.model):
+    if has_conditions(fit.model):
         return _regression_lines(fit, asked)
     return [_Line(fit.model, f"{name_of(fit.model)} fit", data, f": {_tally(data)}", fit)]
 
@@ -136,7 +135,7 @@ def probability(
     the time that has the same fitted probability there.
     """
     lines, fits = _lines(fit, at), list(groups_of(fit, "probability").values())
-    several = isinstance(fit, Mapping) or bool(relations_of(fit.model))
+    several = isinstance(fit, Mapping) or has_conditions(fit.model)
     laws = {i: line.law for i, line in enumerate(lines) if line.law is not None}
     samples = {i: line.data for i, line in enumerate(lines) if line.data is not None}
     points = {i: _paper.points_of(data, laws.get(i)) for i, data in samples.items()}
@@ -170,10 +169,10 @@ def probability(
     for line, colour in zip(lines, colours, strict=True):
         if level is not None and line.fit is not None and asked_model(line.fit).free:
             each, where = pointwise_level(line.fit, level, band, options), dict(line.at) or None
-            found = interval(
+            bounds = interval(
                 line.fit, lambda m: m.quantile(grid), each, method, at=where, **options
             )
-            ends = (np.clip(end, *far) for end in (found.lower, found.upper))
+            ends = (np.clip(end, *far) for end in (bounds.lower, bounds.upper))
             label = band_label(level, method, band)
             ax.fill_betweenx(grid, *ends, color=colour, alpha=0.18, lw=0, label=label)
     for row, (number, data) in enumerate(samples.items()):

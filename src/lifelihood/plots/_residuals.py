@@ -40,9 +40,9 @@ def _cox_snell(fit: Fit, data: Lifetimes) -> Lifetimes:
     return Lifetimes.interval(np.minimum(np.minimum(lower, _LARGEST), upper), upper, data.count)
 
 
-def _on_paper(ax: Axes, found: Lifetimes) -> None:
+def _on_paper(ax: Axes, sample: Lifetimes) -> None:
     law = Weibull(1.0, 1.0)
-    points = _paper.points_of(found, law)
+    points = _paper.points_of(sample, law)
     scores = _paper.score_range(np.append(points.inner_fractions, 0.5))
     ends = special.ndtr(scores)
     line = -np.log1p(-ends)
@@ -51,13 +51,12 @@ def _on_paper(ax: Axes, found: Lifetimes) -> None:
     _paper.limit_time_axis(ax, np.append(line, points.times))
     (drawn,) = ax.plot(line, ends, label="if the model holds")
     _paper.draw_points(ax, points, drawn.get_color(), points.name + points.remark)
-    mark_censored(ax, found, drawn.get_color())
+    mark_censored(ax, sample, drawn.get_color())
     ax.set(xlabel=_LABEL, ylabel="fraction failed")
 
 
-def _against(ax: Axes, fit: Fit, found: Lifetimes, name: str) -> None:
-    assert isinstance(fit.data, Lifetimes)
-    columns, used = covariates_of(fit.data), found.count > 0
+def _against(ax: Axes, fit: Fit, sample: Lifetimes, name: str) -> None:
+    columns, used = covariates_of(lifetimes_of(fit, "residuals")), sample.count > 0
     if name in columns:
         x = columns[name].values
         if np.isnan(x[used]).any():
@@ -73,7 +72,7 @@ def _against(ax: Axes, fit: Fit, found: Lifetimes, name: str) -> None:
         known = ", ".join(map(repr, ["fitted", *columns]))
         raise ValueError(f"against must be one of {known}, not {name!r}")
     ax.set_yscale("log")
-    draw_units(ax, x, found, used, "C0")
+    draw_units(ax, x, sample, used, "C0")
     ax.axhline(np.log(2), color="0.4", lw=1, label="median, if the model holds")
     for chance in (0.05, 0.95):
         ax.axhline(-np.log1p(-chance), color="0.4", lw=1, ls=":", label="5% and 95%")
@@ -87,11 +86,11 @@ def residuals(fit: Fit, against: str | None = None, ax: Axes | None = None) -> A
     A residual is the unit's fitted cumulative hazard since its entry. If the model holds, they are
     a censored sample of the standard exponential, whatever the family and the covariates.
     """
-    found, ax = _cox_snell(fit, lifetimes_of(fit, "residuals")), axes(ax, wide=True)
+    sample, ax = _cox_snell(fit, lifetimes_of(fit, "residuals")), axes(ax, wide=True)
     if against is None:
-        _on_paper(ax, found)
+        _on_paper(ax, sample)
     else:
-        _against(ax, fit, found, against)
+        _against(ax, fit, sample, against)
     ax.grid(alpha=0.3)
     legend_beside(ax)
     return ax

@@ -11,6 +11,7 @@ from matplotlib.patheffects import withStroke
 from scipy import special
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.naming import time_name
 from lifelihood.estimation.result import Fit, asked_model, require_fit
 from lifelihood.models.conditions import pooled_family
@@ -42,9 +43,7 @@ def require_single(fit: Fit, use: str, needs_free: bool = True) -> None:
 def lifetimes_of(fit: Fit, use: str) -> Lifetimes:
     """The data of one fit to single lives."""
     require_single(fit, use, needs_free=False)
-    if not isinstance(fit.data, Lifetimes):
-        raise TypeError(f"plots.{use} needs Lifetimes, not {type(fit.data).__name__}")
-    return fit.data
+    return require_kind(fit.data, Lifetimes, f"plots.{use}")
 
 
 def groups_of(given: Fit | Mapping[Any, Fit], use: str) -> dict[str, Fit]:

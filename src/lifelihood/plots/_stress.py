@@ -82,9 +82,9 @@ def _settings(
     """The values of the other columns at which lines are drawn, and the rows tested at each."""
     chosen = [tuple(pair for pair in own if pair[0] in others) for own in asked]
     if not any(chosen):
-        if (found := _levels.rows_by_condition(others, used)) is None:
+        if (levels := _levels.rows_by_condition(others, used)) is None:
             raise ValueError(f"the lines need a value of {' and '.join(others)}; give it with at=")
-        return found
+        return levels
     return {
         own: np.all(
             [used, *((others[k] == x).reshape(len(used), -1).all(axis=1) for k, x in own)], axis=0
@@ -137,20 +137,20 @@ def life_stress(
         if level is not None and chances and asked_model(fit).free:
             some = grid[:: _GRID // (_BAND_POINTS - 1)]
             table = _levels.as_table([(*setting, (stress, value)) for value in some])
-            found = interval(
+            bounds = interval(
                 fit, lambda m: m.quantile(chances[0]), level, method, at=table, **options
             )
             # An open bound goes well off the plot, whose limits it must not set.
-            scores = ax.yaxis.get_transform().transform(found.estimate)
+            scores = ax.yaxis.get_transform().transform(bounds.estimate)
             reach = np.ptp(scores) + np.abs(scores).max()
             far = ax.yaxis.get_transform().inverted().transform(np.array([-9, 9]) * reach)
-            ends = np.clip([found.lower, found.upper], *far)
+            ends = np.clip([bounds.lower, bounds.upper], *far)
             label, limits = (
                 f"B{100 * chances[0]:g}: {band_label(level, method)}",
                 ax.dataLim.frozen(),
             )
             ax.fill_between(some, *ends, color=colour, alpha=0.18, lw=0, label=label)
-            if np.any(found.lower_open | found.upper_open):
+            if np.any(bounds.lower_open | bounds.upper_open):
                 ax.dataLim.set(limits)
         draw_units(ax, x, data, rows, colour)
     if (rest := used & ~np.any(list(settings.values()), axis=0)).any():

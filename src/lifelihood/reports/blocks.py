@@ -72,3 +72,7 @@ def sentence(text: str) -> str:
     word = text.partition(" ")[0].rstrip(",:")
     text = text.capitalize()[:1] + text[1:] if word.isalpha() and word != "nan" else text
     return text.rstrip(".") + "."
+
+
+def as_sentences(lines: Sequence[str]) -> list[str]:
+    return [*dict.fromkeys(map(sentence, lines))]

@@ -8,8 +8,8 @@ from lifelihood.data.variables import Variable
 from lifelihood.estimation.result import Fit
 from lifelihood.hypotheses.goodness import goodness_of_fit
 from lifelihood.likelihood.base import events_of
+from lifelihood.models.conditions import has_conditions
 from lifelihood.models.interface import name_of
-from lifelihood.models.regression import relations_of
 from lifelihood.reports.blocks import Block, Notes, Section, Table, Text, number, sentence
 from lifelihood.reports.columns import column_check
 from lifelihood.reports.extensions import SIGNIFICANT, Check, p_is
@@ -48,7 +48,7 @@ def family_check(fit: Fit, seed: object) -> Check:
 
 def extension_checks(fit: Fit, spare: Mapping[str, Variable]) -> list[Check]:
     """Those that apply, with the causes of a poor fit before its signs."""
-    of_regression = [relation_check(fit), spread_check(fit)] if relations_of(fit.model) else []
+    of_regression = [relation_check(fit), spread_check(fit)] if has_conditions(fit.model) else []
     checks = [*of_regression, column_check(fit, spare), defectives_check(fit)]
     return [check for check in checks if check is not None]
 
@@ -59,7 +59,7 @@ def follow_ups(ranking: Ranking, family: Check, extensions: list[Check]) -> list
     if (gap := aicc[ranking.chosen] - aicc.min()) > CLEARLY_BETTER and math.isfinite(gap):
         account = f"{aicc.idxmin()} fits better, by {gap:.1f} in AICc."
         checks.append(Check("Other families", account, against=True))
-    if relations_of(fit.model):
+    if has_conditions(fit.model):
         is_poor = bool(family.against)
     else:
         is_poor = not family.pvalue >= _HINT or any(

@@ -17,6 +17,7 @@ from lifelihood.reports.extensions import (
     only_rows,
     p_is,
     standardised,
+    units_of,
     widened,
 )
 
@@ -99,8 +100,8 @@ def _ratios(linear: Linear, column: Variable, data: Lifetimes) -> list[Ratio]:
 
 def _unused(fit: Fit, spare: Mapping[str, Variable]) -> dict[str, Variable]:
     """The columns that vary, and that are not one of the model's own in other words or units."""
-    assert isinstance(fit.data, Lifetimes)
-    held, used = covariates_of(fit.data), fit.data.count > 0
+    data = units_of(fit)
+    held, used = covariates_of(data), data.count > 0
     read = [held[name].values[used] for name in plots.columns_read(fit) if name in held]
     unused = {}
     for name, column in (held | dict(spare)).items():
@@ -125,7 +126,7 @@ def column_check(fit: Fit, spare: Mapping[str, Variable]) -> Check | None:
 
     By Bonferroni's rule, each p-value is multiplied by the number of tests. None with no column.
     """
-    assert isinstance(fit.data, Lifetimes)
+    data = units_of(fit)
     if not (columns := _unused(fit, spare)):
         return None
     linear, ratios, untried = Linear.of(fit), dict[str, list[Ratio]](), []
@@ -133,7 +134,7 @@ def column_check(fit: Fit, spare: Mapping[str, Variable]) -> Check | None:
         try:
             if len(ratios) == _MOST_COLUMNS:
                 raise ValueError(f"only {_MOST_COLUMNS} are tried")
-            ratios[name] = _ratios(linear, column, fit.data)
+            ratios[name] = _ratios(linear, column, data)
         except ValueError as error:
             untried.append(f"{name!r} ({error})")
     if not ratios:

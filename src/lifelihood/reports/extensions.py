@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.descriptions import cause_of, with_cause
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.result import Fit, asked_model
@@ -51,6 +52,11 @@ class Check(NamedTuple):
     @classmethod
     def not_made(cls, name: str, reason: object) -> "Check":
         return cls(name, sentence(f"This could not be checked: {reason}"))
+
+
+def units_of(fit: Fit) -> Lifetimes:
+    """The data of a fit that is to be checked."""
+    return require_kind(fit.data, Lifetimes, "this check")
 
 
 def p_is(pvalue: float) -> str:
@@ -132,8 +138,7 @@ class Linear(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> "Linear":
-        assert isinstance(fit.data, Lifetimes)
-        asked, ones = asked_model(fit), np.ones(len(fit.data.lower))
+        asked, ones = asked_model(fit), np.ones(len(units_of(fit).lower))
         terms, matrices = terms_of(fit.data), {}
         for relation in relations_of(asked):
             keys = (coefficient.key for coefficient in coefficients_of(asked, relation.parameter))

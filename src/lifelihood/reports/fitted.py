@@ -13,7 +13,7 @@ from lifelihood.data.variables import Variable
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.choosing import best_interval
 from lifelihood.intervals.result import Interval
-from lifelihood.models.conditions import described_condition
+from lifelihood.models.conditions import described_condition, has_conditions
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.forecast import NothingRunning, forecast
@@ -44,23 +44,23 @@ _METHODS = {
     "profile": "by the profile likelihood, since no more accurate method applies",
 }
 # A long table of conditions is cut to so many in the table, the findings and the plots.
-_MOST_CONDITIONS, _MOST_FINDINGS, _MOST_DRAWN = 200, 12, 6
+_MOST_CONDITIONS, MOST_FINDINGS, _MOST_DRAWN = 200, 12, 6
 
 
 def conditions_for(fit: Fit, at: Any) -> list[dict[str, Any]]:
     """Where a regression's lives are given: where they were asked for, or else at each level."""
-    if not relations_of(fit.model):
+    if not has_conditions(fit.model):
         return []
-    found = plots.conditions_asked(fit, at) if at is not None else plots.levels_of(fit) or ()
-    return [dict(condition) for condition in found]
+    conditions = plots.conditions_asked(fit, at) if at is not None else plots.levels_of(fit) or ()
+    return [dict(condition) for condition in conditions]
 
 
 def _table_of(conditions: list[dict[str, Any]]) -> dict[str, list[Any]]:
     return {name: [own[name] for own in conditions] for name in conditions[0]}
 
 
-def _life_targets(fit: Fit, request: Request) -> dict[str, Any]:
-    if not relations_of(fit.model):
+def life_targets(fit: Fit, request: Request) -> dict[str, Any]:
+    if not has_conditions(fit.model):
         return labelled(list(request.b_lives))
     if not (conditions := conditions_for(fit, request.at)):
         return {}
@@ -68,20 +68,20 @@ def _life_targets(fit: Fit, request: Request) -> dict[str, Any]:
     return labelled(list(request.b_lives), table, fit.model) if table else {}
 
 
-def _ends(found: Interval | None, label: str) -> list[str]:
-    if found is None or label not in found.labels:
+def _ends(bounds: Interval | None, label: str) -> list[str]:
+    if bounds is None or label not in bounds.labels:
         return ["", ""]
-    one = found[label]
+    one = bounds[label]
     return [bound(one.lower, one.lower_open), bound(one.upper, one.upper_open)]
 
 
-def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
+def _fit_section(fit: Fit, bounds: Interval | None, request: Request) -> Section:
     rows = [
         [
             name,
             number(value),
             number(fit.se[name]) if name in fit.se else "fixed",
-            *_ends(found, name),
+            *_ends(bounds, name),
         ]
         for name, value in fit.model.params.items()
     ]
@@ -90,10 +90,10 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
     )
     blocks: list[Block] = [Text(f"The relation is {formulas}.")] if formulas else []
     blocks.append(Table(["Parameter", "Estimate", "Std. error", "Lower", "Upper"], rows))
-    notes = [f"The {request.percent} bounds are {_METHODS[found.method]}."] if found else []
+    notes = [f"The {request.percent} bounds are {_METHODS[bounds.method]}."] if bounds else []
     blocks.append(Notes(notes))
     # A bootstrap of the whole band would take far longer than all the rest.
-    method = "profile" if found is None or found.method == "bootstrap" else found.method
+    method = "profile" if bounds is None or bounds.method == "bootstrap" else bounds.method
     asked = [] if request.at is None else conditions_for(fit, request.at)
     at = _table_of(asked[:_MOST_DRAWN]) if asked else None
     shared: dict[str, Any] = {"level": request.level, "method": method, "at": at}
@@ -118,7 +118,7 @@ def _fit_section(fit: Fit, found: Interval | None, request: Request) -> Section:
 
 
 def _lives_section(
-    fit: Fit, lives: dict[str, Any], found: Interval | None, request: Request
+    fit: Fit, lives: dict[str, Any], bounds: Interval | None, request: Request
 ) -> tuple[Section, list[str]]:
     """With the main finding at each condition asked for."""
     if not lives:
@@ -127,29 +127,29 @@ def _lives_section(
     name = time_name(fit.data)
     unit = "" if name == "time" else f" ({name})"
     estimates = {
-        k: found[k].estimate if found else Target(k, f)(fit.model) for k, f in lives.items()
+        k: bounds[k].estimate if bounds else Target(k, f)(fit.model) for k, f in lives.items()
     }
-    rows = [[label, number(value), *_ends(found, label)] for label, value in estimates.items()]
-    how = f"The {request.percent} bounds are {_METHODS[found.method]}." if found else ""
+    rows = [[label, number(value), *_ends(bounds, label)] for label, value in estimates.items()]
+    how = f"The {request.percent} bounds are {_METHODS[bounds.method]}." if bounds else ""
     text = f"Bx is the age{unit} by which x% of the units have failed. {how}"
-    notes = [*map(sentence, found.notes if found else ())]
+    notes = [*map(sentence, bounds.notes if bounds else ())]
     if any("(open)" in cell for row in rows for cell in row):
         notes.append("An open bound is one that the data do not set.")
     blocks = [Text(text), Table(["Life", "Estimate", "Lower", "Upper"], rows), Notes(notes)]
-    main, findings = "B10" if "B10" in request.b_lives else request.b_lives[0], []
-    was_asked = request.at is not None or not relations_of(fit.model)
+    main, findings = request.main_life, []
+    was_asked = request.at is not None or not has_conditions(fit.model)
     for label, value, lower, upper in rows if was_asked else ():
         if getattr(label, "target", label) == main:
             where = (
                 f" at {described_condition(label.condition)}" if isinstance(label, Label) else ""
             )
-            within = f", with {request.percent} bounds of {lower} and {upper}" * bool(found)
+            within = f", with {request.percent} bounds of {lower} and {upper}" * bool(bounds)
             finding = f"{main[1:]}% fail{where} by an age of {value}{unit}{within}."
             if value == "∞":
                 finding = f"Under the fitted model, fewer than {main[1:]}% ever fail{where}."
             findings.append(finding)
-    if len(findings) > _MOST_FINDINGS:
-        findings[_MOST_FINDINGS:] = ["The other conditions are in the table of B-lives."]
+    if len(findings) > MOST_FINDINGS:
+        findings[MOST_FINDINGS:] = ["The other conditions are in the table of B-lives."]
     if (count := len(conditions_for(fit, request.at))) > _MOST_CONDITIONS:
         findings.append(
             f"Only the first {_MOST_CONDITIONS} of the {count:,} conditions are on this page. "
@@ -170,11 +170,11 @@ def _forecast(fit: Fit, request: Request) -> Any:
         return None
 
 
-def _forecast_section(found: Any, request: Request) -> tuple[Section, list[str]]:
+def _forecast_section(result: Any, request: Request) -> tuple[Section, list[str]]:
     """With its main finding."""
-    if found is None:
+    if result is None:
         return Section("Forecast", [Text("No unit of this group is still running.")]), []
-    table = found.to_frame().sort_values("horizon")
+    table = result.to_frame().sort_values("horizon")
     rows = [
         [number(x) if i % 3 == 1 or not i else bound(x) for i, x in enumerate(row)]
         for row in table.itertuples(index=False)
@@ -184,19 +184,19 @@ def _forecast_section(found: Any, request: Request) -> tuple[Section, list[str]]
     warranty = request.forecast and request.forecast.get("warranty")
     covered = f" before an age of {number(warranty)}" if warranty else ""
     text = (
-        f"Failures{covered} among {found.units:,.0f} units, from now until each horizon. The "
+        f"Failures{covered} among {result.units:,.0f} units, from now until each horizon. The "
         f"{request.percent} prediction bounds allow for chance and for the error of the fit."
     )
     blocks: list[Block] = [Text(text), Table(header[:width], [row[:width] for row in rows])]
     if len(rows) > 1 and np.isfinite(table.horizon).all():
-        draw = functools.partial(plots.forecast, found)
+        draw = functools.partial(plots.forecast, result)
         blocks.append(picture(draw, "The failures from now on, in all."))
-    blocks.append(Notes([*map(sentence, found.notes)]))
+    blocks.append(Notes([*map(sentence, result.notes)]))
     horizon, expected, lower, upper = rows[-1][:4]
-    name = found.time_name.removesuffix(" since shipment")
+    name = result.time_name.removesuffix(" since shipment")
     when = f" within a further {horizon}" + f" ({name})" * (name != "time")
     finding = (
-        f"Of {found.units:,.0f} units, {expected} are expected to fail{covered}"
+        f"Of {result.units:,.0f} units, {expected} are expected to fail{covered}"
         f"{when * (horizon != '∞')}, with {request.percent} bounds of {lower} and {upper}."
     )
     return Section("Forecast", blocks), [finding]
@@ -207,14 +207,14 @@ def fitted_part(
 ) -> Part:
     """Most of the wait is for the compiler, so the checks and the forecast go to other threads."""
     fit = ranking.fits[ranking.chosen]
-    lives, free = _life_targets(fit, request), asked_model(fit).free
+    lives, free = life_targets(fit, request), asked_model(fit).free
     coming = submit_in_context(pool, _forecast, fit, request) if request.forecast else None
     family = submit_in_context(pool, family_check, fit, request.seed)
     extensions = submit_in_context(pool, extension_checks, fit, spare)
     targets = {name: name for name in free} | lives
-    found = best_interval(fit, targets, request.level, request.seed) if free else None
-    of_lives, findings = _lives_section(fit, lives, found, request)
-    of_fit = _fit_section(fit, found, request)
+    bounds = best_interval(fit, targets, request.level, request.seed) if free else None
+    of_lives, findings = _lives_section(fit, lives, bounds, request)
+    of_fit = _fit_section(fit, bounds, request)
     more_checks = follow_ups(ranking, family.result(), extensions.result())
     of_checks, doubts = checks_section([*extensions.result(), family.result(), *more_checks], fit)
     # A fit that has an estimate has a message only if something about it is in doubt.

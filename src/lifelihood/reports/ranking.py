@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifelihood.data import Lifetimes
+from lifelihood.data import Data
 from lifelihood.estimation.fit import fit
 from lifelihood.estimation.result import Fit, error_of
 from lifelihood.hypotheses.compare import compare
@@ -17,7 +17,7 @@ from lifelihood.models import (
     Regression,
     Weibull,
 )
-from lifelihood.models.conditions import family_of, pooled_family
+from lifelihood.models.conditions import family_of, has_conditions, law_at, pooled_family
 from lifelihood.models.counterparts import parts_played
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
@@ -55,16 +55,16 @@ def _candidates(like: Model | None) -> dict[str, Model]:
     if like is None or not (relations := relations_of(like)):
         return dict(families)
     part_of = {name: part for part, name in parts_played(family_of(like)).items()}
-    found: dict[str, Model] = {}
+    models: dict[str, Model] = {}
     for name, family in families.items():
         own = parts_played(family)
         if all(part_of.get(r.parameter) in own and r.formula for r in relations):
             formulas = {own[part_of[r.parameter]]: r.formula for r in relations}
-            found[name] = Regression(family, **formulas)
-    return found
+            models[name] = Regression(family, **formulas)
+    return models
 
 
-def _ranked(data: Lifetimes, model: Model | None, like: Model | None) -> Ranking:
+def _ranked(data: Data, model: Model | None, like: Model | None) -> Ranking:
     models = _candidates(like if model is None else model)
     models |= {} if model is None else {_name(model): model}
     table = compare(data, models).set_index("model")
@@ -87,21 +87,20 @@ def _best(rankings: list[Ranking]) -> str:
 
 def rankings_of(request: Request) -> dict[str, Ranking]:
     """Each sample's families, ranked."""
-    found = {
+    rankings = {
         label: _ranked(data, request.models[label] if request.models else None, request.like)
         for label, data in request.samples.items()
     }
     if request.models:
-        return found
-    best = _best(list(found.values()))
-    return {label: own._replace(chosen=best) for label, own in found.items()}
+        return rankings
+    best = _best(list(rankings.values()))
+    return {label: own._replace(chosen=best) for label, own in rankings.items()}
 
 
 def _b10(one: Fit, condition: Any) -> float:
-    if error_of(one) or (relations_of(one.model) and condition is None):
+    if error_of(one) or (has_conditions(one.model) and condition is None):
         return np.nan
-    law = one.model.at(condition) if relations_of(one.model) else one.model
-    return float(law.quantile(0.1))
+    return float(law_at(one.model, condition).quantile(0.1))
 
 
 def _why(ranking: Ranking, request: Request) -> str:

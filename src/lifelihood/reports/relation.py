@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from lifelihood import plots
-from lifelihood.data import Data, Lifetimes
+from lifelihood.data import Lifetimes
 from lifelihood.data.terms import Condition
 from lifelihood.estimation.fit import fit as fitted
 from lifelihood.estimation.result import Fit, asked_model, error_of
@@ -21,6 +21,7 @@ from lifelihood.reports.extensions import (
     only_rows,
     p_is,
     standardised,
+    units_of,
     widened,
 )
 
@@ -49,8 +50,8 @@ def relation_check(fit: Fit) -> Check | None:
 
     None if the formula has only factors and gives each level its own life already.
     """
-    assert isinstance(fit.data, Lifetimes)
-    linear, asked, used = Linear.of(fit), asked_model(fit), fit.data.count > 0
+    data = units_of(fit)
+    linear, asked, used = Linear.of(fit), asked_model(fit), data.count > 0
     own, levels = linear.matrices[linear.life], plots.rows_at_levels(fit)
     if levels is None:
         wider, against = _curved(own, used), "a curved relation, with powers of its terms"
@@ -66,7 +67,7 @@ def relation_check(fit: Fit) -> Check | None:
         doubt = f"The life-stress relation could not be checked: {reason}."
         return Check.not_made(_RELATION, reason)._replace(doubt=doubt)
     try:
-        ratio = linear.ratio(fit.data, linear.life, wider, null)
+        ratio = linear.ratio(data, linear.life, wider, null)
     except ValueError as error:
         return Check.not_made(_RELATION, error)
     doubt = (
@@ -77,9 +78,8 @@ def relation_check(fit: Fit) -> Check | None:
     return Check.tested(_RELATION, f"Against {against}, {ratio}.", ratio.pvalue, doubt)
 
 
-def _failures_in_effect(data: Data) -> float:
+def _failures_in_effect(data: Lifetimes) -> float:
     """A stop at a fixed time after the last failure tells as much of the spread as one more."""
-    assert isinstance(data, Lifetimes)
     used = data.count > 0
     last = data.upper[used & (data.upper < np.inf)].max()
     return float(events_of(data) + np.any(data.lower[used] > last))
@@ -98,7 +98,7 @@ def _separate_spreads(
     model = linear.model(**{linear.life: indicators.astype(float)})
     common = fitted(model, only_rows(data, indicators.sum(axis=1) > 0))
     statistic = 2 * max(sum(own.loglik for own in fits.values()) - common.loglik, 0.0)
-    failures = [_failures_in_effect(own.data) for own in fits.values()]
+    failures = [_failures_in_effect(samples[condition]) for condition in fits]
     mean = sum(expected_gain(n, 1) for n in failures) - expected_gain(sum(failures), len(fits))
     ratio = Ratio(statistic, len(fits) - 1, max(mean, len(fits) - 1))
     spreads = "; ".join(
@@ -116,18 +116,18 @@ def spread_check(fit: Fit) -> Check | None:
 
     None unless the model estimates one spread for all its units.
     """
-    assert isinstance(fit.data, Lifetimes)
+    data = units_of(fit)
     linear, levels = Linear.of(fit), plots.rows_at_levels(fit)
     if (spread := linear.spread) is None or spread in linear.matrices:
         return None
     name = f"A common {spread}"
     try:
         if levels is None:
-            ones, terms = np.ones((len(fit.data.count), 1)), [*linear.matrices[linear.life].T]
-            ratio = linear.ratio(fit.data, spread, widened(ones, terms, fit.data.count > 0))
+            ones, terms = np.ones((len(data.count), 1)), [*linear.matrices[linear.life].T]
+            ratio = linear.ratio(data, spread, widened(ones, terms, data.count > 0))
             account = f"Against one that follows the relation's terms, {ratio}."
         else:
-            ratio, account = _separate_spreads(linear, fit.data, levels)
+            ratio, account = _separate_spreads(linear, data, levels)
     except ValueError as error:
         return Check.not_made(name, error)
     doubt = (

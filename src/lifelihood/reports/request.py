@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lifelihood.data import Lifetimes
+from lifelihood.data import Data
 from lifelihood.data.variables import Variable
 from lifelihood.models import Model
 
@@ -29,7 +29,7 @@ class Request:
     `spare` has, for each sample, the columns of its file that were not read into it.
     """
 
-    samples: Mapping[str, Lifetimes]
+    samples: Mapping[str, Data]
     source: Source
     models: Mapping[str, Model] | None = None
     like: Model | None = None
@@ -43,3 +43,8 @@ class Request:
     @property
     def percent(self) -> str:
         return f"{100 * self.level:g}%"
+
+    @property
+    def main_life(self) -> str:
+        """The B-life that the findings give."""
+        return "B10" if "B10" in self.b_lives else self.b_lives[0]

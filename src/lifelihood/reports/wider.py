@@ -9,11 +9,11 @@ from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.likelihood.base import events_of
 from lifelihood.models import LimitedFailure, Lognormal3, Mixture, Model, Weibull, Weibull3
 from lifelihood.models.composite import parts_in
-from lifelihood.models.conditions import pooled_family
+from lifelihood.models.conditions import has_conditions, pooled_family
 from lifelihood.models.interface import is_same_family, modes_of, name_of
-from lifelihood.models.regression import relations_of, with_family
+from lifelihood.models.regression import with_family
 from lifelihood.reports.blocks import Table, number, sentence
-from lifelihood.reports.extensions import Check, Ratio, expected_gain, p_is
+from lifelihood.reports.extensions import Check, Ratio, expected_gain, p_is, units_of
 
 # A model that gains so much in AIC is clearly better. No χ² holds for a threshold or a mixture.
 CLEARLY_BETTER = 6.0
@@ -31,18 +31,16 @@ def defectives_check(fit: Fit) -> Check | None:
 
     The test of fit often misses that. None if no unit survived, or the family has parts already.
     """
-    assert isinstance(fit.data, Lifetimes)
+    data = units_of(fit)
     asked, family = asked_model(fit), pooled_family(asked_model(fit))
-    if parts_in(family) or "fraction" in family.params or not _has_survivors(fit.data):
+    if parts_in(family) or "fraction" in family.params or not _has_survivors(data):
         return None
-    failures, free = events_of(fit.data), len(asked.free)
+    failures, free = events_of(data), len(asked.free)
     if failures < free + 2:
         return Check.not_made(DEFECTIVES, "there are too few failures")
     try:
         limited: Model = LimitedFailure(family)
-        wider = fitted(
-            with_family(asked, limited, {}) if relations_of(asked) else limited, fit.data
-        )
+        wider = fitted(with_family(asked, limited, {}) if has_conditions(asked) else limited, data)
     except ValueError as error:
         return Check.not_made(DEFECTIVES, error)
     fraction = wider.params["fraction"]
@@ -64,16 +62,16 @@ def defectives_check(fit: Fit) -> Check | None:
 
 def _wider_fits(fit: Fit) -> dict[str, Fit]:
     """By what each model adds. The Weibull's threshold often has no estimate, and then a second."""
-    assert isinstance(fit.data, Lifetimes)
+    data = units_of(fit)
     choices: dict[str, list[Model]] = {
-        "defectives": [LimitedFailure(Weibull())] * _has_survivors(fit.data),
+        "defectives": [LimitedFailure(Weibull())] * _has_survivors(data),
         "a threshold": [Weibull3(), Lognormal3()],
         "two populations": [Mixture(Weibull(), Weibull())],
     }
     fits = {}
     for addition, models in choices.items():
         for model in (own for own in models if not is_same_family(own, fit.model)):
-            fits[addition] = fitted(model, fit.data, throw=False)
+            fits[addition] = fitted(model, data, throw=False)
             if not error_of(fits[addition]):
                 break
     return fits
@@ -81,7 +79,7 @@ def _wider_fits(fit: Fit) -> dict[str, Fit]:
 
 def wider_check(fit: Fit, best_aic: float) -> Check:
     """For a fit that may be poor. To count, a model must also beat the plain families' best AIC."""
-    if relations_of(fit.model) or modes_of(fit.model):
+    if has_conditions(fit.model) or modes_of(fit.model):
         reason = "a threshold and a mixture are not tried for a regression or for failure modes"
         return Check.not_made(_WIDER, reason)
     if (rows := row_count(fit.data)) > _MOST_ROWS:

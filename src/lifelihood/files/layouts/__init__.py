@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from lifelihood.files.layouts import bounds, dated, lists, nevada, pairs, replacements, times
+from lifelihood.files.layouts import lifetimes as lifetimes
 from lifelihood.files.layouts.table import Built, Table
 
 BUILDERS: dict[str, Callable[[Table], Built]] = {

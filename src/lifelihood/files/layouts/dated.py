@@ -99,7 +99,7 @@ def build(table: Table) -> Built:
     ages = {role: age_at(role) for role in moments.keys() - {"start", "end"}}
     bounds = bounds_at(table, (end - start) / unit, kinds, ages.pop("last_inspected", None))
     built = table.lifetimes(*bounds, **ages)
-    if are_dates and isinstance(built.data, Lifetimes):
+    if are_dates:
         _note_departures(
             table, built.data, ((end.max() if as_of is None else as_of) - end).clip(0) / unit
         )

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from lifelihood.data import Replacements
+from lifelihood.data import Data, Replacements
+from lifelihood.files.layouts import kinds
 from lifelihood.files.layouts.table import Built, Table
+from lifelihood.files.sheet import Column
 
 
 def build(table: Table) -> Built:
@@ -16,3 +18,13 @@ def build(table: Table) -> Built:
     return Built(
         Replacements(failures, units, duration, None if np.all(limit == np.inf) else limit)
     )
+
+
+@kinds.grouped.register
+def _grouped(data: Replacements, codes: np.ndarray, column: Column) -> dict[str, Data]:
+    repeated = np.bincount(codes)[codes] > 1
+    column.refuse_any(repeated, "labels several rows, but a replacement test has one")
+    return {label: data[i] for i, label in enumerate(column.distinct[0])}
+
+
+kinds.doubts_about.register(Replacements, lambda data, table: [])

@@ -1,7 +1,7 @@
 """What the layouts share: each role's cells as values, with a bad one named by row and column."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lifelihood.files.roles import GIVEN, IN_DOUBT, Roles
 from lifelihood.files.sheet import Column, quoted
 from lifelihood.files.statuses import CENSORED, FAILED, INTERVAL, LEFT, RIGHT, UNSTATED
 
+_Data = TypeVar("_Data", bound=Data, covariant=True)
 # The roles that hold ages, and those that hold any numbers.
 _AGES = "time lower upper last_inspected entry cutoff start end x y duration failures suspensions"
 _NUMBERS = f"{_AGES} count units limit"
@@ -26,10 +27,10 @@ _TRUNCATIONS = {
 _CLOCK_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
 
 
-class Built(NamedTuple):
+class Built(NamedTuple, Generic[_Data]):
     """`places` is the sheet's row, from 0, behind each row of data; None if it is the same."""
 
-    data: Data
+    data: _Data
     places: np.ndarray | None = None
 
 
@@ -231,7 +232,9 @@ class Table:
         column.refuse_any(outlived, "is a right truncation, but the unit had not failed by then")
         return cutoff
 
-    def lifetimes(self, lower: np.ndarray, upper: np.ndarray, **dated: np.ndarray) -> Built:
+    def lifetimes(
+        self, lower: np.ndarray, upper: np.ndarray, **dated: np.ndarray
+    ) -> Built[Lifetimes]:
         """A row of data for each row of the sheet. An entry or a cutoff may have been `dated`."""
         count = self.at_least("count", 0) if "count" in self.columns else None
         entry, cutoff = self._truncation(dated).values()
