@@ -13,9 +13,9 @@ import numpy as np
 import lifelihood as lh
 from lifelihood.cli import output, regression
 from lifelihood.cli.fitting import _model as model_for
+from lifelihood.cli.kinds.base import NO_FORECAST, in_service
 from lifelihood.cli.models import built
 from lifelihood.cli.reading import about_reading, file_rows, read
-from lifelihood.cli.retired import still_in_service
 from lifelihood.estimation.result import error_of
 from lifelihood.files.reading import Reading
 from lifelihood.intervals.interval import bounds_without_failure
@@ -27,13 +27,6 @@ from lifelihood.prediction.forecast import MOST_HORIZONS, NothingRunning
 _ROUNDING = 1e-9
 
 
-def _single_lifetimes(args: Namespace) -> tuple[Reading, str]:
-    reading, summary = read(args)
-    if not isinstance(reading.data, lh.Lifetimes):
-        raise ValueError(f"{args.command} is for single lifetimes. For these data, use fit")
-    return reading, summary
-
-
 def _model(args: Namespace, reading: Reading) -> Model:
     model = model_for(args, reading)
     with file_rows(reading):
@@ -43,12 +36,12 @@ def _model(args: Namespace, reading: Reading) -> Model:
 
 
 def _by_time(pairs: list[tuple[float, float]]) -> dict[float, float] | None:
-    found: dict[float, float] = {}
+    units_at: dict[float, float] = {}
     for time, units in pairs:
         if units < 0:
             raise ValueError(f"a number of units cannot be negative, as {units:g} is")
-        found[time] = found.get(time, 0.0) + units
-    return found or None
+        units_at[time] = units_at.get(time, 0.0) + units
+    return units_at or None
 
 
 def _coming(args: Namespace) -> dict[str, Any] | None:
@@ -85,12 +78,12 @@ def _one_forecast(args: Namespace, fit: Any, options: dict[str, Any]) -> tuple[A
         return None, message
 
 
-def _as_record(fit: Any, found: Any, message: str) -> dict[str, Any]:
+def _as_record(fit: Any, result: Any, message: str) -> dict[str, Any]:
     record = {"status": fit.status.name, "params": fit.params, "message": message or fit.message}
-    if found is None:
+    if result is None:
         return record | {"forecast": None}
-    about = {k: getattr(found, k) for k in ("units", "level", "side", "method", "failed", "notes")}
-    return record | {"forecast": about | {"horizons": found.to_frame().to_dict("records")}}
+    about = {k: getattr(result, k) for k in ("units", "level", "side", "method", "failed", "notes")}
+    return record | {"forecast": about | {"horizons": result.to_frame().to_dict("records")}}
 
 
 def forecast(args: Namespace) -> int:
@@ -98,10 +91,12 @@ def forecast(args: Namespace) -> int:
     options = (_coming(args) or {}) | {"replicates": args.replicates, "seed": args.seed}
     if args.by is not None and (args.plot or args.ship or args.fleet):
         raise ValueError("--plot, --ship and --fleet are for one sample, and not for --by")
-    reading, summary = _single_lifetimes(args)
+    reading, summary = read(args)
+    if type(reading.data) not in in_service.registry:
+        raise ValueError(NO_FORECAST)
     model, options["fleet"] = _model(args, reading), _by_time(args.fleet)
     if options["fleet"] is None:
-        reading, options["fleet"] = still_in_service(reading)
+        reading, options["fleet"] = in_service(reading.data, reading)
     if args.at:
         options["at"] = regression.conditions(args.at, model, reading.data, args.decimal)
     records = {}
@@ -109,14 +104,14 @@ def forecast(args: Namespace) -> int:
         fit = lh.fit(model, data, throw=False)
         # The dates of a group's units have been spoken of already.
         own = options if options["fleet"] is not None else options | {"fleet": data}
-        found, message = _one_forecast(args, fit, own)
-        records[label] = _as_record(fit, found, message)
-        if found is None:
+        result, message = _one_forecast(args, fit, own)
+        records[label] = _as_record(fit, result, message)
+        if result is None:
             output.warn([f"group {label!r}: " * bool(label) + message])
         elif not args.json:
-            print(f"Group {label!r}\n" * bool(label) + f"{fit}\n\n{found}" + "\n" * bool(label))
-        if found is not None and args.plot:
-            output.save_plot(functools.partial(lh.plots.forecast, found), args.plot, wide=False)
+            print(f"Group {label!r}\n" * bool(label) + f"{fit}\n\n{result}" + "\n" * bool(label))
+        if result is not None and args.plot:
+            output.save_plot(functools.partial(lh.plots.forecast, result), args.plot, wide=False)
     if args.json:
         about = {"model": args.model, "formulas": dict(args.formula), "fixed": dict(args.fix)}
         groups = {"groups": [{"group": label} | own for label, own in records.items()]}
@@ -131,17 +126,17 @@ def plan(args: Namespace) -> int:
     model = built(args.model, None).replace(**dict(args.fix))
     names = ("reliability", "time", "level", "duration", "failures", "units")
     try:
-        found = lh.demonstration_plan(model, **{name: getattr(args, name) for name in names})
+        result = lh.demonstration_plan(model, **{name: getattr(args, name) for name in names})
     except ValueError as error:
         raise ValueError(str(error).replace("lh.Weibull(shape=2.0)", "--fix shape=2")) from None
-    chances = found.chance_of_passing(args.true_life) if args.true_life else []
+    chances = result.chance_of_passing(args.true_life) if args.true_life else []
     passing = [{"true_life": t, "chance": p} for t, p in zip(args.true_life, chances, strict=True)]
     if args.json:
-        record = {name: getattr(found, name) for name in (*names, "achieved")}
+        record = {name: getattr(result, name) for name in (*names, "achieved")}
         about = {"model": args.model, "fixed": dict(args.fix)}
         output.print_json(about | record | {"passing": passing})
         return 0
-    print(found)
+    print(result)
     for life, chance in zip(args.true_life, chances, strict=True):
         print(f"if the reliability truly holds until {life:g}, it passes with chance {chance:.3g}")
     return 0
@@ -165,9 +160,9 @@ def report(args: Namespace) -> int:
         raise ValueError("--fix needs a --model")
     if args.at and not args.formula:
         raise ValueError("--at needs a --formula")
-    reading, summary = _single_lifetimes(args)
+    reading, summary = read(args)
     if coming is not None:
-        reading, coming["fleet"] = still_in_service(reading)
+        reading, coming["fleet"] = in_service(reading.data, reading)
     samples = reading.groups or {"": reading.data}
     model = like = None if args.model is None else _model(args, reading)
     if model is None and args.formula:

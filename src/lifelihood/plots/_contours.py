@@ -44,12 +44,12 @@ def _outlines(fit: Fit, levels: list[float]) -> list[tuple[list[np.ndarray], boo
     def parameters(piece: np.ndarray) -> np.ndarray:
         return surface.estimates(np.zeros(len(piece), int), top + stretch @ piece.T)
 
-    outlines = []
+    found = []
     for level in levels:
         cut = np.sqrt(-2 * np.log1p(-level))
         (pieces,) = Figure().subplots().contour(*grid, roots, [cut]).allsegs
-        outlines.append(([parameters(x) for x in pieces if len(x)], bool(roots[-1].min() < cut)))
-    return outlines
+        found.append(([parameters(x) for x in pieces if len(x)], bool(roots[-1].min() < cut)))
+    return found
 
 
 def contours(

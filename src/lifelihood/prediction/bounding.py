@@ -11,7 +11,7 @@ from lifelihood.estimation.fit import fit as fit_model
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, require_fit
 from lifelihood.estimation.status import FitError, Reason, has_estimate
 from lifelihood.intervals.interval import bounds_without_failure
-from lifelihood.prediction import ladder, plausible
+from lifelihood.prediction import ladder
 from lifelihood.prediction.counts import (
     MOST_COHORTS,
     Moments,
@@ -22,12 +22,22 @@ from lifelihood.prediction.counts import (
 )
 from lifelihood.prediction.fleet import Fleet
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
-from lifelihood.prediction.plausible import DOUBT, Drawn, Draws, Uncertainty
+from lifelihood.prediction.uncertainty import (
+    DOUBT,
+    Drawn,
+    Draws,
+    Uncertainty,
+    about_few_failures,
+    has_ridge,
+    is_vast,
+    with_pooled_survivors,
+)
+from lifelihood.prediction.uncertainty import METHODS as DRAWING_METHODS
 from lifelihood.resampling.simulation import require_enough, sample_key
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array
 
-METHODS = (*plausible.METHODS, "profile", "exact")
+METHODS = (*DRAWING_METHODS, "profile", "exact")
 _NO_BOUND = (
     "nan: too few simulations had an estimate to give a bound at this level. Lower the level, "
     "raise replicates, or fix a parameter"
@@ -149,7 +159,7 @@ class _ByLadder(Bounding):
     def _sample(self, index: Index) -> Fit:
         """Thousands of censoring times are pooled, since a search reads each row many times."""
         one = self.fit[index] if index else self.fit
-        pooled = plausible.with_pooled_survivors(one.data)
+        pooled = with_pooled_survivors(one.data)
         if pooled is one.data:
             return one
         again = fit_model(asked_model(one), pooled, throw=False)
@@ -183,7 +193,7 @@ class _ByProfile(_ByLadder):
         if self._lost:
             where = f" in {self._lost:,} of the samples" * bool(self.fit.batch_shape)
             return [*notes, f"a search for its limits did not settle{where}, so {DOUBT}"]
-        return notes + plausible.about_few_failures(self.fit, self.usable)
+        return notes + about_few_failures(self.fit, self.usable)
 
 
 class _WithNoFailure(_ByLadder):
@@ -240,4 +250,4 @@ def bounding_of(
 
 
 def _needs_profile(fit: Fit) -> bool:
-    return plausible.has_ridge(asked_model(fit)) and not plausible.is_vast(fit)
+    return has_ridge(asked_model(fit)) and not is_vast(fit)

@@ -9,7 +9,7 @@ from lifelihood.models import Model
 from lifelihood.models.base import Terms
 from lifelihood.models.interface import log_survival
 from lifelihood.prediction.fleet import Fleet
-from lifelihood.prediction.plausible import Drawn, Draws
+from lifelihood.prediction.uncertainty import Drawn, Draws
 from lifelihood.runtime.batching import map_batch, map_samples
 from lifelihood.runtime.precision import Array
 

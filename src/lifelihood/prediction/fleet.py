@@ -1,5 +1,6 @@
 """The units that a forecast is about: those still running, and those yet to be shipped."""
 
+import functools
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -8,7 +9,13 @@ import numpy as np
 from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.terms import terms_of
 from lifelihood.models import Model
-from lifelihood.models.conditions import family_of, terms_at, terms_for
+from lifelihood.models.conditions import (
+    family_of,
+    has_conditions,
+    require_conditions,
+    terms_at,
+    terms_for,
+)
 from lifelihood.models.interface import has_positive_support
 from lifelihood.models.parsing import parsed
 from lifelihood.models.regression import relations_of
@@ -78,7 +85,7 @@ def _covariates_of(model: Model) -> list[str]:
 
 
 def _terms_at(model: Model, at: Any, size: int, whose: str) -> dict[str, Array]:
-    if not relations_of(model):
+    if not has_conditions(model):
         return {}
     if at is None:
         raise ValueError(
@@ -103,30 +110,18 @@ def _terms_of(listing: Listing, model: Model, at: Any, whose: str) -> dict[str, 
     return {key: np.broadcast_to(values, size) for key, values in terms.items()}
 
 
-def _has_conditions(fleet: Any, model: Model) -> bool:
-    if isinstance(fleet, Lifetimes):
-        return bool(fleet.covariates or terms_of(fleet))
+@functools.singledispatch
+def _own_conditions(fleet: object, model: Model) -> bool:
+    """Whether these units say at what conditions they run."""
     return set() < {*_covariates_of(model)} <= {*(columns_of(fleet) or ())}
 
 
-def _survivors(data: Lifetimes, model: Model, at: Any) -> Fleet:
-    if data.batch_shape:
-        raise ValueError("fleet must be one sample, not a batch")
-    rows = (data.upper == np.inf) & (data.count > 0)
-    age = data.lower if data.entry is None else np.maximum(data.lower, data.entry)
-    # A unit that was never seen running is new.
-    age, count = np.where(age == -np.inf, 0.0, age)[rows], data.count[rows]
-    if _has_conditions(data, model):
-        terms = terms_for([model], data)[1]
-        terms = {key: np.broadcast_to(x, rows.shape)[rows] for key, x in terms.items()}
-    else:
-        terms = _terms_at(model, at, len(age), "units with no covariates")
-    return Fleet(count, age, np.zeros(len(age)), terms)
+_own_conditions.register(Lifetimes, lambda data, model: bool(data.covariates or terms_of(data)))
 
 
-def _running(fleet: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
-    if isinstance(fleet, Lifetimes):
-        return _survivors(fleet, model, at), ""
+@functools.singledispatch
+def _running(fleet: object, model: Model, at: Any) -> tuple[Fleet | None, str]:
+    """The units in service, and a note on how they were read."""
     if isinstance(fleet, Data):
         raise TypeError(f"fleet takes Lifetimes or ages, and not {type(fleet).__name__}")
     listing = in_service(fleet, _covariates_of(model))
@@ -134,6 +129,22 @@ def _running(fleet: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
         return None, ""
     terms = _terms_of(listing, model, at, "units with no covariates")
     return Fleet(listing.counts, listing.times, np.zeros(len(listing.times)), terms), listing.note
+
+
+@_running.register
+def _survivors(data: Lifetimes, model: Model, at: Any) -> tuple[Fleet | None, str]:
+    if data.batch_shape:
+        raise ValueError("fleet must be one sample, not a batch")
+    rows = (data.upper == np.inf) & (data.count > 0)
+    age = data.lower if data.entry is None else np.maximum(data.lower, data.entry)
+    # A unit that was never seen running is new.
+    age, count = np.where(age == -np.inf, 0.0, age)[rows], data.count[rows]
+    if _own_conditions(data, model):
+        terms = terms_for([model], data)[1]
+        terms = {key: np.broadcast_to(x, rows.shape)[rows] for key, x in terms.items()}
+    else:
+        terms = _terms_at(model, at, len(age), "units with no covariates")
+    return Fleet(count, age, np.zeros(len(age)), terms), ""
 
 
 def _shipped(shipments: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
@@ -151,9 +162,8 @@ def _shipped(shipments: Any, model: Model, at: Any) -> tuple[Fleet | None, str]:
 
 def fleet_of(model: Model, fleet: Any, shipments: Any, at: Any) -> tuple[Fleet, list[str]]:
     """What the user described, checked, and notes on how it was read. It may be empty."""
-    if at is not None and not relations_of(model):
-        raise ValueError(f"at= is for a regression, and {model!r} has no covariates")
-    if at is not None and shipments is None and _has_conditions(fleet, model):
+    require_conditions(model, at)
+    if at is not None and shipments is None and _own_conditions(fleet, model):
         raise ValueError(
             "at= is the condition of shipments, or of a fleet with no covariates. These units "
             "have conditions of their own"
@@ -161,15 +171,15 @@ def fleet_of(model: Model, fleet: Any, shipments: Any, at: Any) -> tuple[Fleet, 
     read = [_running(fleet, model, at), _shipped(shipments, model, at)]
     nothing = Fleet(np.zeros(0), np.zeros(0), np.zeros(0), {})
     parts = [part for part, _ in read if part is not None] or [nothing]
-    found = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
-    whole = (found.count >= 0) & (found.count == np.floor(found.count))
-    if not np.all(whole := whole & (found.count < _MOST_UNITS)):
+    units = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+    whole = (units.count >= 0) & (units.count == np.floor(units.count))
+    if not np.all(whole := whole & (units.count < _MOST_UNITS)):
         raise DataError(
             "a forecast counts whole units, so their numbers must be whole and 0 or more, not "
-            f"{found.count[np.argmin(whole)]:g}"
+            f"{units.count[np.argmin(whole)]:g}"
         )
     positive = has_positive_support(family_of(model))
-    if not np.all(valid := np.isfinite(found.age) & ((found.age >= 0) | (not positive))):
+    if not np.all(valid := np.isfinite(units.age) & ((units.age >= 0) | (not positive))):
         rule = "0 or more" if positive else "a finite number"
-        raise DataError(f"an age in the fleet must be {rule}, not {found.age[np.argmin(valid)]:g}")
-    return found.merged(), [note for _, note in read if note]
+        raise DataError(f"an age in the fleet must be {rule}, not {units.age[np.argmin(valid)]:g}")
+    return units.merged(), [note for _, note in read if note]

@@ -1,19 +1,21 @@
 """`forecast`: how many of the units in service will fail, with bounds."""
 
 import dataclasses
+import functools
 import numbers
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
-from lifelihood.data import Lifetimes
-from lifelihood.data.base import plural
+from lifelihood.data import Data, Lifetimes, Replacements
+from lifelihood.data.base import WrongKind, plural
 from lifelihood.data.naming import time_name
 from lifelihood.designs.base import Design
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.result import chances_below
 from lifelihood.models import Distribution, Regression
+from lifelihood.models.conditions import has_conditions
 from lifelihood.models.interface import require_values
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.bounding import Bounding, OfKnownLaw, Request, bounding_of
@@ -24,6 +26,9 @@ from lifelihood.runtime.precision import Array, as_float64, is_traced
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
 from lifelihood.runtime.usage import note_use
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_HORIZONS = 1000
 # A forecast is called an extrapolation if it reaches ages this many times the oldest in the data.
@@ -76,7 +81,7 @@ class Forecast(Tabular):
         horizon = np.broadcast_to(self.horizon, np.shape(self.estimate))
         return {k: np.ravel(x) for k, x in ({"horizon": horizon} | totals | periods).items()}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each horizon, and for each sample of a batch."""
         import pandas as pd
 
@@ -100,6 +105,21 @@ class Forecast(Tabular):
         return title, [row[:width] for row in (header, *rows)], [*self.notes]
 
 
+class Arguments(NamedTuple):
+    """Those of `forecast`. `request` has the distinct horizons in order, and the warranty."""
+
+    horizon: np.ndarray
+    level: float
+    request: Request
+    fleet: Any
+    shipments: Any
+    at: Any
+    method: str | None
+    design: Design | None
+    replicates: int
+    seed: Any
+
+
 def _horizons(horizon: Any) -> np.ndarray:
     given = as_float64(horizon, "horizon")
     if np.ndim(given) > 1 or not 0 < np.size(given) <= MOST_HORIZONS:
@@ -117,20 +137,18 @@ def _age_limit(warranty: Any) -> float:
     return np.inf if warranty is None else float(warranty)
 
 
-def _about_fleet(fleet: Fleet, data: Any, request: Request) -> list[str]:
+def _about_fleet(fleet: Fleet, oldest: float, request: Request) -> list[str]:
     notes = []
     if expired := fleet.count[fleet.age >= request.warranty].sum():
         notes.append(f"{plural(expired, 'unit')} past the warranty's age cannot add to the count")
     if late := fleet.count[(fleet.wait > 0) & (fleet.wait >= request.horizons[-1])].sum():
         notes.append(f"{plural(late, 'unit')} shipped after the last horizon cannot add to it")
-    if isinstance(data, Lifetimes):
-        seen = np.where(data.upper < np.inf, data.upper, data.lower)[data.count > 0].max()
-        now, last = fleet.ages_at(request.horizons[-1:], request.warranty)
-        if (reach := last[last > now].max(initial=-np.inf)) > _FAR_BEYOND * seen > 0:
-            notes.append(
-                f"it reaches an age of {reach:.6g}, and the data only {seen:.6g}. The bounds take "
-                "the family to hold that far"
-            )
+    now, last = fleet.ages_at(request.horizons[-1:], request.warranty)
+    if (reach := last[last > now].max(initial=-np.inf)) > _FAR_BEYOND * oldest > 0:
+        notes.append(
+            f"it reaches an age of {reach:.6g}, and the data only {oldest:.6g}. The bounds take "
+            "the family to hold that far"
+        )
     return notes
 
 
@@ -150,7 +168,7 @@ def _is_dated(data: Any) -> bool:
 
 
 def _checked_law(law: Any, has_units: bool) -> Any:
-    if not isinstance(law, (Distribution, Regression)):
+    if not (isinstance(law, Distribution) or has_conditions(law)):
         raise TypeError(
             "forecast takes the result of lh.fit(model, data), or the distribution of a single "
             f"lifetime, not a {type(law).__name__}"
@@ -171,14 +189,95 @@ def _checked_law(law: Any, has_units: bool) -> Any:
     return law
 
 
-def _checked_fit(fit: Fit, has_fleet: bool) -> Fit:
-    if not hasattr(asked := asked_model(fit), "positive_support"):
-        raise TypeError(f"a forecast is for single lifetimes, not for a fit of {asked!r}")
-    if not (has_fleet or isinstance(fit.data, Lifetimes)):
-        raise ValueError(
-            f"{type(fit.data).__name__} data do not say which units are running. Give fleet="
+def _of_units(fit: Any, asked: Arguments, oldest: float = 0.0) -> Forecast:
+    """For units that each fail once, from a fit or a known law. The data reach the age `oldest`."""
+    request, fleet, shipments, at = asked.request, asked.fleet, asked.shipments, asked.at
+    horizons, side = request.horizons, request.side
+    bounding: Bounding
+    if isinstance(fit, Fit):
+        model, data, shape = asked_model(fit), fit.data, fit.batch_shape
+        bounding = bounding_of(
+            fit, request, asked.method, asked.design, asked.replicates, asked.seed
         )
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[()], fit)
+    else:
+        model, data, shape = fit, None, ()
+        bounding = OfKnownLaw(request, asked.method, asked.replicates, asked.seed)
+
+    shared, read = None, list[str]()
+    if fleet is not None or not shape:
+        shared, read = fleet_of(model, data if fleet is None else fleet, shipments, at)
+        if not len(shared.count):
+            raise NothingRunning(
+                f"no unit is still running in {'the data' if fleet is None else 'the fleet'}, so "
+                "there is nothing to forecast. Give the ages of others with fleet=, or shipments="
+            )
+
+    counts = np.full((*shape, 2, 3, len(horizons)), np.nan)
+    failed, units = np.full(shape, np.nan), np.full(shape, np.nan)
+    with progress("samples", failed.size) if shape else progress("simulations") as bar:
+        for index in np.ndindex(shape):
+            if bounding.usable[index]:
+                one: Any = fit[index] if isinstance(fit, Fit) and index else fit
+                own = fleet_of(model, one.data, shipments, at)[0] if shared is None else shared
+                counts[index], failed[index], units[index] = 0.0, 0.0, own.count.sum()
+                if len(own.count):
+                    law = model if data is None else one.model
+                    counts[index], failed[index] = bounding.answer(index, law, own)
+            bar(1 if index else 0)
+    if side == "upper":
+        counts[..., 1, :] *= 0.0
+    elif side == "lower":
+        counts[..., 2, :] = 0.0 * counts[..., 2, :] + units[..., None, None]
+
+    notes = bounding.notes(counts, failed) + read
+    if shared is not None and not shape:
+        notes += [_ALL_IN_SERVICE] * (fleet is None and _is_dated(data))
+        notes += _about_fleet(shared, oldest, request) + _about_pooling(shared, bounding)
+    totals, periods = (
+        Counts(
+            *(
+                counts[..., kind, i, :][..., np.searchsorted(horizons, asked.horizon)][()]
+                for i in range(3)
+            )
+        )
+        for kind in range(2)
+    )
+    return Forecast(
+        asked.horizon,
+        *totals,
+        by_period=periods,
+        units=units[()],
+        level=float(asked.level),
+        side=side,
+        method=bounding.method,
+        design=bounding.design,
+        replicates=bounding.replicates,
+        failed=failed[()],
+        notes=tuple(notes),
+        time_name=time_name(fleet if data is None else data),
+    )
+
+
+@functools.singledispatch
+def forecast_from(data: Data, fit: Fit, asked: Arguments) -> Forecast:
+    """`forecast` for a fit to these data. Each kind of data that has a future registers its own."""
+    raise WrongKind(
+        f"a forecast is for single lifetimes, not for a fit of {asked_model(fit)!r} to "
+        f"{type(data).__name__}"
+    )
+
+
+@forecast_from.register
+def _from_lifetimes(data: Lifetimes, fit: Fit, asked: Arguments) -> Forecast:
+    ages = np.where(data.upper < np.inf, data.upper, data.lower)
+    return _of_units(fit, asked, ages[np.asarray(data.count) > 0].max(initial=-np.inf))
+
+
+@forecast_from.register
+def _from_replacements(data: Replacements, fit: Fit, asked: Arguments) -> Forecast:
+    if asked.fleet is None:
+        raise ValueError("Replacements data do not say which units are running. Give fleet=")
+    return _of_units(fit, asked)
 
 
 def forecast(
@@ -239,65 +338,10 @@ def forecast(
     note_use("forecast")
     if is_traced((fit, horizon, seed)):
         raise NeedsConcreteData("a forecast simulates, so it cannot run under jit, vmap or grad")
-    horizons, places = np.unique(given := _horizons(horizon), return_inverse=True)
-    request = Request(horizons, _age_limit(warranty), chances_below(level, side), side)
-    bounding: Bounding
+    given = _horizons(horizon)
+    request = Request(np.unique(given), _age_limit(warranty), chances_below(level, side), side)
+    asked = Arguments(given, level, request, fleet, shipments, at, method, design, replicates, seed)
     if isinstance(fit, Fit):
-        fit = _checked_fit(fit, fleet is not None)
-        model, data, shape = asked_model(fit), fit.data, fit.batch_shape
-        bounding = bounding_of(fit, request, method, design, replicates, seed)
-    else:
-        model, data, shape = _checked_law(fit, fleet is not None or shipments is not None), None, ()
-        bounding = OfKnownLaw(request, method, replicates, seed)
-        fleet = [] if fleet is None else fleet
-
-    shared, read = None, list[str]()
-    if fleet is not None or not shape:
-        shared, read = fleet_of(model, data if fleet is None else fleet, shipments, at)
-        if not len(shared.count):
-            raise NothingRunning(
-                f"no unit is still running in {'the data' if fleet is None else 'the fleet'}, so "
-                "there is nothing to forecast. Give the ages of others with fleet=, or shipments="
-            )
-
-    counts = np.full((*shape, 2, 3, len(horizons)), np.nan)
-    failed, units = np.full(shape, np.nan), np.full(shape, np.nan)
-    with progress("samples", failed.size) if shape else progress("simulations") as bar:
-        for index in np.ndindex(shape):
-            if bounding.usable[index]:
-                one: Any = fit[index] if isinstance(fit, Fit) and index else fit
-                own = fleet_of(model, one.data, shipments, at)[0] if shared is None else shared
-                counts[index], failed[index], units[index] = 0.0, 0.0, own.count.sum()
-                if len(own.count):
-                    law = model if data is None else one.model
-                    counts[index], failed[index] = bounding.answer(index, law, own)
-            bar(1 if index else 0)
-    if side == "upper":
-        counts[..., 1, :] *= 0.0
-    elif side == "lower":
-        counts[..., 2, :] = 0.0 * counts[..., 2, :] + units[..., None, None]
-
-    notes = bounding.notes(counts, failed) + read
-    if shared is not None and not shape:
-        notes += [_ALL_IN_SERVICE] * (fleet is None and _is_dated(data))
-        notes += _about_fleet(shared, data, request) + _about_pooling(shared, bounding)
-    totals, periods = (
-        Counts(
-            *(counts[..., kind, i, :][..., places.reshape(np.shape(given))][()] for i in range(3))
-        )
-        for kind in range(2)
-    )
-    return Forecast(
-        given,
-        *totals,
-        by_period=periods,
-        units=units[()],
-        level=float(level),
-        side=side,
-        method=bounding.method,
-        design=bounding.design,
-        replicates=bounding.replicates,
-        failed=failed[()],
-        notes=tuple(notes),
-        time_name=time_name(fleet if data is None else data),
-    )
+        return forecast_from(fit.data, jax.tree.map(lambda leaf: np.asarray(leaf)[()], fit), asked)
+    law = _checked_law(fit, fleet is not None or shipments is not None)
+    return _of_units(law, asked._replace(fleet=[] if fleet is None else fleet))

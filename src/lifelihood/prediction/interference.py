@@ -9,15 +9,14 @@ from lifelihood.estimation.result import Fit, require_fit
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.models import Distribution
 from lifelihood.models.base import Terms
-from lifelihood.models.conditions import terms_at
+from lifelihood.models.conditions import has_conditions, terms_at
 from lifelihood.models.interface import log_probabilities, parameter_shape, require_values, time_at
 from lifelihood.models.means import landmarks
-from lifelihood.models.regression import relations_of
 from lifelihood.numerics.logspace import softplus
 from lifelihood.numerics.quadrature import log_integrals
 from lifelihood.numerics.random import fold_in
 from lifelihood.prediction.percentiles import too_few, unbiasing_weights, weighted_quantile
-from lifelihood.prediction.plausible import DOUBT, Draws, Uncertainty, can_reflect
+from lifelihood.prediction.uncertainty import DOUBT, Draws, Uncertainty, can_reflect
 from lifelihood.resampling.simulation import require_enough, sample_key
 from lifelihood.runtime.batching import map_batch
 from lifelihood.runtime.precision import Array
@@ -65,7 +64,7 @@ def _side(name: str, given: Any, at: Any, replicates: int, seed: Any) -> _Side:
     if not hasattr(given.model, "positive_support"):
         raise TypeError(f"the {name} must be a fit of single values, not of {given.model!r}")
     terms: Terms = {}
-    if relations_of(given.model):
+    if has_conditions(given.model):
         if at is None:
             raise ValueError(f"the {name} is a regression, so give its condition with at=")
         terms = terms_at(given.model, at)[1]
@@ -97,7 +96,7 @@ def stress_strength(
         name: _side(name, given, at, replicates, fold_in(sample_key(seed), number))
         for number, (name, given) in enumerate({"stress": stress, "strength": strength}.items())
     }
-    if at is not None and not any(relations_of(own.model) for own in sides.values()):
+    if at is not None and not any(has_conditions(own.model) for own in sides.values()):
         raise ValueError("at= is for a regression, and neither fit has covariates")
     require_enough(replicates, tail)
     terms = [own.terms for own in sides.values()]

@@ -21,7 +21,7 @@ from lifelihood.models.conditions import law_with
 from lifelihood.models.interface import filled, log_survival
 from lifelihood.prediction.counts import Moments, expected_counts
 from lifelihood.prediction.fleet import Fleet
-from lifelihood.prediction.plausible import Draws, has_ridge
+from lifelihood.prediction.uncertainty import Draws, has_ridge
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
 from lifelihood.targets.forms import Entry, Evaluator, Form

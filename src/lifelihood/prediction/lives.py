@@ -74,11 +74,11 @@ def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below:
         _, position, excess = jax.lax.fori_loop(0, _HALVINGS, halve, start)
         life = _quantile(law, position)
         reached = jnp.abs(excess) <= _CHANCE_TOLERANCE * jnp.minimum(wanted, 1 - wanted)
-        found = jnp.where(reached & jnp.isfinite(life), life, jnp.nan)
+        value = jnp.where(reached & jnp.isfinite(life), life, jnp.nan)
         unreachable = [least > wanted, most < wanted]
         if may_never_fail(law):
             unreachable[1] |= (life == jnp.inf) & (excess > -_CHANCE_TOLERANCE)
-        return jnp.select(unreachable, list(span), found), unreachable[0] | unreachable[1]
+        return jnp.select(unreachable, list(span), value), unreachable[0] | unreachable[1]
 
     return law.quantile(0.5), *jax.lax.map(bound, below), tuple(span)
 

@@ -16,6 +16,7 @@ from lifelihood.estimation.result import Fit, require_fit
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Interval
 from lifelihood.models import Distribution
+from lifelihood.models.conditions import has_conditions
 from lifelihood.models.interface import (
     corners_of,
     has_positive_support,
@@ -24,7 +25,6 @@ from lifelihood.models.interface import (
     require_values,
 )
 from lifelihood.models.means import landmarks, restricted_mean
-from lifelihood.models.regression import relations_of
 from lifelihood.numerics.roots import increasing_root
 from lifelihood.prediction.age_bounds import held_to, models_in_region
 from lifelihood.runtime.batching import map_samples
@@ -155,18 +155,18 @@ def _ratio(planned: Any, unplanned: Any) -> float:
     return float(planned / unplanned)
 
 
-def _verdict(found: Interval, saving: Array, ratio: float) -> list[str]:
-    if np.ndim(found.estimate):
+def _verdict(bounds: Interval, saving: Array, ratio: float) -> list[str]:
+    if np.ndim(bounds.estimate):
         return ["an age of inf means that replacing before failure never pays"]
     if ratio >= 1:
         return ["replacing before failure never pays, since it costs no less than a failure"]
-    if np.isnan(found.estimate):
+    if np.isnan(bounds.estimate):
         return ["the cost could not be integrated accurately enough to find the best age"]
-    if found.estimate == np.inf:
-        may = ", though the data allow that it does" * bool(found.lower < np.inf)
+    if bounds.estimate == np.inf:
+        may = ", though the data allow that it does" * bool(bounds.lower < np.inf)
         return [f"under the fitted model, replacing before failure never pays{may}"]
     notes = [f"under the fitted model, it costs {100 * saving:.3g}% less than running to failure"]
-    if found.upper == np.inf and found.side != "lower":
+    if bounds.upper == np.inf and bounds.side != "lower":
         notes.append("the data also allow that replacing before failure never pays")
     return notes
 
@@ -180,7 +180,7 @@ def replacement_age(
     side: str = "two-sided",
     at: Any = None,
     **options: Any,
-) -> Any:
+) -> Interval | Array:
     """The age of preventive replacement that costs least in the long run, with bounds.
 
     `planned` is the cost of replacing a working unit, and `unplanned` the whole cost of a failure.
@@ -200,17 +200,17 @@ def replacement_age(
         raise ValueError("a standard error cannot bound an age that may be infinite; use profile")
     if not hasattr(fit.model, "positive_support"):
         raise TypeError(f"replacement_age is for single lifetimes, not for a fit of {fit.model!r}")
-    if at is None and relations_of(fit.model):
+    if at is None and has_conditions(fit.model):
         raise ValueError("under a regression the age depends on the condition; give it with at=")
 
     def age(law: Distribution) -> Array:
         return _best_policy(law, ratio).age
 
     age.__name__ = "replacement age"
-    found = interval(fit, age, level, method, side, at=at, **options)
+    bounds = interval(fit, age, level, method, side, at=at, **options)
     saving = np.nan
-    if not np.ndim(found.estimate):
+    if not np.ndim(bounds.estimate):
         models: Any = models_in_region(fit, level, side)
         policies = _policy(models if at is None else models.at(at), ratio)
-        found, saving = held_to(found, policies.age), policies.saving[0]
-    return replaced(found, notes=(*_verdict(found, saving, ratio), *found.notes))
+        bounds, saving = held_to(bounds, policies.age), policies.saving[0]
+    return replaced(bounds, notes=(*_verdict(bounds, saving, ratio), *bounds.notes))

@@ -17,7 +17,7 @@ from lifelihood.models.conditions import described_condition, has_conditions
 from lifelihood.models.interface import name_of
 from lifelihood.models.regression import relations_of
 from lifelihood.prediction.forecast import NothingRunning, forecast
-from lifelihood.prediction.plausible import DOUBT
+from lifelihood.prediction.uncertainty import DOUBT
 from lifelihood.reports.blocks import (
     Block,
     Notes,

@@ -15,6 +15,7 @@ from lifelihood.models.interface import suits
 
 # A plot that still needs its axes, as `ax`.
 Drawing = Callable[..., object]
+NO_FORECAST = "a forecast is for single lifetimes. For these data, use fit"
 
 
 def suited(model: Model, data: Data, advice: str) -> Model:
@@ -46,4 +47,4 @@ def drawing(data: Data, result: Fit, args: Namespace, at: Conditions | None) -> 
 @functools.singledispatch
 def in_service(data: Data, reading: Reading) -> tuple[Reading, Data | None]:
     """For a forecast: the reading with any new doubts, and the rows to forecast for, if not all."""
-    raise ValueError("a forecast is for single lifetimes. For these data, use fit")
+    raise ValueError(NO_FORECAST)

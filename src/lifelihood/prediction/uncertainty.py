@@ -6,15 +6,16 @@ the refits as they are, or in a pivotal form. That form suits a test that stoppe
 errs to one side if it stopped at a time. There the refits are weighted to remove their median bias.
 """
 
+import functools
 from typing import Any, NamedTuple, final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.data import Lifetimes
+from lifelihood.data import Data, Lifetimes
 from lifelihood.data.base import row_count
-from lifelihood.data.censoring import EXACT, is_truncated, leaves_at_failures, units_of_kind
+from lifelihood.data.censoring import EXACT, is_truncated, units_of_kind
 from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design, may_stop_at_failures
 from lifelihood.estimation.kernel import point_covariance
@@ -22,7 +23,7 @@ from lifelihood.estimation.problems import Solution, pose
 from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted
-from lifelihood.likelihood.base import events_of
+from lifelihood.likelihood.base import events_of, likelihood_of
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import Proportion, Terms
 from lifelihood.models.conditions import family_of, law_with
@@ -129,7 +130,7 @@ def can_reflect(model: Model) -> bool:
 
 def _is_pivotal(fit: Fit, design: Design | None) -> bool:
     """Whether units left only at failures, and the family `can_reflect`."""
-    suits = isinstance(fit.data, Lifetimes) and leaves_at_failures(fit.data)
+    suits = likelihood_of(fit.data).stopped_at_failures(fit.data)
     return bool(suits and may_stop_at_failures(design)) and can_reflect(asked_model(fit))
 
 
@@ -166,12 +167,18 @@ def _normal_draws(fit: Fit, generator: np.random.Generator, size: int) -> Model:
     return jax.tree.map(lambda leaf: np.broadcast_to(leaf, size), drawn)
 
 
-def with_pooled_survivors(data: Any) -> Any:
+@functools.singledispatch
+def with_pooled_survivors(data: Data) -> Data:
     """One sample, with thousands of distinct censoring times pooled into a few hundred.
 
     Only the design is inferred from it. A simulation then costs little more than its failures.
     """
-    if not isinstance(data, Lifetimes) or data.batch_shape or terms_of(data):
+    return data
+
+
+@with_pooled_survivors.register
+def _pooled_lifetimes(data: Lifetimes) -> Lifetimes:
+    if data.batch_shape or terms_of(data):
         return data
     rows = (data.upper == np.inf) & (data.lower > -np.inf) & (data.count > 0)
     ages, which = np.unique(data.lower[rows], return_inverse=True)
@@ -189,19 +196,28 @@ def with_pooled_survivors(data: Any) -> Any:
     return Lifetimes.interval(lower, upper, count, cause=cause)
 
 
+@functools.singledispatch
+def simulated_rows(data: Data) -> int:
+    """About how many rows a simulation of the same test has."""
+    return row_count(data)
+
+
+@simulated_rows.register
+def _simulated_lifetimes(data: Lifetimes) -> int:
+    return max(row_count(data), np.max(units_of_kind(data, EXACT)))
+
+
 def _usual_method(fit: Fit, usable: np.ndarray) -> str:
     asked, data, outcome = parts_of(fit)
     ample = (events_of(data) >= _AMPLE_FAILURES * len(asked.free)) & (outcome.reason == Reason.OK)
-    if not np.all(ample[usable]) or not isinstance(data, Lifetimes):
-        return "bootstrap"
-    rows = max(row_count(data), np.max(units_of_kind(data, EXACT)))
-    return "normal" if rows > _COSTLY_ROWS else "bootstrap"
+    return (
+        "normal" if np.all(ample[usable]) and simulated_rows(data) > _COSTLY_ROWS else "bootstrap"
+    )
 
 
 def is_vast(fit: Fit) -> bool:
     """Whether it has too many rows, even when pooled, for a search of its likelihood region."""
-    data = parts_of(fit)[1]
-    return isinstance(data, Lifetimes) and row_count(with_pooled_survivors(data)) > _VAST_ROWS
+    return row_count(with_pooled_survivors(parts_of(fit)[1])) > _VAST_ROWS
 
 
 def about_few_failures(fit: Fit, usable: np.ndarray) -> list[str]:
