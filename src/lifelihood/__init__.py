@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from lifelihood.estimation.fit import fit
     from lifelihood.estimation.result import Fit
+    from lifelihood.estimation.significance import Significance
     from lifelihood.estimation.status import FitError, Status
     from lifelihood.files.reading import read
     from lifelihood.hypotheses.compare import compare
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from lifelihood.intervals.bias import bias_corrected
     from lifelihood.intervals.groups import fit_groups
     from lifelihood.intervals.interval import interval
-    from lifelihood.intervals.nonparametric import nonparametric
+    from lifelihood.intervals.nonparametric import Curve, Nonparametric, Quantiles, nonparametric
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
         BirnbaumSaunders,
@@ -76,14 +77,14 @@ if TYPE_CHECKING:
     )
     from lifelihood.numerics.incomplete_gamma import log_gammainc, log_gammaincc
     from lifelihood.papers import reproduce
-    from lifelihood.prediction.forecast import forecast
+    from lifelihood.prediction.forecast import Forecast, forecast
     from lifelihood.prediction.interference import stress_strength
     from lifelihood.prediction.lives import prediction_interval
     from lifelihood.prediction.replacing import replacement_age
     from lifelihood.reports.page import report
     from lifelihood.runtime.cache import keep_compilations
     from lifelihood.studies import power, sample_size, study
-    from lifelihood.studies.demonstration import demonstration_plan
+    from lifelihood.studies.demonstration import DemonstrationPlan, demonstration_plan
     from lifelihood.targets.conditions import acceleration_factor
 
 __all__ = [
@@ -94,12 +95,15 @@ __all__ = [
     "Columns",
     "Competing",
     "Complete",
+    "Curve",
     "DataError",
+    "DemonstrationPlan",
     "Exponential",
     "Family",
     "FirstFailure",
     "Fit",
     "FitError",
+    "Forecast",
     "Frechet",
     "Gamma",
     "GeneralizedGamma",
@@ -119,6 +123,7 @@ __all__ = [
     "MarshallOlkin",
     "Mixture",
     "Model",
+    "Nonparametric",
     "Normal",
     "PairedTypeI",
     "Pairs",
@@ -126,11 +131,13 @@ __all__ = [
     "Progressive",
     "ProgressiveHybrid",
     "ProgressiveTypeI",
+    "Quantiles",
     "RandomCensoring",
     "Regression",
     "ReplacementTest",
     "Replacements",
     "Scheme",
+    "Significance",
     "SmallestExtreme",
     "Status",
     "Stratified",
@@ -212,6 +219,7 @@ _HOMES = {
     "targets.conditions": "acceleration_factor",
     "estimation.fit": "fit",
     "estimation.result": "Fit",
+    "estimation.significance": "Significance",
     "estimation.status": "FitError Status",
     "files.reading": "read",
     "intervals.groups": "fit_groups",
@@ -222,12 +230,12 @@ _HOMES = {
     "hypotheses.nested": "lr_test wald_test",
     "intervals.interval": "interval",
     "hypotheses.marshall_olkin": "identity_test independence_test",
-    "intervals.nonparametric": "nonparametric",
-    "prediction.forecast": "forecast",
+    "intervals.nonparametric": "Curve Nonparametric Quantiles nonparametric",
+    "prediction.forecast": "Forecast forecast",
     "prediction.interference": "stress_strength",
     "prediction.lives": "prediction_interval",
     "prediction.replacing": "replacement_age",
-    "studies.demonstration": "demonstration_plan",
+    "studies.demonstration": "DemonstrationPlan demonstration_plan",
     "likelihood": "information loglik score",
     "models": " ".join(
         [

@@ -9,7 +9,7 @@ import pytest
 import lifelihood as lh
 from lifelihood.cli import main
 
-FORMULA = ["--model", "weibull", "--formula", "scale=log(volts)", "--at", "volts=10"]
+FORMULA = ["--model", "weibull", "--formula", "scale ~ log(volts)", "--at", "volts=10"]
 
 
 @pytest.fixture

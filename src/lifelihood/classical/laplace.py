@@ -88,7 +88,28 @@ def _location(loc: Array) -> Array:
 
 
 def amle(data: Lifetimes, loc: float = 0.0, throw: bool = True) -> Laplace:
-    """The approximate MLE. It is the exact one when the failures lie on both sides of `loc`."""
+    """The approximate MLE. It is the exact one when the failures lie on both sides of `loc`.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A Type-II censored or complete sample, or a batch of them.
+    loc : float, default 0.0
+        The known location.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Laplace
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.type2([-1.4, -0.3, 0.2, 0.9], left=1, right=1)
+    >>> lh.classical.laplace.amle(data)
+    Laplace(loc=0, scale=1.275)
+    """
     return _shared.apply("laplace.amle", _SCOPE, _amle, data, _location(loc), throw=throw)
 
 
@@ -119,7 +140,25 @@ def _order_moments(n: int, absolute: bool) -> Moments:
 
 
 def order_moments(n: int, absolute: bool = False) -> Moments:
-    """Exact moments of the standard Laplace order statistics, or of their absolute values."""
+    """Exact moments of the standard Laplace order statistics, or of their absolute values.
+
+    Parameters
+    ----------
+    n : int
+        The size of the sample.
+    absolute : bool, default False
+        Whether the moments are those of the absolute values.
+
+    Returns
+    -------
+    Moments
+        A named tuple of the `mean` and the `cov` of the n, smallest first.
+
+    Examples
+    --------
+    >>> print(lh.classical.laplace.order_moments(2).mean.round(4))
+    [-0.75  0.75]
+    """
     if whole_number(n, "n", 1) > _LARGEST_N:
         raise ValueError(f"order statistics' moments are limited to n = {_LARGEST_N}, not {n}")
     return Moments(*(np.array(part) for part in _order_moments(int(n), absolute)))
@@ -144,17 +183,62 @@ def _least_squares(design: TypeII, absolute: bool) -> tuple[np.ndarray, float]:
 
 
 def blue_variance(design: TypeII | Complete) -> float:
-    """The exact variance of `blue`, over scale²."""
+    """The exact variance of `blue`, over scale².
+
+    Parameters
+    ----------
+    design : TypeII or Complete
+        The size of the sample, and how many are censored at each end.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(lh.classical.laplace.blue_variance(lh.Complete(10)), 4)
+    0.1062
+    """
     return _least_squares(_type2(design), False)[1]
 
 
 def ouae_variance(design: TypeII | Complete) -> float:
-    """The exact variance of `ouae`, over scale²."""
+    """The exact variance of `ouae`, over scale².
+
+    Parameters
+    ----------
+    design : TypeII or Complete
+        The size of the sample, and how many are censored at each end.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(lh.classical.laplace.ouae_variance(lh.Complete(10)), 4)
+    0.1
+    """
     return _least_squares(_type2(design), True)[1]
 
 
 def asymptotic_variance(design: TypeII | Complete) -> float:
-    """The AMLE's, over scale²: 1/D of section 3, in the case that the design favours."""
+    """The AMLE's, over scale²: 1/D of section 3, in the case that the design favours.
+
+    Parameters
+    ----------
+    design : TypeII or Complete
+        The size of the sample, and how many are censored at each end.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(lh.classical.laplace.asymptotic_variance(lh.Complete(10)), 4)
+    0.1
+    """
     design = _type2(design)
     n, left, right = design.n, design.left, design.right
     mean, cov = order_moments(n)
@@ -206,10 +290,52 @@ def _linear(name: str, absolute: bool, data: Lifetimes, loc: float, throw: bool)
 
 
 def blue(data: Lifetimes, loc: float = 0.0, throw: bool = True) -> Laplace:
-    """The best linear unbiased estimator. A negative value counts as no estimate."""
+    """The best linear unbiased estimator. A negative value counts as no estimate.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A Type-II censored or complete sample, or a batch of them.
+    loc : float, default 0.0
+        The known location.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Laplace
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.type2([-1.4, -0.3, 0.2, 0.9], left=1, right=1)
+    >>> lh.classical.laplace.blue(data)
+    Laplace(loc=0, scale=1.50217)
+    """
     return _linear("laplace.blue", False, data, loc, throw)
 
 
 def ouae(data: Lifetimes, loc: float = 0.0, throw: bool = True) -> Laplace:
-    """The optimum unbiased absolute estimator: the BLUE on the distances from `loc`."""
+    """The optimum unbiased absolute estimator: the BLUE on the distances from `loc`.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A Type-II censored or complete sample, or a batch of them.
+    loc : float, default 0.0
+        The known location.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Laplace
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.type2([-1.4, -0.3, 0.2, 0.9], left=1, right=1)
+    >>> lh.classical.laplace.ouae(data)
+    Laplace(loc=0, scale=1.27739)
+    """
     return _linear("laplace.ouae", True, data, loc, throw)

@@ -111,6 +111,24 @@ def profile(data: Lifetimes, shapes: Array = None) -> Profile:
     """F(λ, τ0(λ)) by bisection; by default on the paper's grid, in steps of 0.05 out to ±6.
 
     F is the log-likelihood, maximised over the scale, plus n·log √(2π).
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    shapes : array, optional
+        The values of λ, between −6 and 6.
+
+    Returns
+    -------
+    Profile
+        A named tuple with, at each `shape`, the root `tau`, the `value` of F, and the paper's
+        bracket.
+
+    Examples
+    --------
+    >>> print(lh.classical.lognormal3.profile(lh.datasets.bearings(), [0.5, 1.0]).value.round(2))
+    [-44.28 -43.46]
     """
     shapes = as_float64(_GRID if shapes is None else shapes, "shapes")
     if not is_traced(shapes) and not np.all(np.abs(shapes) <= LARGEST_SHAPE + 1e-9):
@@ -154,7 +172,25 @@ def _mle(data: Lifetimes) -> tuple[Lognormal3, Array]:
 
 
 def mle(data: Lifetimes, throw: bool = True) -> Lognormal3:
-    """The primary relative maximum: the highest local maximum of `profile`."""
+    """The primary relative maximum: the highest local maximum of `profile`.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Lognormal3
+        The estimated law.
+
+    Examples
+    --------
+    >>> print(f"{lh.classical.lognormal3.mle(lh.datasets.bearings()).shape:.2f}")
+    0.91
+    """
     return _shared.apply("lognormal3.mle", _SCOPE, _mle, data, throw=throw, effort=256)
 
 
@@ -217,6 +253,23 @@ def newton_continuation(data: Lifetimes, throw: bool = True) -> Lognormal3:
 
     It gives the best local maximum of that record, at a shape on the grid. Newton often breaks
     down before it gets there, and the status is then NOT_CONVERGED.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Lognormal3
+        The estimated law.
+
+    Examples
+    --------
+    >>> print(f"{lh.classical.lognormal3.newton_continuation(lh.datasets.bearings()).shape:.2f}")
+    0.90
     """
     name = "lognormal3.newton_continuation"
     return _shared.apply(name, _SCOPE, _continuation, data, throw=throw, effort=4)

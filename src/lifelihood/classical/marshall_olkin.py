@@ -40,7 +40,25 @@ class Counts(NamedTuple):
 
 
 def counts(data: Pairs) -> Counts:
-    """The five counts. A censored life is strictly longer than its recorded time."""
+    """The five counts. A censored life is strictly longer than its recorded time.
+
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+
+    Returns
+    -------
+    Counts
+        A named tuple of the failures with X first (n1), Y first (n2), both at once (n3), X second
+        (n4) and Y second (n5).
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> print(*lh.classical.marshall_olkin.counts(data))
+    2 2 1 2 2
+    """
     _shared.require_type("counts", _SCOPE, data)
     x, y, x_failed, y_failed = data.x, data.y, data.x_event == 1, data.y_event == 1
     cases = (
@@ -67,7 +85,27 @@ def _ratios(model: MarshallOlkin, seen: Counts, power: int) -> list[Array]:
 
 @float64
 def score(model: MarshallOlkin, data: Pairs) -> Array:
-    """Equations 3.4 to 3.6, in the order rate_x, rate_y, rate_both."""
+    """Equations 3.4 to 3.6, in the order rate_x, rate_y, rate_both.
+
+    Parameters
+    ----------
+    model : MarshallOlkin
+        The law, with its three rates given.
+    data : Pairs
+        One sample, or a batch of them.
+
+    Returns
+    -------
+    array
+        The derivatives of the log-likelihood.
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> law = lh.MarshallOlkin(0.5, 0.4, 0.1)
+    >>> print(lh.classical.marshall_olkin.score(law, data).round(2))
+    [-0.87  1.7   6.93]
+    """
     r1, r2, r3, r4, r5 = _ratios(model, counts(data), 1)
     x_time, y_time, either_time = _times(data)
     return jnp.stack([r1 + r4 - x_time, r2 + r5 - y_time, r3 + r4 + r5 - either_time], axis=-1)
@@ -81,13 +119,54 @@ def _matrix(r1: Array, r2: Array, r3: Array, r4: Array, r5: Array) -> Array:
 
 @float64
 def information(model: MarshallOlkin, data: Pairs) -> Array:
-    """The observed information, derived by hand."""
+    """The observed information, derived by hand.
+
+    Parameters
+    ----------
+    model : MarshallOlkin
+        The law, with its three rates given.
+    data : Pairs
+        One sample, or a batch of them.
+
+    Returns
+    -------
+    array
+        A 3 by 3 matrix, in the order rate_x, rate_y, rate_both.
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> law = lh.MarshallOlkin(0.5, 0.4, 0.1)
+    >>> print(lh.classical.marshall_olkin.information(law, data)[0].round(2))
+    [13.56  0.    5.56]
+    """
     return _matrix(*_ratios(model, counts(data), 2))
 
 
 @float64
 def expected_counts(model: MarshallOlkin, design: PairedTypeI) -> Counts:
-    """The expectations of the five counts, summed over the pairs, each with its own stops."""
+    """The expectations of the five counts, summed over the pairs, each with its own stops.
+
+    Parameters
+    ----------
+    model : MarshallOlkin
+        The law, with its three rates given.
+    design : PairedTypeI
+        The number of pairs, and their stops.
+
+    Returns
+    -------
+    Counts
+        A named tuple of the failures with X first (n1), Y first (n2), both at once (n3), X second
+        (n4) and Y second (n5).
+
+    Examples
+    --------
+    >>> law = lh.MarshallOlkin(0.5, 0.4, 0.1)
+    >>> design = lh.PairedTypeI(20, 2.0, 2.0)
+    >>> print(np.round(lh.classical.marshall_olkin.expected_counts(law, design), 2))
+    [8.65 6.92 1.73 3.6  4.  ]
+    """
     _shared.require_instance(model, MarshallOlkin, "expected_counts")
     _shared.require_instance(design, PairedTypeI, "expected_counts")
     x, y, both = (jnp.asarray(rate)[..., None] for rate in model.params.values())
@@ -109,7 +188,27 @@ def expected_counts(model: MarshallOlkin, design: PairedTypeI) -> Counts:
 
 @float64
 def expected_information(model: MarshallOlkin, design: PairedTypeI) -> Array:
-    """For the whole sample, as in section 3. It is infinite in a rate that is 0."""
+    """For the whole sample, as in section 3. It is infinite in a rate that is 0.
+
+    Parameters
+    ----------
+    model : MarshallOlkin
+        The law, with its three rates given.
+    design : PairedTypeI
+        The number of pairs, and their stops.
+
+    Returns
+    -------
+    array
+        A 3 by 3 matrix, in the order rate_x, rate_y, rate_both.
+
+    Examples
+    --------
+    >>> law = lh.MarshallOlkin(0.5, 0.4, 0.1)
+    >>> design = lh.PairedTypeI(20, 2.0, 2.0)
+    >>> print(lh.classical.marshall_olkin.expected_information(law, design)[0].round(1))
+    [44.6  0.  10. ]
+    """
     ratios = _ratios(model, expected_counts(model, design), 2)
     own = [
         jnp.where(rate == 0, jnp.inf, r)
@@ -147,7 +246,26 @@ def _mle(data: Pairs) -> tuple[MarshallOlkin, Array]:
 
 
 def mle(data: Pairs, throw: bool = True) -> MarshallOlkin:
-    """The root of the likelihood equations, or the maximum on the boundary."""
+    """The root of the likelihood equations, or the maximum on the boundary.
+
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    MarshallOlkin
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> print(f"{lh.classical.marshall_olkin.mle(data).rate_both:.3f}")
+    0.232
+    """
     return _shared.apply("marshall_olkin.mle", _SCOPE, _mle, data, throw=throw)
 
 
@@ -181,6 +299,26 @@ def identity_test(
 
     With a design it uses expected information, as the paper does, and otherwise observed. The
     paper's statistic has an extra factor √n, which this leaves out.
+
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+    design : PairedTypeI, optional
+        The test that gave the data, for the expected information. Without it, the observed is used.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        What is held against the null.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> print(f"{lh.classical.marshall_olkin.identity_test(data).pvalue:.2f}")
+    0.87
     """
     one_of(alternative, "alternative", ALTERNATIVES)
     name = f"Wald test of rate_x = rate_y ({alternative})"
@@ -192,5 +330,23 @@ def independence_test(data: Pairs, design: PairedTypeI | None = None) -> Signifi
 
     Normal theory fails on this boundary, and the test is very conservative: prefer
     `lh.independence_test`.
+
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+    design : PairedTypeI, optional
+        The test that gave the data, for the expected information. Without it, the observed is used.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> data = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 0.5])
+    >>> print(f"{lh.classical.marshall_olkin.independence_test(data).pvalue:.2f}")
+    0.12
     """
     return _wald_test("Wald test of rate_both = 0", data, design, (0.0, 0.0, 1.0), "greater")

@@ -133,16 +133,67 @@ def _regress(name: str, data: Lifetimes, model: Any, medians: str, throw: bool) 
     return _shared.apply(name, scope, line, data, throw=throw, effort=effort)
 
 
-def x_on_y(data: Lifetimes, model: Any = None, medians: str = "exact", throw: bool = True) -> Any:
-    """Least squares in the direction of time ("RRX"), for a Weibull unless `model` is given.
+def x_on_y(
+    data: Lifetimes, model: Model | None = None, medians: str = "exact", throw: bool = True
+) -> Model:
+    """Least squares on probability paper, in the direction of time ("RRX").
 
     Every failure is a point, tied ones included, with its rank adjusted for censoring by Johnson's
-    method. `medians` is "exact", or "benard" for (rank − 0.3)/(n + 0.4). A parameter that `model`
-    fixes is held: with a known shape, one failure is enough, and both directions agree.
+    method.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete or right-censored sample, or a batch of them.
+    model : Model, optional
+        A family that is straight on its own paper; by default a Weibull. A parameter that it fixes
+        is held: with a known shape, one failure is enough, and both directions agree.
+    medians : {"exact", "benard"}, default "exact"
+        The median ranks. Benard's are (rank − 0.3)/(n + 0.4).
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Model
+        The estimated law.
+
+    Examples
+    --------
+    >>> print(f"{lh.classical.ranks.x_on_y(lh.datasets.fans()).shape:.3f}")
+    1.255
     """
     return _regress("x_on_y", data, model, medians, throw)
 
 
-def y_on_x(data: Lifetimes, model: Any = None, medians: str = "exact", throw: bool = True) -> Any:
-    """Least squares in the direction of probability ("RRY"). The rest is as for `x_on_y`."""
+def y_on_x(
+    data: Lifetimes, model: Model | None = None, medians: str = "exact", throw: bool = True
+) -> Model:
+    """Least squares on probability paper, in the direction of probability ("RRY").
+
+    Every failure is a point, tied ones included, with its rank adjusted for censoring by Johnson's
+    method.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete or right-censored sample, or a batch of them.
+    model : Model, optional
+        A family that is straight on its own paper; by default a Weibull. A parameter that it fixes
+        is held: with a known shape, one failure is enough, and both directions agree.
+    medians : {"exact", "benard"}, default "exact"
+        The median ranks. Benard's are (rank − 0.3)/(n + 0.4).
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Model
+        The estimated law.
+
+    Examples
+    --------
+    >>> print(f"{lh.classical.ranks.y_on_x(lh.datasets.fans()).shape:.3f}")
+    1.196
+    """
     return _regress("y_on_x", data, model, medians, throw)

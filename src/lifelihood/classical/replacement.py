@@ -65,12 +65,51 @@ def _mle(data: Replacements) -> tuple[Exponential, Array]:
 
 
 def mle(data: Replacements, throw: bool = True) -> Exponential:
-    """The root of the paper's likelihood equation. With a limit it needs 1 < failures < limit."""
+    """The root of the paper's likelihood equation. With a limit it needs 1 < failures < limit.
+
+    Parameters
+    ----------
+    data : Replacements
+        One test, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    Exponential
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Replacements(failures=4, units=10, duration=100.0, limit=8)
+    >>> lh.classical.replacement.mle(data)
+    Exponential(scale=246.255)
+    """
     return _shared.apply("replacement.mle", _SCOPE, _mle, data, throw=throw, effort=256)
 
 
 def components(failures: Array, duration: Array, limits: Array = None) -> Exponential:
-    """Unlike components (section 2.2), each in one position with its own limit: a batch of MLEs."""
+    """Unlike components (section 2.2), each in one position with its own limit: a batch of MLEs.
+
+    Parameters
+    ----------
+    failures : array
+        Each component's number of failures.
+    duration : float or array
+        How long each was run.
+    limits : array, optional
+        The most that could be replaced, of each.
+
+    Returns
+    -------
+    Exponential
+        A batch, with a scale for each component.
+
+    Examples
+    --------
+    >>> print(lh.classical.replacement.components([2, 5], 100.0).scale.round(1))
+    [50. 20.]
+    """
     return mle(Replacements(failures, 1, duration, limits))
 
 
@@ -101,7 +140,26 @@ def _interval(data: Replacements, tail: Array) -> tuple[tuple[Array, Array], Arr
 
 
 def interval(data: Replacements, level: float = 0.95) -> tuple[Array, Array]:
-    """Exact, equal-tailed bounds on the mean life. One end exists even where the MLE does not."""
+    """Exact, equal-tailed bounds on the mean life. One end exists even where the MLE does not.
+
+    Parameters
+    ----------
+    data : Replacements
+        One test, or a batch of them.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    tuple of two floats or arrays
+        The lower and the upper bound.
+
+    Examples
+    --------
+    >>> data = lh.Replacements(failures=4, units=10, duration=100.0, limit=8)
+    >>> print(np.round(lh.classical.replacement.interval(data), 1))
+    [  68.4 1071.4]
+    """
     tail = (1 - probability(level, "level")) / 2
     return _shared.apply("replacement.interval", _SCOPE, _interval, data, tail, effort=256)
 
@@ -150,7 +208,28 @@ def _scale(truth: Exponential, name: str) -> float:
 
 
 def exact_errors(truth: Exponential, design: ReplacementTest) -> Errors:
-    """Both MLEs' errors, by summing over the number of failures. Each follows its own model."""
+    """Both MLEs' errors, by summing over the number of failures. Each follows its own model.
+
+    Parameters
+    ----------
+    truth : Exponential
+        The true law, with its scale given.
+    design : ReplacementTest
+        The test, with its limit.
+
+    Returns
+    -------
+    Errors
+        A named tuple. `limited` and `unlimited` each have the `bias` and the `mse` given that the
+        estimate exists, and the chance that it `exists`. `dmse` is the gap between the MSEs.
+
+    Examples
+    --------
+    >>> design = lh.ReplacementTest(10, 1.0, limit=15)
+    >>> errors = lh.classical.replacement.exact_errors(lh.Exponential(1.0), design)
+    >>> print(f"{errors.limited.mse:.3f}")
+    0.321
+    """
     scale = _scale(truth, "exact_errors")
     _shared.require_instance(design, ReplacementTest, "exact_errors")
     limited, unlimited = _error(scale, design, design.limit), _error(scale, design, None)
@@ -171,6 +250,28 @@ def spares(truth: Exponential, units: int, duration: float, tolerance: float = 0
     """The fewest spares from which on the MLE's MSE is within `tolerance` of a vast stock's.
 
     The paper's rule is three times the expected failures below 10 of them, and twice from there.
+
+    Parameters
+    ----------
+    truth : Exponential
+        The true law, with its scale given.
+    units : int
+        The number of positions.
+    duration : float
+        The length of the test.
+    tolerance : float, default 0.01
+        As a share of a vast stock's MSE.
+
+    Returns
+    -------
+    Spares
+        A named tuple of the `stock`, the paper's `rule_of_thumb`, the chance of running out under
+        each, and the `expected_failures`.
+
+    Examples
+    --------
+    >>> lh.classical.replacement.spares(lh.Exponential(1.0), units=10, duration=1.0).stock
+    23
     """
     scale, design = _scale(truth, "spares"), ReplacementTest(units, duration)
     probability(tolerance, "tolerance")

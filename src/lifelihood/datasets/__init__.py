@@ -39,6 +39,20 @@ def komori_hirose(number: int) -> Lifetimes:
     4. Menon's (1963) example of 20 values.
     5. 20 pollution counts (Steen and Stickler, 1976; Chen and Balakrishnan, 1995).
     6. 10 values that the authors simulated, for which no estimate exists.
+
+    Parameters
+    ----------
+    number : int
+        Which sample, from 1 to 6.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.komori_hirose(3)
+    Lifetimes(46 units: 46 failures)
     """
     if number not in range(1, 7):
         raise ValueError(f"the data sets are numbered 1 to 6, not {number!r}")
@@ -47,7 +61,17 @@ def komori_hirose(number: int) -> Lifetimes:
 
 
 def bearings() -> Lifetimes:
-    """Fatigue lives of 10 bearings, in hours (McCool, 1974): `komori_hirose(1)`."""
+    """Fatigue lives of 10 bearings, in hours (McCool, 1974): `komori_hirose(1)`.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.bearings()
+    Lifetimes(10 units: 10 failures)
+    """
     return with_time_name(komori_hirose(1), "hours")
 
 
@@ -55,6 +79,15 @@ def fans() -> Lifetimes:
     """Hours of service of 70 diesel engine fans, of which 12 failed.
 
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.fans()
+    Lifetimes(70 units: 12 failures, 58 right-censored)
     """
     table = _columns("fans")
     data = Lifetimes.right_censored(table["lower"], table["lower"] == table["upper"])
@@ -65,6 +98,15 @@ def cracks() -> Lifetimes:
     """Days until a crack in 167 turbine parts, which were inspected 8 times.
 
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data, via R's survival.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.cracks()
+    Lifetimes(167 units: 0 exact failures, 73 right-censored, 5 left-censored, 89 interval-censored)
     """
     return with_time_name(Lifetimes.interval(**_columns("cracks")), "days")
 
@@ -73,6 +115,15 @@ def alloy_t7987() -> Lifetimes:
     """Thousands of cycles to fatigue failure of 72 specimens of an alloy, of which 5 ran out.
 
     From Meeker and Escobar (1998), Statistical Methods for Reliability Data.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.alloy_t7987()
+    Lifetimes(72 units: 67 failures, 5 right-censored)
     """
     return with_time_name(Lifetimes.interval(**_columns("alloy_t7987")), "thousands of cycles")
 
@@ -82,6 +133,15 @@ def shock_absorbers() -> Lifetimes:
 
     From O'Connor (1985), Practical Reliability Engineering, as printed in Meeker and Escobar
     (1998), Statistical Methods for Reliability Data.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.shock_absorbers()
+    Lifetimes(38 units: 11 failures, 27 right-censored)
     """
     table = _cells("shock_absorbers")
     lower, upper = (table[end].astype(float) for end in ("lower", "upper"))
@@ -94,6 +154,15 @@ def device_a() -> Lifetimes:
     The test stopped at 5,000 hours with 33 failures, none of them at the 10 °C of use. From Hooper
     and Amster (1990), as printed in Meeker and Escobar (1998), Statistical Methods for Reliability
     Data.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> lh.datasets.device_a()
+    Lifetimes(165 units: 33 failures, 132 right-censored)
     """
     table = _columns("device_a")
     covariates = {"DegreesC": table.pop("DegreesC")}
@@ -104,5 +173,14 @@ def diabetic_pairs() -> Pairs:
     """Months to loss of vision in the treated eye (x) and the other (y) of 197 patients.
 
     From Huster, Brookmeyer and Self (1989), Biometrics 45, by way of R's survival.
+
+    Returns
+    -------
+    Pairs
+
+    Examples
+    --------
+    >>> lh.datasets.diabetic_pairs()
+    Pairs(197 pairs: 54 failures of x, 101 of y, 6 tied, 239 times censored)
     """
     return Pairs(**_columns("diabetic_pairs"))

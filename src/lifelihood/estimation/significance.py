@@ -1,6 +1,6 @@
 """The result of a hypothesis test."""
 
-from typing import Any, final
+from typing import TYPE_CHECKING, Any, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,9 @@ from jax.scipy.special import ndtr
 from lifelihood.runtime.precision import Array, is_traced
 from lifelihood.runtime.pytree import Immutable
 from lifelihood.runtime.tables import Tabular
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 
@@ -21,10 +24,26 @@ def normal_pvalue(z: Array, alternative: str) -> Array:
 
 @final
 class Significance(Immutable, Tabular):
-    """A test's `statistic` and `pvalue`; in a batch, NaN where a replicate has no estimate.
+    """The result of a hypothesis test.
 
-    A simulated p-value also gives its `design`, its `replicates`, and how many of those `failed`
-    to have an estimate and were left out.
+    Attributes
+    ----------
+    name : str
+        What was tested, and how.
+    statistic, pvalue : float or array
+        In a batch they are NaN where a sample has no estimate.
+    design, replicates : Design, int or None
+        For a simulated p-value, the test that was simulated and how many times.
+    failed : float, array or None
+        How many of the simulations had no estimate, and were left out.
+    notes : tuple of str
+        What a reader should know of the p-value.
+
+    Examples
+    --------
+    >>> test = lh.lr_test(lh.Exponential(), lh.Weibull(), lh.datasets.fans())
+    >>> print(f"{test.pvalue:.2f}", test.notes)
+    0.82 ('large-sample p-value',)
     """
 
     _leaf_fields = ("statistic", "pvalue", "failed")
@@ -42,7 +61,7 @@ class Significance(Immutable, Tabular):
         absent = {"failed": None, "design": None, "replicates": None, "notes": ()}
         self.__dict__.update(absent | simulation, name=name, statistic=statistic, pvalue=pvalue)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with one row, or a row for each sample of a batch."""
         import pandas as pd
 

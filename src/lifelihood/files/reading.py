@@ -169,15 +169,31 @@ def load(source: Any, options: Options) -> Reading:
     return reading if options.warranty is None else within_warranty(reading, options.warranty)
 
 
-def read(source: Any, **options: Any) -> Any:
+def read(source: Any, **options: Any) -> Data | dict[str, Data]:
     """`Lifetimes`, `Pairs` or `Replacements` from a CSV, TSV or xlsx file, or from a DataFrame.
 
-    The DataFrame may be of pandas, polars, Arrow or any other library that narwhals knows.
     Columns are recognised by their names. Where a table is ambiguous, the `DataError` names the
-    option that settles it. With `by`, the result is a dict from each label to its data.
-    A column is given by its name, in any letter case, or by its number from 1.
+    option that settles it.
 
-    Options:
+    Parameters
+    ----------
+    source : str, path, open file or DataFrame
+        The DataFrame may be of pandas, polars, Arrow or any other library that narwhals knows.
+    **options
+        Any of these. A column is given by its name, in any letter case, or by its number from 1.
+
+        {options}
+
+    Returns
+    -------
+    Data, or a dict of them
+        With `by`, the dict has each label's data.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"hours": [120, 340, 500], "status": ["failed", "failed", "running"]})
+    >>> lh.read(table)
+    Lifetimes(3 units: 2 failures, 1 right-censored)
     """
     known = [field.name for field in dataclasses.fields(Options)]
     for name in set(options) - set(known):
@@ -188,6 +204,7 @@ def read(source: Any, **options: Any) -> Any:
     return reading.data if reading.groups is None else reading.groups
 
 
-read.__doc__ = (read.__doc__ or "").rstrip() + "".join(
-    f"\n        {field.name}: {field.metadata['help']}" for field in dataclasses.fields(Options)
+read.__doc__ = (read.__doc__ or "").replace(
+    "{options}",
+    "\n        ".join(f"- {f.name}: {f.metadata['help']}" for f in dataclasses.fields(Options)),
 )

@@ -80,6 +80,27 @@ def compare(
     Those with no estimate come last, with their `status` and a `message` that says why. Both
     criteria take n as the number of units on test, censored ones included. Beside a `Competing`
     model, each of the others also gives every cause a fixed share of the failures.
+
+    Parameters
+    ----------
+    data : Data
+        One sample.
+    models : list of Model, or a dict of them by name, optional
+        Those to rank. They must be given unless the data are `Lifetimes`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model, with its log-likelihood, AICc and BIC, and their distances from the
+        best.
+
+    Examples
+    --------
+    >>> table = lh.compare(lh.datasets.fans(), [lh.Weibull(), lh.Exponential()])
+    >>> table[["model", "aicc"]].round(1)
+             model   aicc
+    0  Exponential  272.4
+    1      Weibull  274.5
     """
     if not isinstance(data, Data):
         raise TypeError(

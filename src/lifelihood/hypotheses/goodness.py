@@ -67,8 +67,30 @@ def goodness_of_fit(
     The p-value comes from simulating the design and fitting again, so it allows for both the
     censoring and the estimation. For pairs, it adds the statistics of X, Y and their minimum.
 
-    `resolution` is the step to which failure times were rounded, and the simulations are rounded
-    alike. By default it is read from the data if any failures are tied. 0 takes times as exact.
+    Parameters
+    ----------
+    fit : Fit
+        A fit to `Lifetimes` or `Pairs`.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+    resolution : float, optional
+        The step to which failure times were rounded; the simulations are rounded alike. By default
+        it is read from the data if any failures are tied. 0 takes times as exact.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Exponential(), lh.datasets.bearings())
+    >>> print(lh.goodness_of_fit(fit, replicates=199).pvalue)
+    0.02
     """
     require_fit(fit, "goodness_of_fit", needs_free=False)
     require_testable_fit(fit.data)

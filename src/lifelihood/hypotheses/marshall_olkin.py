@@ -67,7 +67,31 @@ def identity_test(
 ) -> Significance:
     """Do X and Y have the same law? The statistic is the signed root of the likelihood ratio.
 
-    The alternative "less" is rate_x < rate_y, so that X lasts longer. `method` is as in `lr_test`.
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        "less" is rate_x < rate_y, so that X lasts longer.
+    method : {"asymptotic", "bootstrap"}, default "asymptotic"
+        Whether the p-value comes from the normal law, or from simulations under the fitted null.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> test = lh.identity_test(lh.datasets.diabetic_pairs())
+    >>> print(f"{test.statistic:.2f}")
+    -5.25
     """
     test = _Identity(alternative=one_of(alternative, "alternative", ALTERNATIVES))
     name = f"Likelihood-ratio test of rate_x = rate_y ({alternative})"
@@ -121,8 +145,30 @@ def independence_test(
 ) -> Significance:
     """Is rate_both 0? The likelihood ratio, calibrated by simulation, since χ² does not hold here.
 
-    `resolution` is the step to which times were rounded, which makes some ties by chance. By
-    default it is read from the data's digits. At 0, time is continuous, and one tie gives p = 0.
+    Parameters
+    ----------
+    data : Pairs
+        One sample, or a batch of them.
+    resolution : float, optional
+        The step to which times were rounded, which makes some ties by chance. By default it is read
+        from the data's digits. At 0, time is continuous, and one tie gives p = 0.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> pairs = lh.Pairs([1.3, 2.1, 0.4, 3.5, 0.9], [2.2, 2.1, 1.7, 0.8, 1.1])
+    >>> print(lh.independence_test(pairs, resolution=0).pvalue)
+    0.0
     """
     require_suited(MarshallOlkin(), data)
     require_resolution(resolution)

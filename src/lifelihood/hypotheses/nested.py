@@ -228,6 +228,34 @@ def lr_test(
 
     If a regression has no maximum because a level has no failure, the likelihood's supremum is
     used, and a note gives the degrees of freedom.
+
+    Parameters
+    ----------
+    null : Model
+        The narrower model.
+    alternative : Model
+        A model that contains the null.
+    data : Data
+        One sample, or a batch of them.
+    method : {"asymptotic", "bootstrap"}, default "asymptotic"
+        Whether the p-value comes from χ², or from simulations under the fitted null.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> test = lh.lr_test(lh.Exponential(), lh.Weibull(), lh.datasets.fans())
+    >>> print(f"{test.statistic:.3f} {test.pvalue:.2f}")
+    0.049 0.82
     """
     note_use("lr_test")
     return _test(
@@ -248,5 +276,33 @@ def wald_test(
 
     A positive parameter is compared on the log scale, as in a Wald interval. Marshall-Olkin rates
     are not, and one that is estimated at 0 gives NaN.
+
+    Parameters
+    ----------
+    null : Model
+        The narrower model.
+    alternative : Model
+        A model that contains the null.
+    data : Data
+        One sample, or a batch of them.
+    method : {"asymptotic", "bootstrap"}, default "asymptotic"
+        Whether the p-value comes from χ², or from simulations under the fitted null.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    Significance
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> test = lh.wald_test(lh.Exponential(), lh.Weibull(), lh.datasets.fans())
+    >>> print(f"{test.statistic:.3f} {test.pvalue:.2f}")
+    0.050 0.82
     """
     return _test(_Wald, "Wald", null, alternative, data, method, design, replicates, seed)

@@ -57,7 +57,24 @@ class _Bounded(Tabular):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Quantiles(_Bounded):
-    """The age by which each `fraction` has failed: its `estimate`, `lower` and `upper`."""
+    """Quantiles with no family assumed.
+
+    Attributes
+    ----------
+    fraction : float or array
+        The fractions failed.
+    estimate, lower, upper : float or array
+        The age by which each has failed, and its bounds. An estimate is NaN, and an upper bound
+        infinite, if the data do not reach that far.
+    name, level, side, notes : str, float, str, tuple of str
+        As for the curve that gave them.
+
+    Examples
+    --------
+    >>> curve = lh.nonparametric(lh.datasets.fans())
+    >>> print(curve.quantile(0.1).estimate)
+    2080.0
+    """
 
     fraction: Array
     estimate: Array
@@ -73,10 +90,26 @@ class Quantiles(_Bounded):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Curve(_Bounded):
-    """A probability at each `time`: its `estimate`, standard error `se`, `lower` and `upper`.
+    """A probability against time, with bounds. Each column is computed when first asked for.
 
-    Each is computed when first asked for. Where the data do not settle the estimate it is NaN, and
-    the bounds allow for all that they leave open.
+    Attributes
+    ----------
+    time : array
+        The times.
+    estimate, se : array
+        The estimate at each, and its standard error. Where the data do not settle it, it is NaN.
+    lower, upper : array
+        Pointwise bounds, which allow for all that the data leave open.
+    name : str
+        The estimator, such as "Kaplan-Meier" or "Turnbull".
+    level, side, notes : float, str, tuple of str
+        Which bounds these are, and what a reader should know of them.
+
+    Examples
+    --------
+    >>> curve = lh.nonparametric(lh.datasets.shock_absorbers()).incidence("Mode1")
+    >>> print(curve.at(20_000).estimate.round(3))
+    0.15
     """
 
     time: Array
@@ -129,7 +162,27 @@ class Curve(_Bounded):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Nonparametric(Curve):
-    """The reliability, as a `Curve`. Its `name` is "Kaplan-Meier" or "Turnbull"."""
+    """The reliability with no family assumed, which also gives quantiles and a mode's incidence.
+
+    Attributes
+    ----------
+    time : array
+        The times.
+    estimate, se : array
+        The estimate at each, and its standard error. Where the data do not settle it, it is NaN.
+    lower, upper : array
+        Pointwise bounds, which allow for all that the data leave open.
+    name : str
+        The estimator, such as "Kaplan-Meier" or "Turnbull".
+    level, side, notes : float, str, tuple of str
+        Which bounds these are, and what a reader should know of them.
+
+    Examples
+    --------
+    >>> curve = lh.nonparametric(lh.datasets.fans())
+    >>> print(curve.at([2000, 8000]).lower.round(2))
+    [0.85 0.6 ]
+    """
 
     _source: Reliability
     _causes: Variable | None
@@ -243,6 +296,12 @@ def nonparametric(
     -------
     Nonparametric
         The curve, which also gives its quantiles and the incidence of each failure mode.
+
+    Examples
+    --------
+    >>> curve = lh.nonparametric(lh.datasets.fans())
+    >>> print(curve.name, curve.at(5000).estimate.round(3))
+    Kaplan-Meier 0.827
     """
     if type(data) not in estimate_without_family.registry:
         raise unserved("nonparametric", estimate_without_family.registry, data)

@@ -3,9 +3,12 @@
 import importlib
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lifelihood.runtime.checks import one_of, whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PAPERS = ("laplace", "replacement", "inverse_rayleigh", "marshall_olkin", "lognormal3")
 
@@ -15,11 +18,33 @@ def reproduce(
     replicates: int | None = None,
     out: str | os.PathLike[str] | None = None,
     seed: Any = 0,
-) -> Any:
-    """Recompute one paper's tables, or by default all five, as a DataFrame of cells.
+) -> "pd.DataFrame":
+    """Recompute the tables that the papers published.
 
-    A cell has the `published` value, `ours`, the Monte Carlo error of each, and a `verdict`. `out`
-    is a folder that receives one CSV file for each paper.
+    Parameters
+    ----------
+    paper : str, optional
+        "laplace", "replacement", "inverse_rayleigh", "marshall_olkin" or "lognormal3". By default,
+        all five.
+    replicates : int, optional
+        How many samples each simulated cell takes, at least 100. By default each paper's recipe
+        chooses.
+    out : str or path, optional
+        A folder that receives one CSV file for each paper.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell, with the `published` value, `ours`, the Monte Carlo error of each, and
+        a `verdict`.
+
+    Examples
+    --------
+    >>> cells = lh.reproduce("replacement", replicates=100)
+    >>> {"published", "ours", "verdict"} <= set(cells.columns)
+    True
     """
     import pandas as pd
 

@@ -93,11 +93,35 @@ def survival(
     """The fitted reliability over the Kaplan-Meier or Turnbull estimate.
 
     Where the data say only that a drop lies within an interval, the estimate is drawn sloping.
-    The `band` is "pointwise" or "simultaneous", and `level=None` leaves it out. `options` go to
-    `lh.interval`.
 
-    A regression needs one condition, `at`. If no unit failed there, the estimate is of all the
-    units, each moved to the time with the same fitted probability at that condition.
+    Parameters
+    ----------
+    fit : Fit
+        One fit to `Lifetimes`.
+    level : float or None, default 0.95
+        The confidence level of the band. None leaves the band out.
+    method : str, default "profile"
+        How the band is found, as for `lh.interval`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict, optional
+        For a regression, the one condition. If no unit failed there, the estimate is of all the
+        units, each moved to the time with the same fitted probability at that condition.
+    band : {"pointwise", "simultaneous"}, default "pointwise"
+        Whether the level holds at each point, or for the whole curve at once.
+    **options
+        Further arguments of `lh.interval`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.survival(fit).get_ylabel()
+    'fraction surviving'
     """
     view, ax = _view(fit, at, "survival"), axes(ax)
     steps = observed_steps(view.data, view.law)
@@ -134,8 +158,36 @@ def hazard(
 ) -> Axes:
     """The fitted hazard over the average hazard of the Kaplan-Meier or Turnbull estimate.
 
-    The averages are over a few stretches of time with equally many steps. The arguments are as
-    for `survival`.
+    The averages are over a few stretches of time with equally many steps.
+
+    Parameters
+    ----------
+    fit : Fit
+        One fit to `Lifetimes`.
+    level : float or None, default 0.95
+        The confidence level of the band. None leaves the band out.
+    method : str, default "profile"
+        How the band is found, as for `lh.interval`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict, optional
+        For a regression, the one condition. If no unit failed there, the estimate is of all the
+        units, each moved to the time with the same fitted probability at that condition.
+    band : {"pointwise", "simultaneous"}, default "pointwise"
+        Whether the level holds at each point, or for the whole curve at once.
+    **options
+        Further arguments of `lh.interval`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.hazard(fit, level=None).get_ylabel()
+    'hazard'
     """
     view, ax = _view(fit, at, "hazard"), axes(ax)
     steps = observed_steps(view.data, view.law)

@@ -10,7 +10,29 @@ from lifelihood.prediction.forecast import Counts, Forecast
 
 
 def forecast(result: Forecast, by_period: bool = False, ax: Axes | None = None) -> Axes:
-    """The failures from now until each horizon, or `by_period`, with their prediction bounds."""
+    """The failures from now until each horizon, or `by_period`, with their prediction bounds.
+
+    Parameters
+    ----------
+    result : Forecast
+        What `lh.forecast` returned for one fit.
+    by_period : bool, default False
+        Whether to draw the failures in each period, and not the total so far.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> result = lh.forecast(fit, [1000, 2000], method="plug-in")
+    >>> lh.plots.forecast(result).get_title()
+    'Forecast for 58 units'
+    """
     if not isinstance(result, Forecast):
         raise TypeError(
             f"plots.forecast takes the result of lh.forecast, not a {type(result).__name__}"

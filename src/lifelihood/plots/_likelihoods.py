@@ -19,7 +19,7 @@ from lifelihood.plots._shared import axes, literal, require_single
 from lifelihood.targets.conditions import Label
 from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.resolving import resolve
-from lifelihood.targets.target import Target, labelled
+from lifelihood.targets.target import Quantity, Target, labelled
 
 
 def _one_target(fit: Fit, target: Any, at: Any) -> tuple[Target, Evaluator, str]:
@@ -46,12 +46,39 @@ def _profile_points(fit: Fit, evaluate: Any, roots: np.ndarray) -> tuple[np.ndar
 
 
 def profile(
-    fit: Fit, target: Any = None, level: float = 0.95, ax: Axes | None = None, at: Any = None
+    fit: Fit,
+    target: Quantity | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+    at: Any = None,
 ) -> Axes:
-    """The profile log-likelihood of a target, by default the first free parameter.
+    """The profile log-likelihood of a target.
 
     The dashed line cuts off the profile interval. A side that stops above it has an open bound.
-    For a regression, `at` is the target's condition.
+
+    Parameters
+    ----------
+    fit : Fit
+        One fit, of any model.
+    target : str or callable, optional
+        One target, as for `lh.interval`. By default it is the first free parameter.
+    level : float, default 0.95
+        The confidence level of the profile interval.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict, optional
+        For a regression, the target's condition.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.profile(fit, "shape").get_xlabel()
+    'shape'
     """
     require_single(fit, "profile")
     (_, evaluate, label), ax = _one_target(fit, target, at), axes(ax)
@@ -76,6 +103,25 @@ def lognormal3_profile(data: Lifetimes, shapes: Any = None, ax: Axes | None = No
     """Komori and Hirose's Figure 3: F(λ, τ) at its best τ (solid) and at τ's upper bound (dotted).
 
     A local maximum of the solid curve is an estimate. With none, the sample has no estimate.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        One complete sample.
+    shapes : array, optional
+        The values of λ, which by default span −6 to 6.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> lh.plots.lognormal3_profile(lh.datasets.bearings()).get_xlabel()
+    'shape λ'
     """
     if getattr(data, "batch_shape", ()):
         raise ValueError("plots.lognormal3_profile takes one sample; from a batch, choose data[i]")
@@ -101,9 +147,32 @@ def lognormal3_profile(data: Lifetimes, shapes: Any = None, ax: Axes | None = No
 
 
 def posterior(
-    result: Posterior, target: Any = None, ax: Axes | None = None, at: Any = None
+    result: Posterior, target: Quantity | None = None, ax: Axes | None = None, at: Any = None
 ) -> Axes:
-    """A target's posterior density, and its profile likelihood scaled to the same height."""
+    """A target's posterior density, and its profile likelihood scaled to the same height.
+
+    Parameters
+    ----------
+    result : Posterior
+        What `lh.posterior` returned.
+    target : str or callable, optional
+        One target, as for `lh.interval`. By default it is the first free parameter.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict, optional
+        For a regression, the target's condition.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans(), chains=2)
+    >>> lh.plots.posterior(result).get_xlabel()
+    'scale'
+    """
     if not isinstance(result, Posterior):
         raise TypeError(f"plots.posterior takes the result of lh.posterior, not {result!r}")
     fit, ax = result.mle, axes(ax)

@@ -12,7 +12,25 @@ from lifelihood.plots._shared import axes
 
 
 def pairs(data: Pairs, ax: Axes | None = None) -> Axes:
-    """Each pair's recorded times. A triangle points to where a censored life lies."""
+    """Each pair's recorded times. A triangle points to where a censored life lies.
+
+    Parameters
+    ----------
+    data : Pairs
+        One sample.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> lh.plots.pairs(lh.datasets.diabetic_pairs()).get_xlabel()
+    'x'
+    """
     if require_kind(data, Pairs, "plots.pairs").batch_shape:
         raise TypeError(f"plots.pairs takes one sample of Pairs, not {data!r}")
     ax, x, y = axes(ax), np.asarray(data.x), np.asarray(data.y)

@@ -124,15 +124,40 @@ def probability(
 ) -> Axes:
     """The data and the fit on the family's own paper, with a band on the quantiles.
 
-    A failure is drawn halfway up its step in the Kaplan-Meier or Turnbull estimate, and an
-    interval at its upper end. Ticks along the foot mark where units were censored. The `band` is
-    "pointwise" or "simultaneous", and `level=None` leaves it out. `options` go to `lh.interval`.
+    A failure is drawn halfway up its step in the Kaplan-Meier or Turnbull estimate, and an interval
+    at its upper end. Ticks along the foot mark where units were censored.
 
-    A dict of fits, by group, gives a line for each, on the paper of the first.
+    A regression has a line for each condition that was tested. If there are no such levels, the
+    units are all moved to the first condition in `at`: each to the time that has the same fitted
+    probability there.
 
-    A regression has a line for each condition that was tested, and one with a band for each in
-    `at`. If there are no such levels, the units are all moved to the first in `at`: each to
-    the time that has the same fitted probability there.
+    Parameters
+    ----------
+    fit : Fit, or a dict of them by group
+        Groups get a line each, on the paper of the first.
+    level : float or None, default 0.95
+        The confidence level of the band. None leaves the band out.
+    method : str, default "profile"
+        How the band is found, as for `lh.interval`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict or DataFrame, optional
+        For a regression, the conditions that get a line with a band.
+    band : {"pointwise", "simultaneous"}, default "pointwise"
+        Whether the level holds at each point, or for the whole curve at once.
+    **options
+        Further arguments of `lh.interval`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.probability(fit).get_title()
+    'Weibull probability plot'
     """
     lines, fits = _lines(fit, at), list(groups_of(fit, "probability").values())
     several = isinstance(fit, Mapping) or has_conditions(fit.model)

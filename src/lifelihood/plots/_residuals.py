@@ -85,6 +85,27 @@ def residuals(fit: Fit, against: str | None = None, ax: Axes | None = None) -> A
 
     A residual is the unit's fitted cumulative hazard since its entry. If the model holds, they are
     a censored sample of the standard exponential, whatever the family and the covariates.
+
+    Parameters
+    ----------
+    fit : Fit
+        One fit to `Lifetimes`.
+    against : str, optional
+        A covariate's name, or "fitted" for the fitted median. If it is left out, the residuals go
+        on probability paper.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.residuals(fit).get_xlabel()
+    'Cox-Snell residual'
     """
     sample, ax = _cox_snell(fit, lifetimes_of(fit, "residuals")), axes(ax, wide=True)
     if against is None:

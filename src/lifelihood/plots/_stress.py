@@ -103,11 +103,39 @@ def life_stress(
     at: Any = None,
     **options: Any,
 ) -> Axes:
-    """Each unit's life against the column `stress`, with the times by which `fractions` fail.
+    """Each unit's life against a stress, with the times by which given fractions fail.
 
-    The first fraction has a band, unless `level=None`; `options` go to `lh.interval`. The axis
-    reaches any stress in `at`. Other columns are held at their values in `at`, or else at each
-    that was tested.
+    Parameters
+    ----------
+    fit : Fit
+        One fit of a regression whose formula has a numeric column.
+    stress : str, optional
+        That column. It may be left out if there is only one.
+    fractions : sequence of float, default (0.1, 0.5, 0.9)
+        The fractions failed that get a line. The first has a band.
+    level : float or None, default 0.95
+        The confidence level of the band. None leaves the band out.
+    method : str, default "profile"
+        How the band is found, as for `lh.interval`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+    at : dict or DataFrame, optional
+        The axis reaches any stress given here. Other columns are held at their values here, or else
+        at each that was tested.
+    **options
+        Further arguments of `lh.interval`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> model = lh.Regression(lh.Lognormal(), mu="arrhenius(DegreesC)")
+    >>> fit = lh.fit(model, lh.datasets.device_a())
+    >>> lh.plots.life_stress(fit, level=None).get_xlabel()
+    'DegreesC, on the Arrhenius scale'
     """
     data, asked = lifetimes_of(fit, "life_stress"), _levels.conditions_asked(fit, at, whole=False)
     stress, others, used = _stress_named(fit, stress), _levels.columns_read(fit), data.count > 0

@@ -1,6 +1,6 @@
 """A study's results, with their Monte Carlo error."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,14 +9,37 @@ from lifelihood.plots._shared import axes, literal
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.frames import as_pandas
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def study(
-    table: Any, metric: str | None = None, x: str | None = None, ax: Axes | None = None
+    table: "pd.DataFrame", metric: str | None = None, x: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """One column of `lh.study`'s table, with bars of 1.96 Monte Carlo errors.
 
-    `metric` is by default the MSE, or else the rejection rate. `x` is by default the first number
-    that varies over the grid. Whatever else varies gets a line of its own.
+    Parameters
+    ----------
+    table : DataFrame
+        What `lh.study` returned.
+    metric : str, optional
+        The column to draw: by default the MSE, or else the rejection rate.
+    x : str, optional
+        The column along the axis: by default the first number that varies over the grid. Whatever
+        else varies gets a line of its own.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> table = lh.study(lh.Exponential(1.0), lh.Complete(10), lh.Exponential(), replicates=100)
+    >>> lh.plots.study(table).get_ylabel()
+    'MSE'
     """
     table = as_pandas(table)
     metrics = [name for name in getattr(table, "columns", ()) if f"{name}_mcse" in table]

@@ -53,11 +53,34 @@ class Counts(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Forecast(Tabular):
-    """`estimate`, `lower` and `upper` count the failures from now until each `horizon`.
+    """The failures to come, with prediction bounds.
 
-    `by_period` has the same three for the time since the horizon before. Bounds include their
-    ends, and one that was not asked for is 0 or the number of `units`. `failed` simulations had no
-    estimate. `time_name` is what the data call their times.
+    Attributes
+    ----------
+    horizon : float or array
+        The times from now.
+    estimate, lower, upper : float or array
+        The failures expected from now until each horizon, and their bounds. Bounds include their
+        ends, and one that was not asked for is 0 or the number of units.
+    by_period : Counts
+        The same three for the time since the horizon before.
+    units : float or array
+        How many units the forecast is about.
+    level, side, method : float, str, str
+        Which bounds these are.
+    design, replicates, failed : Design or None, int, float or array
+        The test that was simulated, how many times, and how many of those had no estimate.
+    notes : tuple of str
+        What a reader should know of the forecast.
+    time_name : str
+        What the data call their times.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> result = lh.forecast(fit, [1000, 2000], method="plug-in")
+    >>> print(result.by_period.estimate.round(1))
+    [2.1 2. ]
     """
 
     horizon: Array
@@ -334,6 +357,13 @@ def forecast(
     -------
     Forecast
         The expected counts and their prediction bounds, in total and by period.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> result = lh.forecast(fit, 2000, replicates=200)
+    >>> print(f"{result.estimate:.1f} of {result.units:.0f}")
+    4.1 of 58
     """
     note_use("forecast")
     if is_traced((fit, horizon, seed)):

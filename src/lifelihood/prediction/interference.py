@@ -84,9 +84,36 @@ def stress_strength(
 ) -> Interval:
     """The chance that a random stress exceeds a random strength, with bounds.
 
-    Each is a fit to a sample of its own, of any family, or a known distribution. The two are taken
-    to be independent. The bounds allow for the errors of both fits, by simulating both tests.
-    `at` is the condition of either that is a regression.
+    The two are taken to be independent. The bounds allow for the errors of both fits, by simulating
+    both tests.
+
+    Parameters
+    ----------
+    stress : Fit or distribution
+        A fit of any family, or a known distribution.
+    strength : Fit or distribution
+        Likewise. If both are fits, they must be to separate samples.
+    level : float, default 0.95
+        The confidence level.
+    side : {"two-sided", "lower", "upper"}, default "two-sided"
+        Which bounds to give.
+    at : dict, optional
+        The condition of either that is a regression.
+    replicates : int, default 2000
+        How many times each test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    Interval
+        The chance, with its bounds.
+
+    Examples
+    --------
+    >>> chance = lh.stress_strength(lh.Normal(10.0, 3.0), lh.Normal(20.0, 4.0))
+    >>> print(f"{chance.estimate:.4f}")
+    0.0228
     """
     below = chances_below(level, side)
     tail = float(min(below[0], 1 - below[0]))

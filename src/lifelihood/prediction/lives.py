@@ -93,11 +93,40 @@ def prediction_interval(
     seed: Any = 0,
     at: Any = None,
 ) -> Interval:
-    """Bounds on the life of a new unit, or of a `system` such as `lambda m: lh.series(m, 4)`.
+    """Bounds on the life of a new unit, or of a system of them.
 
     They are calibrated by simulating the test, and are exact, up to simulation error, for
-    location-scale families under Type-II censoring. The `estimate` is the fitted median.
-    For a regression, `at` is the new unit's condition, such as {"temp": 40}, or a table of them.
+    location-scale families under Type-II censoring.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit, or a batch of them.
+    system : callable, optional
+        It makes the law of one life from the model, as `lambda m: lh.series(m, 4)` does.
+    level : float, default 0.95
+        The chance that the bounds hold the new life.
+    side : {"two-sided", "lower", "upper"}, default "two-sided"
+        Which bounds to give.
+    design : Design, optional
+        The test to simulate, which is inferred from the data if left out.
+    replicates : int, default 2000
+        How many times the test is simulated.
+    seed : int or JAX key, default 0
+        The source of the random numbers.
+    at : dict or DataFrame, optional
+        For a regression, the condition, such as {"temp": 40}, or a table of them.
+
+    Returns
+    -------
+    Interval
+        Its `estimate` is the fitted median.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Exponential(), lh.datasets.bearings())
+    >>> print(f"{lh.prediction_interval(fit, replicates=200).estimate:.0f}")
+    153
     """
     require_fit(fit, "prediction_interval")
     below, asked = chances_below(level, side), asked_model(fit)

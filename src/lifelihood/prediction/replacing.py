@@ -183,12 +183,35 @@ def replacement_age(
 ) -> Interval | Array:
     """The age of preventive replacement that costs least in the long run, with bounds.
 
-    `planned` is the cost of replacing a working unit, and `unplanned` the whole cost of a failure.
-    If replacing never pays the age is inf, and a note says so. The other arguments are those of
-    `lh.interval`.
+    Parameters
+    ----------
+    fit : Fit or distribution
+        Given a distribution, it returns the age alone. So it can be the target of a study or a
+        posterior: `lambda m: lh.replacement_age(m, 1, 10)`.
+    planned : float
+        The cost of replacing a working unit.
+    unplanned : float
+        The whole cost of a failure.
+    level : float, default 0.95
+        The confidence level.
+    method : str, default "profile"
+        As for `lh.interval`, but not "wald", since the age may be infinite.
+    side : {"two-sided", "lower", "upper"}, default "two-sided"
+        Which bounds to give.
+    at : dict or DataFrame, optional
+        For a regression, the condition, such as {"temp": 40}, or a table of them.
+    **options
+        Further arguments of `lh.interval`.
 
-    Given a distribution in place of a fit, it returns the age alone. So it can be the target of a
-    study or a posterior: `lambda m: lh.replacement_age(m, 1, 10)`.
+    Returns
+    -------
+    Interval, or for a distribution a number
+        If replacing never pays, the age is inf, and a note says so.
+
+    Examples
+    --------
+    >>> print(f"{lh.replacement_age(lh.Weibull(1000.0, 3.0), planned=1, unplanned=10):.0f}")
+    382
     """
     note_use("replacement_age")
     ratio = _ratio(planned, unplanned)

@@ -118,6 +118,12 @@ def report(
     -------
     pathlib.Path
         The page's path.
+
+    Examples
+    --------
+    >>> survivors = lh.Lifetimes.right_censored([1000] * 20, [0] * 20)
+    >>> print(lh.report(lh.fit(lh.Weibull(), survivors, throw=False), "survivors.html"))
+    survivors.html
     """
     given = {str(k): x for k, x in fit.items()} if isinstance(fit, Mapping) else {"": fit}
     fits = {label: own for label, own in given.items() if isinstance(own, Fit)}

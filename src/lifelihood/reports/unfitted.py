@@ -84,7 +84,7 @@ def _lives_at_supremum(one: Fit, request: Request) -> tuple[list[Section], list[
     if at_supremum(one) is None or not (lives := life_targets(one, request)):
         return [], []
     bounds = interval(one, lives, request.level, "profile", "lower")
-    cells = {k: bound(bounds[k].lower, bounds[k].lower_open) for k in bounds.labels}
+    cells = {k: bound(bounds[k].lower, bounds[k].lower_open) for k in lives}
     text = (
         f"One-sided {request.percent} lower bounds on the age by which x% fail, by the profile "
         f"likelihood. They hold only if the {name_of(one.model)} model and its relation do."
