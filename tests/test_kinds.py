@@ -3,6 +3,7 @@
 import functools
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -13,7 +14,7 @@ class Bell(lh.Model):
     middle, spread = lh.Parameter(positive=False), lh.Parameter()
 
     def _loglik(self, data):
-        return -0.5 * ((data.value - self.middle) / self.spread) ** 2 - jnp.log(self.spread)
+        return -0.5 * ((data["value"] - self.middle) / self.spread) ** 2 - jnp.log(self.spread)
 
 
 @functools.cache
@@ -85,11 +86,11 @@ def test_a_refusal_names_the_data_or_what_is_needed(name, kind, tmp_path, monkey
 def test_the_profile_of_a_users_model_is_drawn():
     """For a normal mean it is −(n/2)·log(1 + (mean − x̄)²/s²)."""
     middle, height = drawn(lh.plots.profile)(fit_to("Columns")).lines[0].get_data()
-    assert height == pytest.approx(-2.5 * jnp.log1p((middle - 3) ** 2 / 2), abs=1e-4)
+    assert height == pytest.approx(-2.5 * np.log1p((middle - 3) ** 2 / 2), abs=1e-4)
 
 
 def test_the_contours_of_a_users_model_are_drawn():
     middle, spread = drawn(lh.plots.contours)(fit_to("Columns")).lines[1].get_data()
-    drop = 2.5 * (jnp.log(spread**2 / 2) + (2 + (middle - 3) ** 2) / spread**2 - 1)
+    drop = 2.5 * (np.log(spread**2 / 2) + (2 + (middle - 3) ** 2) / spread**2 - 1)
     assert len(drop) > 50
-    assert drop == pytest.approx(-jnp.log(0.05), abs=0.03)
+    assert drop == pytest.approx(-np.log(0.05), abs=0.03)

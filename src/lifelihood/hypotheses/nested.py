@@ -19,7 +19,7 @@ from lifelihood.hypotheses.calibration import (
     assess,
     worse,
 )
-from lifelihood.likelihood.pairing import bound, require_model, require_suited
+from lifelihood.likelihood.pairing import bound, require_suited
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of, has_conditions, pooled_family
 from lifelihood.models.interface import (
@@ -187,9 +187,8 @@ def _test(
 ) -> Significance:
     one_of(method, "method", METHODS)
     name = f"{name} test of {null!r} within {alternative!r}"
-    require_model(null)
-    require_model(alternative)
     require_suited(alternative, data)
+    require_suited(null, data)
     data, null, alternative = bound(data, null, alternative)
     nesting = nesting_of(null if has_conditions(null) else alternative)
     member = nesting.member(null, alternative, data, by_ratio=kind is _Ratio)

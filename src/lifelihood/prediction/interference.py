@@ -117,12 +117,12 @@ def stress_strength(
     """
     below = chances_below(level, side)
     tail = float(min(below[0], 1 - below[0]))
-    if stress is strength and isinstance(stress, Fit):
-        raise ValueError("the stress and the strength must be fitted to separate samples")
     sides = {
         name: _side(name, given, at, replicates, fold_in(sample_key(seed), number))
         for number, (name, given) in enumerate({"stress": stress, "strength": strength}.items())
     }
+    if stress is strength and isinstance(stress, Fit):
+        raise ValueError("the stress and the strength must be fitted to separate samples")
     if at is not None and not any(has_conditions(own.model) for own in sides.values()):
         raise ValueError("at= is for a regression, and neither fit has covariates")
     require_enough(replicates, tail)
