@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaincc
 
-from lifelihood.data import Data
+from lifelihood.data import Data, Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.data.terms import Table, terms_of
 from lifelihood.estimation.problems.diagnosis import separation
 from lifelihood.estimation.status import has_estimate
@@ -67,7 +68,7 @@ def _concrete_terms(models: tuple[Model, Model], data: Data) -> dict[str, np.nda
     """The terms on one sample, or on a stratified test's conditions; None if only JAX has them."""
     if not is_traced(terms := terms_of(data)):
         return {key: np.asarray(x)[(0,) * len(data.batch_shape)] for key, x in terms.items()}
-    table = Table(data)
+    table = Table(require_kind(data, Lifetimes, "a regression"))
     values: dict[str, np.ndarray] = {}
     for model in filter(has_conditions, models):
         if table.columns is None or not all(r.formula for r in relations_of(model)):
@@ -176,7 +177,8 @@ class _RatioOfSuprema(NestedStatistic):
         if freedom.ndim:
             count = np.sum(~np.isnan(freedom))
             return (f"in {count:,} of the samples a coefficient runs off, so {_BY_SUPREMUM}",)
-        cause = separation(self.model, data) or "a coefficient runs off"
+        units = require_kind(data, Lifetimes, "a regression")
+        cause = separation(self.model, units) or "a coefficient runs off"
         note, usual = f"{cause}, so {_BY_SUPREMUM}", len(self.model.free) - len(self.null.free)
         if freedom < 1:
             return note, "the other units leave nothing to test: they cannot tell the models apart"

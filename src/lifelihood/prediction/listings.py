@@ -81,8 +81,9 @@ def columns_of(given: Any) -> dict[str, np.ndarray] | None:
     if not isinstance(table, narwhals.DataFrame):
         return None
     columns = {str(name): table.get_column(name).to_numpy() for name in table.columns}
-    index = narwhals.maybe_get_index(table)
-    levels = () if index is None else (n for n in index.names if n and str(n) not in columns)
+    if (index := narwhals.maybe_get_index(table)) is None:
+        return columns
+    levels = (n for n in index.names if n and str(n) not in columns)
     return {str(name): np.asarray(index.get_level_values(name)) for name in levels} | columns
 
 
