@@ -20,7 +20,7 @@ from lifelihood.runtime.precision import Array
 _ROUNDING = 1e-9
 
 
-def same_times(a: Array, b: Array) -> np.ndarray:
+def same_times(a: Array, b: Array) -> Array:
     return np.isclose(a, b, rtol=_ROUNDING, atol=0.0)
 
 

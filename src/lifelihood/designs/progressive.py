@@ -338,7 +338,7 @@ class ProgressiveTypeI(OfLives):
 
     def _censors_as(self, data: Lifetimes) -> bool:
         failures, withdrawn = failure_times(data), np.zeros(len(self.times))
-        failed = np.searchsorted(failures, self.times, side="right")
+        failed = np.sum(failures[:, None] <= self.times, axis=0)
         for i, planned in enumerate([*self.removed, np.inf]):
             withdrawn[i] = np.clip(self.n - failed[i] - withdrawn.sum(), 0, planned)
         return is_by(failures, self.times[-1]) and is_withdrawn_at(data, self.times, withdrawn)

@@ -8,7 +8,7 @@ either is no estimate.
 import jax
 import jax.numpy as jnp
 
-from lifelihood.data import Lifetimes
+from lifelihood.data import Data, Lifetimes
 from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.limits import ProblemWithLimits
@@ -51,7 +51,7 @@ class Burr12Problem(ProblemWithLimits, family=Burr12):
         return 16
 
     @classmethod
-    def terrain(cls, model: Model, data: Lifetimes) -> Terrain:
+    def terrain(cls, model: Model, data: Data) -> Terrain:
         return Terrain(positive=(1,))
 
     def prepare(self) -> None:
