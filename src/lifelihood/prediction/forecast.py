@@ -265,6 +265,7 @@ def _of_units(fit: Any, asked: Arguments, oldest: float = 0.0) -> Forecast:
         )
         for kind in range(2)
     )
+    timed = fleet if data is None else data
     return Forecast(
         asked.horizon,
         *totals,
@@ -277,7 +278,7 @@ def _of_units(fit: Any, asked: Arguments, oldest: float = 0.0) -> Forecast:
         replicates=bounding.replicates,
         failed=failed[()],
         notes=tuple(notes),
-        time_name=time_name(fleet if data is None else data),
+        time_name=time_name(timed) if isinstance(timed, Data) else "time",
     )
 
 
