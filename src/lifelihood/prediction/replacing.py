@@ -6,7 +6,7 @@ long run, where A(t) is the integral of S up to t. Never replacing costs unplann
 
 import math
 import numbers
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
@@ -171,6 +171,19 @@ def _verdict(bounds: Interval, saving: Array, ratio: float) -> list[str]:
     return notes
 
 
+@overload
+def replacement_age(fit: Distribution, planned: float, unplanned: float) -> Array: ...
+@overload
+def replacement_age(
+    fit: Fit,
+    planned: float,
+    unplanned: float,
+    level: float = ...,
+    method: str = ...,
+    side: str = ...,
+    at: Any = ...,
+    **options: Any,
+) -> Interval: ...
 def replacement_age(
     fit: Fit | Distribution,
     planned: float,
