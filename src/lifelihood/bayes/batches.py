@@ -100,8 +100,8 @@ def unplaced_defaults(sample: Samples) -> list[str]:
     """The parameters of one sample whose default priors needed an MLE that it lacks."""
     return [
         name
-        for name, prior in sample.defaults.items()
-        if any(np.isnan(leaf).any() for leaf in jax.tree.leaves(prior))
+        for name in sample.model.free
+        if any(np.isnan(leaf).any() for leaf in jax.tree.leaves(sample.defaults.get(name)))
     ]
 
 

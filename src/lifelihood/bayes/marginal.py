@@ -245,5 +245,7 @@ class Marginal:
 
 def table_tail(summary: Quantiles | Shortest) -> float:
     """The chance that a table for this summary may leave out at either end."""
-    chances = (summary.level,) if isinstance(summary, Shortest) else summary.chances
-    return min(_TABLE_TAIL, *(min(p, 1 - p) / 100 for p in chances))
+    if isinstance(summary, Shortest):
+        # One of its tails may be nearly empty.
+        return min(_TABLE_TAIL, (1 - summary.level) / 1e4)
+    return min(_TABLE_TAIL, *(min(p, 1 - p) / 100 for p in summary.chances))
