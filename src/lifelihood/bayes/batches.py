@@ -108,7 +108,10 @@ def unplaced_defaults(sample: Samples) -> list[str]:
 def obstacles(samples: Samples, given: Given) -> np.ndarray:
     """A `Verdict` for each sample, which is `PENDING` if it has a posterior to be worked out."""
     verdicts = np.full(len(samples.mle.reason), Verdict.PENDING, np.int8)
-    is_invalid, lacks_mle = samples.mle.reason == Reason.INVALID_DATA, ~has_estimate(samples.mle.reason)
+    is_invalid, lacks_mle = (
+        samples.mle.reason == Reason.INVALID_DATA,
+        ~has_estimate(samples.mle.reason),
+    )
     for place in np.flatnonzero(lacks_mle & ~is_invalid) if samples.defaults else ():
         sample = samples.take(place)
         if unplaced_defaults(sample) or why_no_default(sample.model, sample.data, given):
@@ -224,7 +227,11 @@ class Programs(NamedTuple):
         ]
         log_density, values, overflows = map(np.concatenate, zip(*parts, strict=True))
         values = values.swapaxes(0, 1).reshape(values.shape[1], samples, -1)[..., :count]
-        return log_density.reshape(samples, -1)[:, :count], values, overflows.reshape(samples, -1)[:, :count]
+        return (
+            log_density.reshape(samples, -1)[:, :count],
+            values,
+            overflows.reshape(samples, -1)[:, :count],
+        )
 
     def chains(self, places: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's draws by NUTS, and the share of them that diverged."""

@@ -37,7 +37,7 @@ def conflicts(
     `prefix` goes before each parameter's name, if the fit is of one mode among several.
     """
     names = [prefix + name for name in mle.params]
-    found = [
+    disputes = [
         f"the data put {name} far into the tail of its prior"
         for name, drop in zip(names, surprises, strict=True)
         if drop > _FAR_IN_TAIL
@@ -47,8 +47,8 @@ def conflicts(
         below = np.mean(chains < np.array(list(mle.params.values())), axis=(0, 1))
         moved = [name for name, p in zip(names, below, strict=True) if min(p, 1 - p) < _LEVEL]
         whole = " and ".join(names) if prefix else "the posterior"
-        found.append(
+        disputes.append(
             f"the priors pull {' and '.join(moved) or whole} to where the log-likelihood "
             f"is {deviance / 2:.1f} below its maximum"
         )
-    return found
+    return disputes

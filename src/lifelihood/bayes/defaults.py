@@ -4,7 +4,7 @@ They are worked out in a trace, so that each sample of a batch has its own.
 """
 
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple, cast
 
 import jax.numpy as jnp
@@ -48,11 +48,6 @@ class Default(NamedTuple):
     usual: Prior
     on_quantile: Prior | None = None
     heavily_censored: Array = False
-
-    def mapped(self, change: Callable[[Prior], Prior]) -> "Default":
-        """With both priors changed."""
-        other = None if self.on_quantile is None else change(self.on_quantile)
-        return Default(change(self.usual), other, self.heavily_censored)
 
 
 def _in_units_of_time(model: Model, name: str, scale: TimeScale) -> dist.Distribution:

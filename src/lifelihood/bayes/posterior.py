@@ -1,74 +1,52 @@
 """Bayesian fits, to set beside the MLE. NumPyro loads only when one is asked for."""
 
+from __future__ import annotations
+
 import dataclasses
-import importlib
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple, final
+from typing import TYPE_CHECKING, Any, final
 
 import jax
 import numpy as np
 
+from lifelihood.bayes.loading import needs
 from lifelihood.data import Data
 from lifelihood.data.base import summary_of
-from lifelihood.estimation.fit import fit, for_compiling
-from lifelihood.estimation.result import Fit, asked_model, error_of, factors_of, outcome_of
-from lifelihood.estimation.status import Status
+from lifelihood.estimation.fit import fit
+from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.intervals.interval import interval
 from lifelihood.intervals.result import Bounds, Interval, chances_below, interval_of, open_or_closed
 from lifelihood.models import Model
-from lifelihood.models.interface import filled, name_of
-from lifelihood.models.mixture import holds_mixture, in_order
-from lifelihood.numerics.random import fold_in, key_words
+from lifelihood.models.interface import filled, name_of, notes_on
+from lifelihood.numerics.random import key_words
 from lifelihood.resampling.simulation import require_concrete
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.progress import progress
 from lifelihood.runtime.tables import Tabular
 from lifelihood.runtime.usage import note_use
-from lifelihood.targets.ranges import range_of
-from lifelihood.targets.resolving import resolve
+from lifelihood.targets.forms import Evaluator
+from lifelihood.targets.ranges import Range, range_of
+from lifelihood.targets.resolving import Targets, resolve
+from lifelihood.targets.target import TargetLike
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from pandas import DataFrame
 
-def _needs(package: str) -> Any:
-    try:
-        with warnings.catch_warnings():
-            # In a notebook without widgets, about a progress bar that is never shown.
-            warnings.filterwarnings("ignore", "IProgress not found")
-            return importlib.import_module(package)
-    except ImportError as error:
-        if (error.name or "").split(".")[0] != package.split(".")[0] or not isinstance(
-            error, ModuleNotFoundError
-        ):
-            raise ImportError(
-                f"{package} is installed, but fails to import: {error}. Upgrade it to a version "
-                "that supports your JAX"
-            ) from error
-        raise ImportError(
-            f"this needs {package.split('.')[0]}, which comes with lifelihood's extra 'bayes' "
-            "(lifelihood[bayes]). In a clone, run: pip install '.[bayes]'"
-        ) from error
+    from lifelihood.bayes.priors import Prior
+
+    Conditions = Mapping[str, object] | DataFrame
 
 
 @float64
 @jax.jit
-def _over_draws(evaluate: Any, asked: Model, draws: Array) -> tuple[Array, Any]:
+def _over_draws(evaluate: Evaluator, asked: Model, draws: Array) -> tuple[Array, Range]:
     def at(values: Array) -> Array:
         return evaluate(filled(asked, values))
 
     return jax.vmap(at)(draws), range_of(evaluate, asked, draws[0], draws.std(axis=0))
-
-
-@float64
-@jax.jit
-def _in_order(asked: Model, chains: Array) -> Array:
-    """Like components have like default priors, so a chain may swap them. This swaps them back."""
-
-    def ordered(values: Array) -> Array:
-        model = in_order(asked, filled(asked, values))
-        return jax.numpy.stack([getattr(model, name) for name in asked.free])
-
-    return jax.vmap(jax.vmap(ordered))(chains)
 
 
 def _without_slashes(names: list[str]) -> list[str]:
@@ -86,10 +64,26 @@ def _without_slashes(names: list[str]) -> list[str]:
 @final
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Tabular):
-    """Draws of the free parameters, with their `priors`, diagnostics and the `mle` beside them."""
+    """Draws of the free parameters, as `posterior` returns them.
+
+    Attributes
+    ----------
+    mle : Fit
+        The maximum-likelihood fit, whose status says if there is none.
+    priors : dict
+        Each free parameter's prior, the defaults included.
+    rhat, ess : dict
+        Each one's split R-hat and effective sample size, both of the ranks.
+
+    Examples
+    --------
+    >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+    >>> result.samples["scale"].shape
+    (8000,)
+    """
 
     mle: Fit
-    priors: dict[str, Any]
+    priors: dict[str, Prior]
     rhat: dict[str, float]
     ess: dict[str, float]
     _chains: np.ndarray
@@ -103,48 +97,128 @@ class Posterior(Tabular):
 
     @property
     def divergences(self) -> int:
+        """How many draws diverged."""
         return int(self._diverged.sum())
 
-    def _values(self, target: Any, at: Any) -> tuple[np.ndarray, Any, Any]:
+    def _values(
+        self, target: TargetLike | None, at: Conditions | None
+    ) -> tuple[np.ndarray, Range, Targets]:
         targets = resolve(target, asked_model(self.mle), at)
         draws = self._chains.reshape(-1, len(self.priors))
         values, span = _over_draws(targets.evaluate, asked_model(self.mle), draws)
         return values, span, targets
 
-    def draws(self, target: Any, at: Any = None) -> np.ndarray:
-        """A target at every draw; the draws come first. `at` is a regression's condition."""
+    def draws(self, target: TargetLike, at: Conditions | None = None) -> np.ndarray:
+        """A target at every draw.
+
+        Parameters
+        ----------
+        target : str, callable, list or dict
+            As for `lh.interval`.
+        at : dict or DataFrame, optional
+            A regression's condition, or a table of them.
+
+        Returns
+        -------
+        ndarray
+            The draws' axis comes first.
+
+        Examples
+        --------
+        >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+        >>> result.draws(["B10", "median"]).shape
+        (8000, 2)
+        """
         values, _, targets = self._values(target, at)
         return values.reshape(-1, *targets.shape)
 
     def interval(
-        self, target: Any = None, level: float = 0.95, side: str = "two-sided", at: Any = None
+        self,
+        target: TargetLike | None = None,
+        level: float = 0.95,
+        side: str = "two-sided",
+        at: Conditions | None = None,
     ) -> Interval:
-        """An equal-tailed credible interval, with the posterior median as its estimate."""
+        """An equal-tailed credible interval, with the posterior median as its estimate.
+
+        Parameters
+        ----------
+        target : str, callable, list or dict, optional
+            As for `lh.interval`. The default is every free parameter.
+        level : float, default 0.95
+            The posterior chance that an interval holds its target.
+        side : {"two-sided", "lower", "upper"}, default "two-sided"
+            Which bounds to give.
+        at : dict or DataFrame, optional
+            A regression's condition, or a table of them.
+
+        Returns
+        -------
+        Interval
+
+        Examples
+        --------
+        >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+        >>> print(result.interval("B10", side="lower").lower.round(-3))
+        2000.0
+        """
         below, (values, span, targets) = chances_below(level, side), self._values(target, at)
-        found = np.quantile(values, [0.5, *below], axis=0, method="inverted_cdf")
-        bounds = Bounds(found[0], span, found[1:], open_or_closed(np.isinf(found[1:])))
+        ends = np.quantile(values, [0.5, *below], axis=0, method="inverted_cdf")
+        bounds = Bounds(ends[0], span, ends[1:], open_or_closed(np.isinf(ends[1:])))
         return interval_of(bounds, targets.labels, targets.shape, level, "credible", side)
 
-    def table(self, target: Any = None, level: float = 0.95, at: Any = None) -> Any:
-        """A DataFrame: the MLE and its profile interval beside the posterior median and its own."""
+    def table(
+        self, target: TargetLike | None = None, level: float = 0.95, at: Conditions | None = None
+    ) -> DataFrame:
+        """The MLE and its profile interval, beside the posterior median and its interval.
+
+        Parameters
+        ----------
+        target : str, callable, list or dict, optional
+            As for `lh.interval`. The default is every free parameter.
+        level : float, default 0.95
+            The posterior chance that an interval holds its target.
+        at : dict or DataFrame, optional
+            A regression's condition, or a table of them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each target.
+
+        Examples
+        --------
+        >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+        >>> result.table(["scale", "B10"])  # doctest: +SKIP
+        """
         import pandas as pd
 
         credible = self.interval(target, level, at=at)
         sides = {"mle": None if error_of(self.mle) else interval(self.mle, target, level, at=at)}
         columns = {
-            name + suffix: np.nan if found is None else np.ravel(getattr(found, field))
-            for name, found in (sides | {"posterior": credible}).items()
+            name + suffix: np.nan if bounds is None else np.ravel(getattr(bounds, field))
+            for name, bounds in (sides | {"posterior": credible}).items()
             for suffix, field in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper"))
         }
         diagnostics = {"rhat": pd.Series(self.rhat), "ess": pd.Series(self.ess)}
         return pd.DataFrame(columns | diagnostics, pd.Index(credible.labels, name="target"))
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> InferenceData:
         """The chains and their divergences, for ArviZ.
 
         ArviZ 1 reads a slash in a name as a path, so there it becomes a division slash, U+2215.
+
+        Returns
+        -------
+        InferenceData
+            From ArviZ 1 on, a DataTree.
+
+        Examples
+        --------
+        >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+        >>> result.to_arviz()  # doctest: +SKIP
         """
-        arviz = _needs("arviz")
+        arviz = needs("arviz")
         is_tree = int(arviz.__version__.partition(".")[0]) >= 1
         names = _without_slashes(list(self.priors)) if is_tree else self.priors
         groups = {
@@ -154,10 +228,10 @@ class Posterior(Tabular):
         return arviz.from_dict(groups) if is_tree else arviz.from_dict(**groups)
 
     def _trouble(self) -> list[str]:
-        found = [f"{self.divergences:,} draws diverged"] if self.divergences else []
-        found += [f"R-hat of {k} is {v:.3f}" for k, v in self.rhat.items() if not v <= 1.01]
+        signs = [f"{self.divergences:,} draws diverged"] if self.divergences else []
+        signs += [f"R-hat of {k} is {v:.3f}" for k, v in self.rhat.items() if not v <= 1.01]
         few = {k: v for k, v in self.ess.items() if not v >= 400}
-        return found + [f"{k} has only {v:.0f} effective draws" for k, v in few.items()]
+        return signs + [f"{k} has only {v:.0f} effective draws" for k, v in few.items()]
 
     def _table(self) -> tuple[str, list[list[Any]], list[str]]:
         from lifelihood.bayes.priors import describe, is_improper
@@ -178,6 +252,7 @@ class Posterior(Tabular):
             notes.append("a prior is improper: no diagnostic can show that the posterior is proper")
         if error_of(self.mle):
             notes.append(f"there is no MLE ({self.mle.status}), so the priors matter")
+        notes += notes_on(asked_model(self.mle))
         return (
             f"{name_of(asked_model(self.mle))} posterior from {summary_of(self.mle.data)}",
             rows,
@@ -185,69 +260,11 @@ class Posterior(Tabular):
         )
 
 
-def _diagnose(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Split R-hat and effective size of the ranks, for heavy tails (Vehtari et al., 2021)."""
-    from scipy import special, stats
-
-    diagnostics = _needs("numpyro.diagnostics")
-    ranks = stats.rankdata(chains.reshape(-1, chains.shape[-1]), axis=0)
-    scores = special.ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(chains.shape)
-    with np.errstate(all="ignore"):
-        return diagnostics.split_gelman_rubin(scores), diagnostics.effective_sample_size(scores)
-
-
-class _Sampler(NamedTuple):
-    """If the draws are `ordered`, a mixture's like components are sorted in each."""
-
-    acceptance: float
-    sizes: dict[str, int]
-    ordered: bool
-
-
-class _Draws(NamedTuple):
-    values: np.ndarray
-    diverged: np.ndarray
-    conflicts: list[str]
-
-
-def _draw(
-    mle: Fit, priors: dict[str, Any], key: Array, sampler: _Sampler, prefix: str = ""
-) -> _Draws:
-    from lifelihood.bayes.conflict import conflicts
-    from lifelihood.bayes.sampling import sample
-
-    model = asked_model(mle)
-    data = for_compiling(model, mle.data)
-    own, (acceptance, sizes, ordered) = [priors[prefix + name] for name in model.free], sampler
-    run = sample(model, data, own, outcome_of(mle), key, acceptance, **sizes)
-    if not run.began.all():
-        cause = f". There is no MLE either: {mle.message}" if error_of(mle) else ""
-        names = " of " + ", ".join(prefix + name for name in model.free) if prefix else ""
-        raise ValueError(
-            f"found no values{names} that both priors and data allow. Check the priors' "
-            f"ranges{cause}"
-        )
-    values = _in_order(model, run.values) if ordered and holds_mixture(model) else run.values
-    return _Draws(values, run.diverged, conflicts(mle, values, run.logliks, run.surprises, prefix))
-
-
-def _draw_by_modes(mle: Fit, priors: dict[str, Any], key: Array, sampler: _Sampler) -> _Draws:
-    """Where the likelihood factorises so does the posterior, and each mode is drawn alone."""
-    modes = [
-        _draw(own, priors, float64(fold_in)(key, place), sampler, f"{mode}.")
-        for place, (mode, own) in enumerate(factors_of(mle).items())
-        if own.params
-    ]
-    values, diverged, conflicts = zip(*modes, strict=True)
-    every = [conflict for own in conflicts for conflict in own]
-    return _Draws(np.concatenate(values, axis=-1), np.any(diverged, axis=0), every)
-
-
 def posterior(
     model: Model,
     data: Data,
-    priors: Mapping[str, Any] | None = None,
-    seed: Any = 0,
+    priors: Mapping[str, Prior] | None = None,
+    seed: int | jax.Array = 0,
     draws: int = 2000,
     warmup: int = 1000,
     chains: int = 4,
@@ -255,48 +272,70 @@ def posterior(
 ) -> Posterior:
     """Sample the free parameters with NUTS, and warn of bad diagnostics or conflicting priors.
 
-    `priors` maps names to NumPyro distributions. The others get weak, proper defaults that are
-    scaled by the data. Under heavy censoring, the default for a scale or a location is put on a
-    quantile among the failures. Each part of a model of models has the defaults of its family.
-    A regression's defaults are put on each predictor where the data
-    are, so no covariate's unit or origin matters.
+    Parameters
+    ----------
+    model : Model
+        Such as `Weibull()`. A parameter that is given a value stays fixed.
+    data : Lifetimes, Pairs, Replacements or Columns
+        One sample. For a batch, use `lh.estimators.Bayes`.
+    priors : dict, optional
+        NumPyro distributions, by parameter. The others get weak, proper defaults that are scaled
+        by the data. Under heavy censoring, the default for a scale or a location is put on a
+        quantile among the failures. Each part of a model of models has the defaults of its family.
+        A regression's are put on each predictor where the data are, so no covariate's unit or
+        origin matters. On `Columns` they lie widely about the MLE.
+    seed : int or JAX key, default 0
+        The same seed gives the same draws.
+    draws : int, default 2000
+        The draws that each chain keeps.
+    warmup : int, default 1000
+        The steps in which each chain is tuned before that.
+    chains : int, default 4
+        The number of chains.
+    target_accept : float, default 0.95
+        The acceptance rate that the step size is tuned to. Raise it if draws diverge.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> result = lh.posterior(lh.Exponential(), lh.datasets.fans())
+    >>> print(result.interval("scale").estimate.round(-4))
+    30000.0
     """
-    _needs("numpyro")
-    from lifelihood.bayes.priors import is_improper, priors_for
+    needs("numpyro")
+    from lifelihood.bayes.batches import sole_sample
+    from lifelihood.bayes.drawing import Sampler, draw
+    from lifelihood.bayes.draws import diagnose
+    from lifelihood.bayes.priors import checked
+    from lifelihood.bayes.sampling import Sizes
 
     note_use("posterior")
     require_concrete((model, data))
     mle = fit(model, data, throw=False)
-    model, data = asked_model(mle), mle.data
-    if mle.batch_shape or not model.free:
+    if mle.batch_shape or not asked_model(mle).free:
         raise ValueError("posterior takes one sample, and a model with at least one free parameter")
-    if mle.status == Status.INVALID_DATA:
-        fit(model, data)
-    data = for_compiling(model, data)
-    chosen = priors_for(model, data, priors)
-    improper = [name for name, prior in chosen.items() if is_improper(prior)]
-    if improper and error_of(mle):
-        raise ValueError(
-            f"the prior of {improper[0]} is improper, and with no MLE ({mle.status}) the posterior "
-            "may be too. Give a proper prior, or leave it to the default"
-        )
-    sizes = {
-        "chains": whole_number(chains, "chains", 1),
-        "warmup": whole_number(warmup, "warmup", 1),
-        "draws": whole_number(draws, "draws", 4),
-    }
-    sampler = _Sampler(probability(target_accept, "target_accept"), sizes, not priors)
+    given = checked(asked_model(mle), priors)
+    chosen = sole_sample(mle, given).priors(given)
+    sizes = Sizes(
+        whole_number(chains, "chains", 1),
+        whole_number(warmup, "warmup", 1),
+        whole_number(draws, "draws", 4),
+    )
+    sampler = Sampler(probability(target_accept, "target_accept"), sizes, not priors)
     with progress("chains"):
-        run = (_draw_by_modes if factors_of(mle) else _draw)(mle, chosen, key_words(seed), sampler)
-    rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in _diagnose(run.values))
+        run = draw(mle, chosen, key_words(seed), sampler)
+    rhat, ess = (dict(zip(chosen, map(float, x), strict=True)) for x in diagnose(run.values))
     disputes = tuple(run.conflicts)
-    found = Posterior(mle, chosen, rhat, ess, run.values, run.diverged, disputes)
+    result = Posterior(mle, chosen, rhat, ess, run.values, run.diverged, disputes)
     if disputes:
         advice = "Check the priors' units and ranges, or give wider ones"
         warnings.warn(f"priors and data conflict: {'; '.join(disputes)}. {advice}", stacklevel=2)
-    if trouble := found._trouble():
+    if trouble := result._trouble():
         advice = "Raise target_accept, warmup or draws, or use firmer priors"
         warnings.warn(
             f"the posterior may be unreliable: {'; '.join(trouble)}. {advice}", stacklevel=2
         )
-    return found
+    return result

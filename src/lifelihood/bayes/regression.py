@@ -6,21 +6,33 @@ the parameter's usual prior, about the nearest predictor to that prior's centre.
 g-prior, given the other coefficients.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.bayes.charts import (
+    TRIALS,
+    Chart,
+    chart_for,
+    onto_support,
+    prior_density,
+    spread,
+    trial_values,
+)
 from lifelihood.bayes.conflict import surprise
-from lifelihood.bayes.landscape import TRIALS, Landscape, log_prior, onto_support, spread, tried
+from lifelihood.bayes.defaults import Default, defaults_for, scaled_defaults, why_no_default
+from lifelihood.bayes.grids import Frame
 from lifelihood.bayes.priors import OnPredictor, Prior
 from lifelihood.bayes.quantiles import Exchange, LogNormalOnQuantile, OnQuantile
 from lifelihood.data import Lifetimes
+from lifelihood.data.descriptions import cause_of, plain, with_cause
 from lifelihood.data.terms import terms_of
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.problems.covariates import Block, block_of
+from lifelihood.estimation.problems.diagnosis import dependence
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Regression
 from lifelihood.models.base import from_line, to_line
@@ -58,10 +70,17 @@ class _Part(NamedTuple):
     prior: OnPredictor | None
 
 
-class _Coordinates:
+@chart_for.register(Regression)
+class _RegressionChart(Chart):
     """A point has each own prior's unconstrained value, and standard normals for the rest."""
 
-    def __init__(self, model: Regression, data: Lifetimes, priors: Mapping[str, Prior]) -> None:
+    forward = False
+
+    def __init__(
+        self, model: Regression, data: Lifetimes, each: Sequence[Prior], mle: Outcome
+    ) -> None:
+        priors = dict(zip(model.free, each, strict=True))
+        self.mle, self.counts = mle, data.count
         self.family, self.names = pooled_family(model), list(priors)
         self.rows, self.weights = Rows.of(data, model.positive_support), data.count / data.size
         self.declared = [declared_parameters(model)[name] for name in priors]
@@ -91,7 +110,7 @@ class _Coordinates:
     def _natural(self, name: str, predictor: Array) -> Array:
         return from_line(declared_parameters(self.family)[name], predictor)
 
-    def _frame(self, name: str, shift: Array, others: Mapping[str, Array]) -> Block:
+    def _block(self, name: str, shift: Array, others: Mapping[str, Array]) -> Block:
         """The block in which the default prior is standard normal."""
         _, _, _, block, prior = self.parts[name]
         if prior is None:
@@ -115,7 +134,6 @@ class _Coordinates:
         return block._replace(origin=origin, unit=unit)
 
     def with_priors(self, point: Array) -> Array:
-        """The quantities that have the priors."""
         for i, to in self.maps.items():
             point = point.at[i].set(to(point[i]))
         return point
@@ -133,12 +151,12 @@ class _Coordinates:
         for name in self.order:
             part = self.parts[name]
             shift = part.columns @ linear[part.own]
-            block = self._frame(name, shift, predictors)
+            block = self._block(name, shift, predictors)
             fitted = block.basis.at(block.origin + block.unit * point[part.usual])
             predictors[name] = block.offset + shift + fitted
-            found = block.coefficients(point[part.usual])
-            found = self._natural(name, found) if name in self.names else found
-            values = values.at[part.usual].set(found)
+            own = block.coefficients(point[part.usual])
+            own = self._natural(name, own) if name in self.names else own
+            values = values.at[part.usual].set(own)
         return values, [predictors[name] for name in self.family.free]
 
     @property
@@ -151,12 +169,12 @@ class _Coordinates:
         for name in self.order:
             part = self.parts[name]
             shift = part.columns @ linear[part.own]
-            block = self._frame(name, shift, predictors)
-            found = block.point_of(linear[part.usual])
+            block = self._block(name, shift, predictors)
+            own = block.point_of(linear[part.usual])
             predictors[name] = (
-                block.offset + shift + block.basis.at(block.origin + block.unit * found)
+                block.offset + shift + block.basis.at(block.origin + block.unit * own)
             )
-            point = point.at[part.usual].set(found)
+            point = point.at[part.usual].set(own)
         for i, to in self.maps.items():
             point = point.at[i].set(to.inv(values[i]))
         return point
@@ -168,46 +186,61 @@ class _Coordinates:
 
         return _by_forward_mode(terms, self.unfold(point)[1])
 
-    def log_density(self, point: Array) -> Array:
-        values = self.with_priors(point)
-        height = jnp.sum(self.row_logliks(point)) - 0.5 * jnp.sum(point[self._usual] ** 2)
+    def parameters(self, point: Array) -> Array:
+        return self.unfold(point)[0]
+
+    def loglik(self, point: Array) -> Array:
+        return jnp.sum(self.row_logliks(point))
+
+    def log_prior(self, point: Array) -> Array:
+        values, height = self.with_priors(point), -0.5 * jnp.sum(point[self._usual] ** 2)
         for i, prior in self.own.items():
             stretch = self.maps[i].log_abs_det_jacobian(point[i], values[i])
-            height += log_prior(prior, values[i]) + stretch
-        return jnp.where(jnp.isfinite(height), height, -jnp.inf)
+            height += prior_density(prior, values[i]) + stretch
+        return height
 
+    def frame(self, key: Array) -> Frame:
+        """Centred at the MLE or a better trial, and whitened by the rows' scores and the priors."""
+        best = self.point_of(self.mle.estimates)
+        for_usual, *keys = jax.random.split(key, len(best) + 1)
+        # The first trials stay near the MLE, or the priors' centre, even with many coefficients.
+        reach = jnp.linspace(0.0, 1.0, TRIALS)[:, None] ** 3
+        trials = jnp.nan_to_num(best) + reach * jax.random.normal(for_usual, (TRIALS, len(best)))
+        prior_sd = jnp.ones(len(best))
+        for i, prior in self.own.items():
+            draws = trial_values(prior, self.maps[i], best[i], keys[i])
+            trials, prior_sd = trials.at[:, i].set(draws), prior_sd.at[i].set(spread(draws))
+        candidates = jnp.concatenate([best[None], trials])
+        centre = candidates[jnp.argmax(jax.lax.map(self.log_density, candidates))]
+        scores = jax.jacfwd(self.row_logliks)(centre) * prior_sd[None]
+        scores /= jnp.sqrt(jnp.where(self.counts > 0, self.counts, 1.0))[:, None]
+        scores = jnp.where(jnp.isfinite(scores), scores, 0.0)
+        root = factorise_large(scores.T @ scores + jnp.eye(len(best))).inverse_root()
+        return Frame(centre, prior_sd[:, None] * root)
 
-def regression_landscape(
-    model: Regression, data: Lifetimes, priors: Sequence[Prior], mle: Outcome, key: Array
-) -> Landscape:
-    """Centred at the MLE or a better trial, and whitened by the rows' scores and the priors."""
-    space = _Coordinates(model, data, dict(zip(model.free, priors, strict=True)))
-    best, (for_usual, *keys) = space.point_of(mle.estimates), jax.random.split(key, len(priors) + 1)
-    # The first trials stay near the MLE, or the priors' centre, even with many coefficients.
-    reach = jnp.linspace(0.0, 1.0, TRIALS)[:, None] ** 3
-    trials = jnp.nan_to_num(best)[None] + reach * jax.random.normal(for_usual, (TRIALS, len(best)))
-    prior_sd = jnp.ones(len(best))
-    for i, prior in space.own.items():
-        draws = tried(prior, space.maps[i], best[i], keys[i])
-        trials, prior_sd = trials.at[:, i].set(draws), prior_sd.at[i].set(spread(draws))
-    candidates = jnp.concatenate([best[None], trials])
-    centre = candidates[jnp.argmax(jax.lax.map(space.log_density, candidates))]
-    scores = jax.jacfwd(space.row_logliks)(centre) * prior_sd[None]
-    scores /= jnp.sqrt(jnp.where(data.count > 0, data.count, 1.0))[:, None]
-    scores = jnp.where(jnp.isfinite(scores), scores, 0.0)
-    root = factorise_large(scores.T @ scores + jnp.eye(len(best))).inverse_root()
-
-    def point_at(z: Array) -> Array:
-        return centre + prior_sd * (root @ z)
-
-    def record(z: Array) -> tuple[Array, Array, Array]:
-        point = point_at(z)
-        return space.unfold(point)[0], jnp.sum(space.row_logliks(point)), space.with_priors(point)
-
-    def surprises(medians: Array) -> Array:
+    def surprises(self, medians: Array, key: Array) -> Array:
         drops = 0.5 * medians**2
-        for i, prior in space.own.items():
+        for i, prior in self.own.items():
             drops = drops.at[i].set(surprise(prior, medians[i], key))
         return drops
 
-    return Landscape(lambda z: space.log_density(point_at(z)), record, surprises, forward=False)
+
+@defaults_for.register
+def _defaults(model: Regression, data: Lifetimes, mle: Outcome) -> dict[str, Default]:
+    """Those of the family on the pooled data, put on each parameter's predictor."""
+    pooled, defaults = with_cause(plain(data), cause_of(data)), {}
+    for parameter, (usual, on_quantile, is_heavy) in scaled_defaults(
+        pooled_family(model), pooled
+    ).items():
+        own = Default(
+            usual if parameter in model.free else OnPredictor(usual),
+            None if on_quantile is None else OnPredictor(on_quantile),
+            is_heavy,
+        )
+        defaults |= {name: own for name, _ in coefficients_of(model, parameter)}
+    return defaults
+
+
+@why_no_default.register
+def _dependent_term(model: Regression, data: Lifetimes, given: Collection[str]) -> str | None:
+    return dependence(replaced(model, **dict.fromkeys(given, 0.0)), data)

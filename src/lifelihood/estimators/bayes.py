@@ -30,6 +30,7 @@ from lifelihood.estimators.losses import Absolute, Entropy, Linex, Loss, LossLik
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.likelihood.pairing import require_model
 from lifelihood.models.base import Model
+from lifelihood.models.conditions import has_conditions
 from lifelihood.numerics.random import fold_in, key_words
 from lifelihood.resampling.simulation import require_concrete
 from lifelihood.runtime.checks import one_of, probability
@@ -145,10 +146,12 @@ class Bayes(Estimator):
     ) -> None:
         require_model(model)
         needs("numpyro")
-        from lifelihood.bayes.priors import require_distributions
+        from lifelihood.bayes.priors import checked, require_distributions
 
         self.model, self.loss = model, as_loss(loss)
-        self.priors = require_distributions(model, priors)
+        # A regression's coefficients have no names until it has met the data.
+        is_named = not has_conditions(model)
+        self.priors = checked(model, priors) if is_named else require_distributions(priors)
         _rule_for(self.loss)
 
     def __repr__(self) -> str:
@@ -290,7 +293,9 @@ class Bayes(Estimator):
         first, rules = estimators[0], [_rule_for(each.loss) for each in estimators]
         ends = {kind: _interval_for(kind, request.level) for kind in request.intervals}
         summaries = [*rules, *ends.values()]
-        answers = summarise(first._fit(batch), first.priors, request.targets, summaries, request.keys)
+        answers = summarise(
+            first._fit(batch), first.priors, request.targets, summaries, request.keys
+        )
         bounds = {
             kind: (answers[own].values[..., 0], answers[own].values[..., 1])
             for kind, own in ends.items()

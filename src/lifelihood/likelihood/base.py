@@ -71,6 +71,13 @@ class Likelihood(abc.ABC, Generic[D]):
         """For starts and default priors. None if nothing says which numbers are times."""
         return None
 
+    def middle_failure(self, model: Any, data: D) -> tuple[Array, Array] | None:
+        """For default priors: a typical time of failure, and the share of units failed by then.
+
+        The time is a logarithm if lives are positive. None if the data are not units' lives.
+        """
+        return None
+
     def faults(self, model: Any, data: D) -> list[Fault]:
         """Every rule that one sample must keep under this model. It runs in NumPy too."""
         return own_faults(data)

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data.base import Fault, own_faults
 from lifelihood.data.censoring import (
     EXACT,
     INTERVAL,
+    LEFT,
     RIGHT,
     is_truncated,
     kinds_of,
@@ -59,6 +61,15 @@ class LifetimesLikelihood(Likelihood[Lifetimes], data=Lifetimes):
 
     def time_scale(self, model: Any, data: Lifetimes) -> TimeScale:
         return time_scale(Rows.of(data, model.positive_support), model.positive_support)
+
+    def middle_failure(self, model: Any, data: Lifetimes) -> tuple[Array, Array]:
+        """If no failure has two bounds, the time is a typical one of inspection."""
+        rows = Rows.of(data, model.positive_support)
+        timed = rows.weight(EXACT, INTERVAL)
+        share = jnp.sum(rows.weight(LEFT) + timed / 2) / jnp.sum(rows.counts)
+        times = jnp.log(rows.middle) if model.positive_support else rows.middle
+        weights = jnp.where(jnp.isfinite(times), jnp.where(timed.any(), timed, rows.counts), 0.0)
+        return jnp.average(jnp.where(weights > 0, times, 0.0), weights=weights), share
 
     def faults(self, model: Any, data: Lifetimes) -> list[Fault]:
         family = pooled_family(model)
