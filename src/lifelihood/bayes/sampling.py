@@ -14,6 +14,8 @@ from lifelihood.runtime.precision import Array
 ACCEPTANCE = 0.95
 # A start's log-density is within this of the best trial's, for each parameter.
 _DEEPEST_START = 10.0
+# Below this log-density the slope can overflow the kinetic energy to −∞, which NUTS would accept.
+_LOWEST = -1e50
 
 
 class Sizes(NamedTuple):
@@ -41,7 +43,11 @@ def run_chains(chart: Chart, key: Array, acceptance: Array, sizes: Sizes) -> Cha
     """The chains, one after another, in a trace. They run in the chart's frame."""
     for_chart, for_chains = split_key(key)
     centre, root = chart.frame(for_chart)
-    density = jax.jit(lambda z: chart.log_density(centre + root @ z))
+
+    @jax.jit
+    def density(z: Array) -> Array:
+        height = chart.log_density(centre + root @ z)
+        return jnp.where(height > _LOWEST, height, -jnp.inf)
 
     def chain(key: Array) -> Chains:
         for_start, for_steps = jax.random.split(key)

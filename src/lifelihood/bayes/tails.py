@@ -16,9 +16,9 @@ from lifelihood.bayes.summaries import LARGEST, Expectation, Verdict
 
 # Probes on each side of the centre, the nearest and the furthest in standard deviations, and the
 # least distance to the furthest, which is where a parameter on a log scale nears overflow.
-_STEPS, _NEAREST, _FURTHEST, _LEAST_REACH = 81, 2.5, 1e4, 600.0
+_STEPS, _NEAREST, _FURTHEST, _LEAST_REACH = 61, 2.5, 1e4, 600.0
 # Off the axes through the centre, only one step in so many is probed.
-_STRIDE = 8
+_STRIDE = 10
 _LOG_NEGLIGIBLE = np.log(1e-6)
 # A line that starts this far below the highest log-density runs where rounding has taken over.
 _DEEPEST_START = -200.0
