@@ -22,6 +22,7 @@ _STRIDE = 10
 _LOG_NEGLIGIBLE = np.log(1e-6)
 # A line that starts this far below the highest log-density runs where rounding has taken over.
 _DEEPEST_START = -200.0
+_VAST = 1e40
 # Below this the density is 0 in float64.
 _DEEPEST = -700.0
 
@@ -115,6 +116,7 @@ class Tails(NamedTuple):
         """Whether the expectation is infinite, or owes too much to values beyond float64."""
         masses, rows = self.log_masses, np.arange(len(log_terms))[:, None]
         overflowed = (np.abs(self.values) >= LARGEST) | ((self.values == 0) & summary.of_log)
+        is_vast = (np.abs(self.values) > _VAST) | ((self.values < 1 / _VAST) & summary.of_log)
         usable = np.isfinite(masses) & ~overflowed & ~np.isnan(self.values)
         matters = log_terms > log_terms.max(axis=1, keepdims=True) + _LOG_NEGLIGIBLE
         diverges = np.any(overflowed & matters, axis=1)
@@ -124,8 +126,10 @@ class Tails(NamedTuple):
             last, before = (lines[np.arange(len(lines)), np.maximum(length - k, 0)] for k in (1, 2))
             # A line that stops before the posterior has died away has met its support's end.
             ended = is_whole | ((length > 1) & (masses[rows, last] < _LOG_NEGLIGIBLE))
+            # A rise counts only where the target or a parameter is vast. Nearer, it may be a hump.
             rises = (
-                (log_terms[rows, last] >= log_terms[rows, before])
+                (is_whole | is_vast[rows, last])
+                & (log_terms[rows, last] >= log_terms[rows, before])
                 & np.isfinite(log_terms[rows, before])
                 & (masses[rows, last] < masses[rows, before])
                 & (masses[:, lines[:, 0]] > _DEEPEST_START)
