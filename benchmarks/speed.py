@@ -8,6 +8,7 @@ import platform
 import sys
 from importlib.metadata import version
 
+import bayes_cases
 import design_cases
 import jax
 import paper_cases
@@ -35,6 +36,7 @@ CASES = [
     *regression_cases.CASES,
     *wider_cases.CASES,
     *design_cases.CASES,
+    *bayes_cases.CASES,
     report_cases.report,
 ]
 

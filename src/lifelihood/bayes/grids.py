@@ -15,7 +15,7 @@ from lifelihood.bayes.summaries import exp_or_zero
 _STRETCH = 1.5
 # By the number of parameters, each grid in turn: its nodes along one axis, and the largest u.
 _SIZES = {
-    1: ((225, 5.0), (2001, 7.0), (32001, 9.0)),
+    1: ((385, 5.0), (2001, 7.0), (32001, 9.0)),
     2: ((41, 3.2), (81, 4.0), (161, 4.8), (481, 6.0)),
     3: ((37, 3.0), (57, 3.6), (97, 4.2)),
 }

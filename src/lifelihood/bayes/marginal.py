@@ -17,8 +17,8 @@ from lifelihood.bayes.summaries import Quantiles, Shortest
 # The table spans the quantiles of this chance at either end, or less for a more extreme question.
 _TABLE_TAIL = 1e-6
 _MOST_MARKS = 129
-# The two rules must agree this closely, in standard deviations of a normal posterior. The finest
-# grid may be as far out as NUTS would be.
+# The two rules must agree this closely, in standard deviations of a normal posterior. The finer is
+# then about 16 times closer. The finest grid may be as far out as NUTS would be.
 _TOLERANCE, _LAST_TOLERANCE = 0.01, 0.03
 # A standard deviation is about this much of the ruler, and this share of a shortest interval.
 _SD_ON_RULER, _SD_IN_WIDTH = 0.5, 0.3
@@ -171,10 +171,11 @@ class _Cdf(NamedTuple):
     def shortest(self, level: float, ruler: Ruler) -> np.ndarray:
         """A scan over how the two tails share what is left out, then finer scans near the best."""
         rows, miss = np.arange(len(self.scores)), 1 - level
+        least, most = special.ndtr(self.scores[:, :1]), special.ndtr(self.scores[:, -1:])
         best, ends = np.zeros((len(rows), 1)), np.empty((len(rows), 2))
         for reach, count in ((12.0, 17), (1.5, 9), (0.375, 9), (0.094, 9), (0.023, 9)):
             logits = best + np.linspace(-reach, reach, count)
-            below = miss * special.expit(logits)
+            below = np.clip(miss * special.expit(logits), least, most - level)
             both = ruler.value(self.positions(np.hstack([below, below + level])))
             place = np.argmin(both[:, count:] - both[:, :count], axis=1)
             best = logits[rows, place, None]

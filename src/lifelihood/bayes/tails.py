@@ -118,14 +118,16 @@ class Tails(NamedTuple):
         overflowed = (np.abs(self.values) >= LARGEST) | ((self.values == 0) & summary.of_log)
         is_vast = (np.abs(self.values) > _VAST) | ((self.values < 1 / _VAST) & summary.of_log)
         usable = np.isfinite(masses) & ~overflowed & ~np.isnan(self.values)
-        matters = log_terms > log_terms.max(axis=1, keepdims=True) + _LOG_NEGLIGIBLE
+        shares = log_terms - log_terms.max(axis=1, keepdims=True)
+        matters = shares > _LOG_NEGLIGIBLE
+        is_amplified = masses - masses.max(axis=1, keepdims=True) < shares + _LOG_NEGLIGIBLE
         diverges = np.any(overflowed & matters, axis=1)
         for lines in _layout(self.parameters)[1]:
             is_whole = (on_lines := usable[:, lines]).all(axis=2)
             length = np.where(is_whole, lines.shape[1], on_lines.argmin(axis=2))
             last, before = (lines[np.arange(len(lines)), np.maximum(length - k, 0)] for k in (1, 2))
-            # A line that stops before the posterior has died away has met its support's end.
-            ended = is_whole | ((length > 1) & (masses[rows, last] < _LOG_NEGLIGIBLE))
+            # A line may stop at the end of the support, where the posterior itself still matters.
+            lasts = matters[rows, last] & (is_whole | is_amplified[rows, last])
             # A rise counts only where the target or a parameter is vast. Nearer, it may be a hump.
             rises = (
                 (is_whole | is_vast[rows, last])
@@ -134,5 +136,5 @@ class Tails(NamedTuple):
                 & (masses[rows, last] < masses[rows, before])
                 & (masses[:, lines[:, 0]] > _DEEPEST_START)
             )
-            diverges |= np.any(ended & (matters[rows, last] | rises), axis=1)
+            diverges |= np.any((length > 1) & (lasts | rises), axis=1)
         return diverges
