@@ -1,1 +1,1 @@
-"""Bayesian fits, through NumPyro."""
+"""Bayesian fits, by quadrature or by NumPyro's NUTS."""

@@ -113,7 +113,7 @@ def obstacles(samples: Samples, given: Given) -> np.ndarray:
         ~has_estimate(samples.mle.reason),
     )
     for place in np.flatnonzero(lacks_mle & ~is_invalid) if samples.defaults else ():
-        sample = samples.take(place)
+        sample = samples.take(int(place))
         if unplaced_defaults(sample) or why_no_default(sample.model, sample.data, given):
             verdicts[place] = Verdict.NO_PRIOR
     if any(map(is_improper, given.values())):
@@ -210,8 +210,9 @@ class Programs(NamedTuple):
         """The posterior and the targets at points that are shaped (samples, parameters, points)."""
         samples, parameters, count = points.shape
         points = np.pad(points, ((0, 0), (0, 0), (0, -count % _RUN)), "edge")
-        runs = points.reshape(samples, parameters, -1, _RUN).swapaxes(1, 2)
-        owners, runs = np.repeat(places, runs.shape[1]), runs.reshape(-1, parameters, _RUN)
+        by_sample = points.reshape(samples, parameters, -1, _RUN).swapaxes(1, 2)
+        owners = np.repeat(places, by_sample.shape[1])
+        runs = by_sample.reshape(-1, parameters, _RUN)
         data = self.samples.data
         step = max(1, _ROWS_AT_ONCE // row_count(data))
         parts = [

@@ -23,12 +23,11 @@ from lifelihood.data.descriptions import cause_of
 from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.likelihood.base import TimeScale, events_of, likelihood_of
-from lifelihood.models import Competing, Model
+from lifelihood.models import Competing, Family, Model
 from lifelihood.models.base import Parameter
 from lifelihood.models.interface import (
     allows_zero,
     declared_parameters,
-    has_positive_support,
     is_log_time,
     modes_of,
     prior_spread,
@@ -85,7 +84,7 @@ def _among_the_data(model: Model, data: Data, usual: dist.Distribution, of_all: 
     time, share = middle
     in_tail = (share < _CENTRAL[0]) | (share > _CENTRAL[1])
     is_heavy = in_tail & (share > 0) & (share < 1) & jnp.isfinite(time)
-    positive = has_positive_support(model)
+    positive = cast(Family, model).positive_support
     if len(model.free) > 1 or not of_all:
         if positive:
             return Default(usual, LogNormalOnQuantile(time, _LOG_TIME).at(share), is_heavy)

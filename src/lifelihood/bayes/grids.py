@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lifelihood.bayes.summaries import exp_or_zero
+from lifelihood.runtime.precision import Array
 
 # A node lies at _STRETCH · sinh(u) standard deviations, for evenly spaced u.
 _STRETCH = 1.5
@@ -27,8 +28,8 @@ _NEAR = 2.0
 class Frame(NamedTuple):
     """The point `centre + root @ z` stands for z. Both may have a batch's axis first."""
 
-    centre: np.ndarray
-    root: np.ndarray
+    centre: Array
+    root: Array
 
     def take(self, places: np.ndarray) -> "Frame":
         return Frame(self.centre[places], self.root[places])
@@ -108,7 +109,7 @@ class Grid(NamedTuple):
 
 def triangular(root: np.ndarray) -> np.ndarray:
     """A lower triangular root of the same covariance, so that grids line up with a parameter."""
-    return np.linalg.qr(root.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
+    return np.linalg.qr(root.swapaxes(-1, -2)).R.swapaxes(-1, -2)
 
 
 def grid_count(parameters: int) -> int:

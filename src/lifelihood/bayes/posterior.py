@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, final
+from typing import TYPE_CHECKING, Any, TypeAlias, final
 
 import jax
 import numpy as np
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
     from lifelihood.bayes.priors import Prior
 
-    Conditions = Mapping[str, object] | DataFrame
+    Conditions: TypeAlias = Mapping[str, object] | DataFrame
 
 
 @float64

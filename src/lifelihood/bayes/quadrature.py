@@ -120,7 +120,7 @@ class _Quadrature(NamedTuple):
             if (rows := is_held & is_pending(self.answers, places)[:, target]).any():
                 tails = Tails(len(grid.shape), probe_masses[rows], own[rows, nodes:])
                 self._settle(every.take(rows), target, own[rows, :nodes], tails)
-        return weights, is_held, ~is_pending(self.answers, places).any(axis=1)
+        return weights, is_held, is_pending(self.answers, places).sum(axis=1) == 0
 
     def _settle(self, on: _Posteriors, target: int, values: np.ndarray, tails: Tails) -> None:
         places, grid, weights, missing = on.places, on.grid, on.weights, np.isnan(values)

@@ -228,7 +228,7 @@ class _RegressionChart(Chart):
 @defaults_for.register
 def _defaults(model: Regression, data: Lifetimes, mle: Outcome) -> dict[str, Default]:
     """Those of the family on the pooled data, put on each parameter's predictor."""
-    pooled, defaults = with_cause(plain(data), cause_of(data)), {}
+    pooled, defaults = with_cause(plain(data), cause_of(data)), dict[str, Default]()
     for parameter, (usual, on_quantile, is_heavy) in scaled_defaults(
         pooled_family(model), pooled
     ).items():

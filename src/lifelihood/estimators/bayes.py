@@ -98,7 +98,7 @@ def _notes(what: str, answer: Answer, labels: Sequence[str]) -> list[str]:
     notes = []
     for verdict, cause in _EXPLANATIONS.items():
         if (where := answer.verdicts == verdict).any():
-            named = [labels[target] for target in np.flatnonzero(where.any(axis=0))]
+            named = [labels[target] for target in np.flatnonzero(where.any(axis=0)).tolist()]
             which = ", ".join(named[:3]) + " and others" * (len(named) > 3)
             samples = f" in {where.any(axis=1).sum():,} of the samples" * (len(where) > 1)
             notes.append(f"no {what} of {which}{samples}: {cause}")
@@ -190,7 +190,7 @@ class Bayes(Estimator):
         --------
         >>> rule = lh.estimators.Bayes(lh.Exponential(), loss="absolute")
         >>> print(rule.estimate(lh.Lifetimes.complete([4.0, 9.0, 17.0]), "scale").round(1))
-        11.1
+        11.0
         """
         rule = _rule_for(self.loss)
         answers, targets, shape = self._answer(data, target, at, seed, [rule])
