@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.3.0"
 
 if TYPE_CHECKING:
-    from lifelihood import classical, datasets, plots
+    from lifelihood import classical, datasets, estimators, plots
     from lifelihood.bayes.posterior import posterior
     from lifelihood.data import Columns, DataError, Lifetimes, Pairs, Replacements
     from lifelihood.designs import (
@@ -152,6 +152,7 @@ __all__ = [
     "compare",
     "datasets",
     "demonstration_plan",
+    "estimators",
     "fit",
     "fit_groups",
     "forecast",

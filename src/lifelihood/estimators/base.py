@@ -10,7 +10,11 @@ import numpy as np
 
 from lifelihood.data.base import Data
 from lifelihood.designs.base import Design
+from lifelihood.likelihood.pairing import broadcast_to
 from lifelihood.models.base import Model
+from lifelihood.runtime.batching import map_samples
+from lifelihood.runtime.precision import Array, array_module
+from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.resolving import Targets
 
 
@@ -74,3 +78,14 @@ def run_together(
         own = first._run([estimators[member] for member in group], batch, request_for(name))
         results |= dict(zip(group, own, strict=True))
     return results
+
+
+def _evaluated(model: Model, evaluate: Evaluator) -> Array:
+    return evaluate(model)
+
+
+def target_values(targets: Targets, fitted: Model, usable: Array) -> Array:
+    """The targets of a fitted model, or of a batch, along a last axis; NaN where not `usable`."""
+    shape = np.shape(usable)
+    values = map_samples(_evaluated, broadcast_to(fitted, shape), shape, targets.evaluate)
+    return array_module((values, usable)).where(usable[..., None], values, np.nan)
