@@ -83,7 +83,7 @@ if TYPE_CHECKING:
     from lifelihood.prediction.replacing import replacement_age
     from lifelihood.reports.page import report
     from lifelihood.runtime.cache import keep_compilations
-    from lifelihood.studies import power, sample_size, study
+    from lifelihood.studies import Power, SampleSize, power, sample_size, study, study_table
     from lifelihood.studies.demonstration import DemonstrationPlan, demonstration_plan
     from lifelihood.targets.conditions import acceleration_factor
 
@@ -128,6 +128,7 @@ __all__ = [
     "PairedTypeI",
     "Pairs",
     "Parameter",
+    "Power",
     "Progressive",
     "ProgressiveHybrid",
     "ProgressiveTypeI",
@@ -136,6 +137,7 @@ __all__ = [
     "Regression",
     "ReplacementTest",
     "Replacements",
+    "SampleSize",
     "Scheme",
     "Significance",
     "SmallestExtreme",
@@ -182,6 +184,7 @@ __all__ = [
     "simulate",
     "stress_strength",
     "study",
+    "study_table",
     "wald_test",
 ]
 
@@ -248,7 +251,7 @@ _HOMES = {
     "runtime.cache": "keep_compilations",
     "papers": "reproduce",
     "reports.page": "report",
-    "studies": "power sample_size study",
+    "studies": "Power SampleSize power sample_size study study_table",
 }
 # Threads that import a package and its modules at once can each wait for the other.
 _LOADING = threading.RLock()

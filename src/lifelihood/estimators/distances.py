@@ -62,7 +62,7 @@ def _at_risk(sample: Ordered) -> Array:
 
 
 def _product_limit(sample: Ordered, extra: float) -> tuple[Array, Array]:
-    """Π (1 − failed/(at risk + extra)) before each row, and what each failure there takes off it."""
+    """Π (1 − failed/(at risk + extra)) before each row, and its step at each failure there."""
     at_risk = _at_risk(sample) + extra
     share = jnp.where(sample.failed > 0, 1.0 / at_risk, 0.0)
     first = at_risk[0] / (at_risk[0] + sample.early)

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from lifelihood.designs.base import sizes_of
+from lifelihood.estimators.base import Estimator
 from lifelihood.runtime.atomic import replacing
 from lifelihood.studies.corrections import RELEASES, corrected_column, has_corrected_draws
 from lifelihood.studies.replicating import Setting
@@ -19,13 +20,23 @@ _FORMAT, _VERSION = "lifelihood study checkpoint", 3
 _SAMPLED = 8
 
 
-def _exactly(tree: Any) -> list[Any]:
+def _exactly(tree: object) -> list[str]:
     return [type(tree).__name__, *(repr(np.asarray(x).tolist()) for x in jax.tree.leaves(tree))]
 
 
 def _description(settings: list[Setting]) -> dict[str, Any]:
     plan = settings[0].plan
-    return {
+    # Each is left out if it is not used, as it is from folders that are older than it.
+    optional = {
+        "estimators' kinds": {
+            name: type(each).__name__
+            for name, each in plan.estimators.items()
+            if isinstance(each, Estimator)
+        },
+        "losses": {column: repr(loss) for column, loss in plan.losses.items()},
+        "costs": plan.costs,
+    }
+    return {name: value for name, value in optional.items() if value} | {
         "seed": plan.key.tolist(),
         "replicates": plan.replicates,
         "truths": [_exactly(setting.truth) for setting in settings],
@@ -115,7 +126,8 @@ class Checkpoint:
 
     def _resume(self, settings: list[Setting], columns: list[_Column]) -> None:
         stored, described = self._read(), _description(settings)
-        if differing := [key for key in described if stored["study"].get(key) != described[key]]:
+        keys = described | stored["study"]
+        if differing := [key for key in keys if stored["study"].get(key) != described.get(key)]:
             self._refuse(differing)
         self.chunk_sizes, self.recomputed = stored["chunk_sizes"], stored.get("recomputed", [])
         corrected = self._corrected(stored, settings, columns)

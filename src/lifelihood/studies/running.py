@@ -5,21 +5,24 @@ import functools
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from typing import Any
 
 import cloudpickle
+import jax
 import numpy as np
 import pandas as pd
 
-from lifelihood.designs.base import arguments_of, units_in
+from lifelihood.data.base import Data
+from lifelihood.designs.base import Design, arguments_of, units_in
+from lifelihood.estimators.losses import LossLike
 from lifelihood.runtime.checks import whole_number
 from lifelihood.runtime.progress import progress as progress_bar
 from lifelihood.studies.checkpoint import Checkpoint
-from lifelihood.studies.plan import Plan, make_plan
+from lifelihood.studies.plan import EstimatorLike, Plan, Several, Test, Truth, make_plan
 from lifelihood.studies.replicating import Setting
 from lifelihood.studies.tallies import Tally, raw_arrays, raw_columns, summary_rows, tally
+from lifelihood.targets.target import TargetLike
 
 # A setting's number, the first replicate, and how many.
 Chunk = tuple[int, int, int]
@@ -29,8 +32,8 @@ _IN_FLIGHT = 512
 def _run(setting: Setting, start: int, count: int) -> Tally:
     # On a worker too, the methods that a replicate calls show no bars of their own.
     with progress_bar("chunks", show=False):
-        found = setting.run(start, count)
-    return tally(setting, found) | (raw_arrays(found) if setting.plan.raw else {})
+        outcomes = setting.run(start, count)
+    return tally(setting, outcomes) | (raw_arrays(outcomes) if setting.plan.raw else {})
 
 
 @functools.lru_cache(maxsize=8)
@@ -67,7 +70,7 @@ def _results(
         # Packed here, so that lambdas and a notebook's own families reach any kind of worker.
         packed = cloudpickle.dumps(settings[0].plan)
         yield from _as_finished(lambda *c: executor.submit(_run_packed, packed, *c), chunks)
-    elif len(chunks) == 1 or any(s.looped or s.plan.intervals for s in settings):
+    elif len(chunks) == 1 or any(s.looped or s.batched for s in settings):
         yield from ((chunk, _run(settings[chunk[0]], *chunk[1:])) for chunk in chunks)
     else:
         # A second thread overlaps one chunk's compiling and tallying with the next one's work.
@@ -89,7 +92,7 @@ def _tried_settings(plan: Plan) -> list[Setting]:
     settings = [Setting(plan, i, try_all=kinds.index(kind) == i) for i, kind in enumerate(kinds)]
     for setting in settings:
         _ = setting.truths
-        if plan.intervals:
+        if plan.intervals or setting.has_rules:
             setting.run(0, 2)
     return settings
 
@@ -108,7 +111,7 @@ def _tallies(
         for number, size in enumerate(sizes)
         for start in range(0, replicates, size)
     ]
-    done = {c: found for c in chunks if store and (found := store.load(*c[:2])) is not None}
+    done = {c: saved for c in chunks if store and (saved := store.load(*c[:2])) is not None}
     count(sum(chunk[2] for chunk in done))
     pending = [chunk for chunk in chunks if chunk not in done]
     with contextlib.closing(_results(settings, pending, executor)) as results:
@@ -120,7 +123,7 @@ def _tallies(
     return [[done[c] for c in own] for _, own in itertools.groupby(chunks, lambda c: c[0])]
 
 
-def _require_executor(executor: Any) -> None:
+def _require_executor(executor: object) -> None:
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             "executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()"
@@ -133,17 +136,16 @@ def _require_executor(executor: Any) -> None:
         )
 
 
-def _descriptions(settings: list[Setting]) -> list[dict[str, Any]]:
+def _descriptions(settings: list[Setting]) -> list[dict[str, object]]:
     """Columns that name each setting, with a numeric one for each value that varies over a grid."""
     rows = []
-    for setting in settings:
+    for setting, (truth_name, design_name) in zip(settings, settings[0].plan.names, strict=True):
         truth, design = setting.truth, setting.design
         values = {f"truth_{k}": v for k, v in getattr(truth, "params", {}).items()}
         values |= {f"design_{k}": v for k, v in arguments_of(design).items() if k != "n"}
         numbers = {k: v for k, v in values.items() if isinstance(v, (int, float))}
-        rows.append(
-            ({"truth": repr(truth), "design": repr(design), "n": units_in(design)}, numbers)
-        )
+        names = {"truth": truth_name or repr(truth), "design": design_name or repr(design)}
+        rows.append((names | {"n": units_in(design)}, numbers))
     varying = [
         k
         for k in dict.fromkeys(k for _, r in rows for k in r)
@@ -153,17 +155,19 @@ def _descriptions(settings: list[Setting]) -> list[dict[str, Any]]:
 
 
 def study(
-    truth: Any,
-    design: Any,
-    estimators: Any = None,
+    truth: Several[Truth],
+    design: Several[Design | Data],
+    estimators: Several[EstimatorLike] | None = None,
     replicates: int = 10_000,
-    seed: Any = 0,
+    seed: int | jax.Array = 0,
     *,
-    targets: Any = None,
-    at: Any = None,
-    intervals: Any = None,
+    targets: TargetLike | None = None,
+    at: Mapping[str, object] | pd.DataFrame | None = None,
+    intervals: str | Sequence[str] | None = None,
     level: float = 0.95,
-    tests: Any = None,
+    loss: LossLike | Mapping[str, LossLike] | None = None,
+    costs: bool = False,
+    tests: Several[Test] | None = None,
     alpha: float = 0.05,
     bootstrap_replicates: int = 2000,
     raw: bool = False,
@@ -171,19 +175,66 @@ def study(
     checkpoint: str | os.PathLike[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
     """Simulate the design under the truth, and measure estimators and tests on the same samples.
 
-    Lists of truths and designs make a grid. An estimator is a model, meaning its MLE, or a
-    function from one sample to a fitted distribution; a test is a function from one sample to a
-    p-value. `intervals` names methods of `lh.interval` whose coverage to measure. With a
-    regression as the truth, `at` gives the condition of the targets.
+    Parameters
+    ----------
+    truth : Model or Distribution, or a list or dict of them
+        With every parameter given. Several truths and designs make a grid, and a dict names them.
+    design : Design, or a list or dict of them
+        How the test is run. `Columns` stand for a test like themselves.
+    estimators : optional
+        One, a list or a dict. Each is a model, meaning its MLE; one of `lh.estimators`; or a
+        function from one sample to a fitted distribution.
+    replicates : int, default 10,000
+        The number of samples at each setting.
+    seed : int or JAX key, default 0
+        Replicate i is that of `lh.simulate` with the same seed.
+    targets : str, callable, list or dict, optional
+        What to estimate, as for `lh.interval`. The default is the free parameters.
+    at : dict or DataFrame, optional
+        For a regression, the targets' condition, or a table of them.
+    intervals : str or list of str, optional
+        The kinds of interval to measure. Each estimator gets those that it offers: a model the
+        methods of `lh.interval`, spacings and distances "bootstrap", and a Bayes rule
+        "equal-tailed" and "hpd".
+    level : float, default 0.95
+        The intervals' level.
+    loss : "squared", "absolute", Linex or Entropy, or a dict of them, optional
+        Adds every estimator's mean loss as the column `risk`, or from a dict as `risk_<name>`.
+    costs : bool, default False
+        Whether to add each setting's mean number of `failures` and mean `duration`.
+    tests : callable, or a list or dict of them, optional
+        Functions from one sample to a p-value, or to a result with `.pvalue`.
+    alpha : float, default 0.05
+        The tests' level.
+    bootstrap_replicates : int, default 2000
+        The replicates behind each bootstrap interval.
+    raw : bool, default False
+        Whether to return every replicate too.
+    executor : concurrent.futures.Executor, optional
+        Where to run the chunks, such as Dask's `client.get_executor()`.
+    checkpoint : path, optional
+        A folder in which to save each chunk, and from which the same call resumes.
+    chunk_size : int, optional
+        The replicates in a chunk. It changes no result.
+    progress : bool, optional
+        Shows or hides the bar, which by default appears after 2 s in a terminal or notebook.
 
-    Returns a DataFrame with a row for each setting, estimator and target, and for each test. With
-    `raw=True` it returns that and a second one, of every replicate. `docs/studies.md` lists the
-    columns, and describes `executor` and `checkpoint`.
+    Returns
+    -------
+    DataFrame
+        With a row for each setting, estimator, target and kind of interval, and for each test.
+        `docs/studies.md` lists the columns, and `lh.study_table` sets them for a paper. With
+        `raw=True`, a pair of that and a DataFrame of the replicates.
+
+    Examples
+    --------
+    >>> table = lh.study(lh.Exponential(10.0), lh.Complete(20), lh.Exponential(), replicates=2000)
+    >>> print(table.mse.round().item())
+    5.0
     """
-    counts = {"replicates": replicates, "bootstrap_replicates": bootstrap_replicates}
     plan = make_plan(
         truth,
         design,
@@ -196,7 +247,10 @@ def study(
         seed=seed,
         raw=raw,
         at=at,
-        **counts,
+        loss=loss,
+        costs=costs,
+        replicates=replicates,
+        bootstrap_replicates=bootstrap_replicates,
     )
     _require_executor(executor)
     given = None if chunk_size is None else whole_number(chunk_size, "chunk_size", 1)

@@ -1,11 +1,13 @@
 """A chunk of replicates reduced to a few moments, and those merged into a study's table."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lifelihood.estimation.status import Status
+from lifelihood.estimators.base import Estimator
+from lifelihood.studies.costs import COSTS
 from lifelihood.studies.replicating import Outcomes, Setting
 
 # For each series: its count, mean, and sums of the 2nd to 4th powers about that mean.
@@ -23,23 +25,28 @@ def _moments(values: np.ndarray) -> np.ndarray:
     )
 
 
-def _key(*parts: Any) -> str:
+def _key(*parts: object) -> str:
     return repr(parts)
 
 
-def _series(setting: Setting, found: Outcomes) -> Iterator[tuple[str, np.ndarray]]:
+def _series(setting: Setting, outcomes: Outcomes) -> Iterator[tuple[str, np.ndarray]]:
     baseline: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-    for name, estimates in found.estimates.items():
-        usable = found.statuses[name] <= Status.BOUNDARY
+    for name, estimates in outcomes.estimates.items():
+        is_rule = isinstance(setting.plan.estimators[name], Estimator)
         for k, (label, truth) in enumerate(zip(*setting.truths[name], strict=True)):
+            usable = outcomes.statuses[name] <= Status.BOUNDARY
+            if is_rule:  # A Bayes rule may exist for one target and not for another.
+                usable &= ~np.isnan(estimates[:, k])
             errors = estimates[:, k] - truth
             yield _key("error", name, label), errors[usable]
+            for column, loss in setting.plan.losses.items():
+                yield _key(column, name, label), loss(estimates[usable, k], truth)
             first, first_usable = baseline.setdefault(label, (errors, usable))
             if first is not errors:
                 mine, theirs = (e[usable & first_usable] ** 2 for e in (errors, first))
                 for part, values in (("mine", mine), ("theirs", theirs), ("both", mine * theirs)):
                     yield _key(part, name, label), values
-    for (name, method), (lowers, uppers) in found.bounds.items():
+    for (name, method), (lowers, uppers) in outcomes.bounds.items():
         for k, (label, truth) in enumerate(zip(*setting.truths[name], strict=True)):
             exists = ~(np.isnan(lowers[:, k]) | np.isnan(uppers[:, k]))
             lower, upper = lowers[exists, k], uppers[exists, k]
@@ -49,17 +56,19 @@ def _series(setting: Setting, found: Outcomes) -> Iterator[tuple[str, np.ndarray
             yield _key("upper_error", name, label, method), upper < truth
             yield _key("width", name, label, method), (upper - lower)[finite]
             yield _key("unbounded_rate", name, label, method), ~finite
-    for name, pvalues in found.pvalues.items():
+    for name, pvalues in outcomes.pvalues.items():
         yield _key("rejection_rate", name), pvalues[~np.isnan(pvalues)] <= setting.plan.alpha
+    for column, values in outcomes.costs.items():
+        yield _key(column), values
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def tally(setting: Setting, found: Outcomes) -> Tally:
+def tally(setting: Setting, outcomes: Outcomes) -> Tally:
     counts = {
         _key("statuses", name): np.bincount(statuses, minlength=len(Status))
-        for name, statuses in found.statuses.items()
+        for name, statuses in outcomes.statuses.items()
     }
-    return counts | {key: _moments(values) for key, values in _series(setting, found)}
+    return counts | {key: _moments(values) for key, values in _series(setting, outcomes)}
 
 
 class _Merged(NamedTuple):
@@ -88,7 +97,7 @@ class _Merged(NamedTuple):
         return np.maximum(spread, 0.0) / (self.n - 1)
 
 
-def _merge(tallies: list[Tally], *key: Any) -> _Merged:
+def _merge(tallies: list[Tally], *key: object) -> _Merged:
     n, means, second, third, fourth = np.array([part[_key(*key)] for part in tallies]).T
     mean = n @ means / n.sum()
     d = means - mean
@@ -102,7 +111,7 @@ def _merge(tallies: list[Tally], *key: Any) -> _Merged:
 
 def _efficiency(
     tallies: list[Tally], name: str, label: str, mine: _Merged, theirs: _Merged
-) -> dict:
+) -> dict[str, float]:
     """The first estimator's MSE over this one's. Its error allows for their sharing samples."""
     ratio = theirs.square / mine.square
     if mine is theirs:
@@ -135,7 +144,7 @@ def _is_held(setting: Setting, tallies: list[Tally], name: str, label: str) -> b
 
 
 @np.errstate(all="ignore")
-def summary_rows(setting: Setting, tallies: list[Tally]) -> list[dict[str, Any]]:
+def summary_rows(setting: Setting, tallies: list[Tally]) -> list[dict[str, object]]:
     plan, rows = setting.plan, []
     baseline: dict[str, _Merged] = {}
     for name in plan.estimators:
@@ -157,6 +166,8 @@ def summary_rows(setting: Setting, tallies: list[Tally]) -> list[dict[str, Any]]
                 "mse_mcse": np.sqrt(error.square_variance),
             }
             row |= _efficiency(tallies, name, label, error, first)
+            for column in plan.losses:
+                row |= _mean(tallies, column, name, label)
             row |= {status.name.lower(): int(counts[status]) for status in Status}
             methods = [m for m in plan.intervals if _key("width", name, label, m) in tallies[0]]
             rows += [] if methods else [row]
@@ -171,26 +182,32 @@ def summary_rows(setting: Setting, tallies: list[Tally]) -> list[dict[str, Any]]
     for name in plan.tests:
         decided = _rate("success_rate", _merge(tallies, "rejection_rate", name).n, plan.replicates)
         rows.append({"test": name} | decided | _mean(tallies, "rejection_rate", name))
-    return rows
+    if not plan.costs:
+        return rows
+    costs = {name: x for column in COSTS for name, x in _mean(tallies, column).items()}
+    return [row | costs for row in rows or [{}]]
 
 
-def raw_arrays(found: Outcomes) -> Tally:
+def raw_arrays(outcomes: Outcomes) -> Tally:
     """The replicates themselves, in a form that a checkpoint can hold."""
     return {
         _key("raw", field, name): np.asarray(values)
-        for field, by_name in found._asdict().items()
+        for field, by_name in outcomes._asdict().items()
         for name, values in by_name.items()
     }
 
 
-def raw_columns(setting: Setting, tallies: list[Tally]) -> Iterator[dict[str, Any]]:
+def raw_columns(setting: Setting, tallies: list[Tally]) -> Iterator[dict[str, object]]:
     """The columns of the raw table, for one estimator and target, or one test, at a time."""
 
-    def joined(*key: Any, axis: int = 0) -> np.ndarray:
+    def joined(*key: object, axis: int = 0) -> np.ndarray:
         return np.concatenate([part[_key("raw", *key)] for part in tallies], axis)
 
     plan = setting.plan
     replicate = {"replicate": np.arange(plan.replicates)}
+    replicate |= {column: joined("costs", column) for column in COSTS if plan.costs}
+    if not (plan.estimators or plan.tests):
+        yield replicate
     for name in plan.estimators:
         estimates = joined("estimates", name)
         status = np.array([s.name for s in Status], object)[joined("statuses", name)]
