@@ -14,6 +14,7 @@ import jax
 import paper_cases
 import regression_cases
 import report_cases
+import spacings_cases
 import weibull_cases
 import wider_cases
 
@@ -37,6 +38,7 @@ CASES = [
     *wider_cases.CASES,
     *design_cases.CASES,
     *bayes_cases.CASES,
+    spacings_cases.spacings,
     report_cases.report,
 ]
 

@@ -1,6 +1,7 @@
 """Run the notebooks, and fail if a cell raises or warns."""
 
 import argparse
+import os
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -28,6 +29,9 @@ if __name__ == "__main__":
     parser.add_argument("paths", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
     parser.add_argument("--write", action="store_true", help="store the new outputs")
     args = parser.parse_args()
+    if not args.write:
+        # A check needs each cell to run, and not a long study's precision.
+        os.environ.setdefault("NOTEBOOK_REPLICATES", "200")
     with ProcessPoolExecutor(2) as pool:
         runs = {path: pool.submit(execute, path, args.write) for path in args.paths}
         for path, run in runs.items():

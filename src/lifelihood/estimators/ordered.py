@@ -79,18 +79,22 @@ class Ordered(NamedTuple):
         times = jnp.where(failed + withdrawn > 0, data.lower, 1.0)
         return cls(times, failed, withdrawn, total(early))
 
-    def failures_first(self) -> Self:
-        """The failures in order of time, and then the other rows."""
-        key = jnp.where(self.failed > 0, self.times, jnp.inf)
-        return self._rearranged(jnp.argsort(key))
-
     def by_time(self) -> Self:
-        """All the rows in order of time. Among ties, failures come before withdrawals."""
-        return self._rearranged(jnp.lexsort((self.failed == 0, self.times)))
-
-    def _rearranged(self, order: Array) -> Self:
-        times, failed, withdrawn = jax.tree.map(lambda column: column[order], self[:3])
+        """The rows in order of time. Among ties, failures come before withdrawals."""
+        order = jnp.lexsort((self.failed == 0, self.times))
+        times, failed, withdrawn = (column[order] for column in self[:3])
         return self._replace(times=times, failed=failed, withdrawn=withdrawn)
+
+
+def failures_first(data: Lifetimes) -> Lifetimes:
+    """Each sample's failures in order of time, and then its other rows.
+
+    Concrete data are sorted by NumPy, which is many times quicker at it than XLA.
+    """
+    xp = array_module(data)
+    failing = rows_of_kind(data, EXACT) & (data.count > 0)
+    order = xp.argsort(xp.where(failing, data.lower, np.inf), axis=-1)
+    return jax.tree.map(lambda column: xp.take_along_axis(column, order, axis=-1), data)
 
 
 def previous(column: Array, first: Array) -> Array:

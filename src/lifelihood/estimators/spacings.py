@@ -2,10 +2,11 @@
 
 The product is the likelihood of a sample that has one unit in each gap between the failures. So
 `fit` maximises it, with each family's own search. Simple models first try a quicker search, which
-evaluates the law only once at each time.
+needs only the upper tail of the law.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable
 from typing import final
 
 import jax
@@ -16,22 +17,33 @@ from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, given_counts
 from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.fit import fit
 from lifelihood.estimation.problems import pose, terrain_of
+from lifelihood.estimation.problems.base import problem_for
 from lifelihood.estimation.result import outcome_of
 from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.estimators.extremum import Extremum, ExtremumEstimator, free_values
-from lifelihood.estimators.ordered import Ordered, distinct_failures, following, previous
+from lifelihood.estimators.ordered import (
+    Ordered,
+    distinct_failures,
+    failures_first,
+    following,
+    previous,
+)
 from lifelihood.likelihood.pairing import batch_shape, broadcast_to, is_invalid, map_pairs
 from lifelihood.models.composite import parts_in
 from lifelihood.models.family import Family
 from lifelihood.numerics import simd
-from lifelihood.numerics.calculus import Partials, Quadratic, partials
+from lifelihood.numerics.calculus import Quadratic, partials
+from lifelihood.numerics.logspace import polynomial
 from lifelihood.numerics.rowwise import expand_through
 from lifelihood.runtime.compiling import computed_once
+from lifelihood.runtime.fusing import fusible
 from lifelihood.runtime.precision import Array, is_traced
 
 # A gap that holds less than this share of its tail is taken as its width times the density.
 _NARROW = 1e-5
+# Below this size, the series of (exp(x) − 1)/x keeps the digits that a subtraction would lose.
+_SMALL_DROP, _EXPREL_SERIES = 0.01, [1 / math.factorial(k + 1) for k in range(7)]
 # The quick search serves so many free parameters, and gives up after so many evaluations.
 _MOST_PARAMETERS, _PATIENCE = 2, 40
 
@@ -41,7 +53,7 @@ def as_gaps(model: Family, data: Lifetimes) -> Lifetimes:
 
     A gap that a tie closes has equal bounds, so its term is the density.
     """
-    times, failed, withdrawn, early = Ordered.of(model, data).failures_first()
+    times, failed, withdrawn, early = Ordered.of(model, failures_first(data))
     failing, origin = failed > 0, 0.0 if model.positive_support else -jnp.inf
     opens = jnp.where(failing, previous(times, origin), times)
     units = jnp.where(failing, 1.0 + early * (jnp.arange(len(times)) == 0), withdrawn)
@@ -55,55 +67,63 @@ def as_gaps(model: Family, data: Lifetimes) -> Lifetimes:
     return lifetimes_of_kinds({EXACT, RIGHT, LEFT, INTERVAL}, lower, upper, count)
 
 
-def _log_product(sample: Ordered, logsf: Partials, logpdf: Partials) -> Quadratic:
-    """The expansion of the log-product, from those of the law at each time.
+def _log_share(drop: Array) -> Array:
+    """ln(1 − exp(drop)), in operations that vectorise, as `expm1` does not."""
+    series = -drop * polynomial(_EXPREL_SERIES, drop)
+    return simd.log(jnp.where(drop > -_SMALL_DROP, series, 1.0 - jnp.exp(drop)))
 
-    A gap is S(previous)·(1 − exp(drop)), where drop is the change in ln S across it. A first gap
-    that underflows gives −inf, and so leaves the sample to the general search.
+
+def _log_product(sample: Ordered) -> Callable[[Family], Array]:
+    """Each row's part in the logarithm of the product, as a function of the law.
+
+    A gap is S(start)·(1 − exp(drop)), where drop is the change in ln S across it. One that
+    underflows gives −inf, and so leaves the sample to the general search.
     """
     times, failed, withdrawn, early = sample
-    drop = jax.tree.map(lambda column: column - previous(column, 0.0), logsf)
-    failing = failed > 0
-    narrow = failing & (drop.value > _NARROW * jnp.maximum(logsf.value, -1.0))
-    gaps = jnp.where(failing & ~narrow, 1.0 + early * (jnp.arange(len(times)) == 0), 0.0)
-    # A failure opens the next gap, which is the last one if no failure follows.
-    survivals = withdrawn + (failing & ~following(narrow, False))
-    densities = jnp.maximum(failed - 1.0, 0.0) + 0.5 * narrow + 0.5 * following(narrow, False)
+    failing, is_first = failed > 0, jnp.arange(len(times)) == 0
+    starts = previous(times, times[0])
+    log_widths = simd.log(jnp.where(times > starts, times - starts, 1.0))
+    gaps = jnp.where(failing, 1.0 + early * is_first, 0.0)
+    # The last gap is the chance of outliving the last failure.
+    survivals = withdrawn + (failing & ~following(failing, False))
+    starts, log_widths, gaps, survivals = computed_once((starts, log_widths, gaps, survivals))
 
-    def weighted(weights: Array, values: Array) -> Array:
-        return jnp.where(weights > 0, weights * values, 0.0)
+    def terms(law: Family) -> Array:
+        logsf, logpdf = law._logsf(times), law._logpdf(times)
+        before = jnp.where(is_first, 0.0, law._logsf(starts))
+        drop = logsf - before
+        is_narrow = drop > _NARROW * jnp.maximum(logsf, -1.0)
+        by_density = log_widths + 0.5 * (logpdf + law._logpdf(starts))
+        gap = jnp.where(is_narrow, by_density, before + _log_share(drop))
+        parts = ((gaps, gap), (survivals, logsf), (failed - 1.0, logpdf))
+        return sum(jnp.where(count > 0, count * log, 0.0) for count, log in parts)
 
-    linear = jax.tree.map(
-        lambda s, f: weighted(survivals, s) + weighted(densities, f), logsf, logpdf
-    )
-    width = times - previous(times, 0.0)
-    widths = simd.log(jnp.where(narrow & (width > 0), width, 1.0))
-    drop = jax.tree.map(lambda column: jnp.where(gaps > 0, column, -1.0), drop)
-    return expand_through(lambda x: gaps * simd.log1mexp(x), drop).plus(
-        expand_through(lambda x: x + widths, linear)
-    )
+    return terms
 
 
 def _quick_search(job: tuple[Family, Lifetimes, None]) -> Extremum:
-    """Newton's method from the start of the MLE's search. It does not say why it failed."""
+    """Newton's method from the start of the MLE's search, on data with their `failures_first`.
+
+    It does not say why it failed.
+    """
     model, data, _ = job
-    problem, sample = pose(model, data), Ordered.of(model, data).failures_first()
+    problem, sample = pose(model, data), Ordered.of(model, data)
+    terms = _log_product(sample)
 
     def expand(point: Array) -> Quadratic:
-        def logs(at: Sequence[Array]) -> tuple[Array, Array]:
-            law = problem.model_at(at)
-            return law._logsf(sample.times), law._logpdf(sample.times)
-
-        both = computed_once(partials(logs, tuple(point)))
-        inner = jax.tree.structure((0, 0))
-        outer = jax.tree.structure(both, is_leaf=lambda node: type(node) is tuple)
-        return _log_product(sample, *jax.tree.transpose(outer, inner, both))
+        rows = partials(lambda at: terms(problem.model_at(at)), tuple(point))
+        return expand_through(lambda term: term, computed_once(rows))
 
     active = ~is_invalid(model, data) & (distinct_failures(sample) >= len(model.free))
     optimum = maximise(expand, problem.start(), active, _PATIENCE, wary=True)
     values = free_values(model, problem.model_at(tuple(optimum.point)))
     settled = optimum.converged & jnp.all(jnp.isfinite(values))
     return Extremum(values, jnp.where(settled, Reason.OK, Reason.NOT_CONVERGED))
+
+
+@fusible
+def _fused_search(job: tuple[Family, Lifetimes, None]) -> Extremum:
+    return _quick_search(job)
 
 
 def _gaps_of(job: tuple[Family, Lifetimes, None]) -> Lifetimes:
@@ -147,7 +167,8 @@ class Spacings(ExtremumEstimator):
         has_one_peak = not (parts_in(model) or terrain_of(model, data).singular)
         if is_traced((model, data)) or len(model.free) > _MOST_PARAMETERS or not has_one_peak:
             return _general_search(model, data)
-        values, reason = map(np.array, map_pairs(_quick_search, model, data))
+        search = _quick_search if problem_for(model, data).holds_users_code else _fused_search
+        values, reason = map(np.array, map_pairs(search, model, failures_first(data)))
         if not np.any(left := reason != Reason.OK):
             return Extremum(values, reason)
         if not (shape := batch_shape(model, data)):

@@ -7,6 +7,7 @@ import os
 import pickle
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Literal, TypedDict, Unpack, overload
 
 import cloudpickle
 import jax
@@ -152,6 +153,50 @@ def _descriptions(settings: list[Setting]) -> list[dict[str, object]]:
         if len({r.get(k) for _, r in rows}) > 1
     ]
     return [named | {k: numbers.get(k, np.nan) for k in varying} for named, numbers in rows]
+
+
+class _Options(TypedDict, total=False):
+    """The keywords of `study` but `raw`, which settles the type of its result."""
+
+    targets: TargetLike | None
+    at: Mapping[str, object] | pd.DataFrame | None
+    intervals: str | Sequence[str] | None
+    level: float
+    loss: LossLike | Mapping[str, LossLike] | None
+    costs: bool
+    tests: Several[Test] | None
+    alpha: float
+    bootstrap_replicates: int
+    executor: Executor | None
+    checkpoint: str | os.PathLike[str] | None
+    chunk_size: int | None
+    progress: bool | None
+
+
+@overload
+def study(
+    truth: Several[Truth],
+    design: Several[Design | Data],
+    estimators: Several[EstimatorLike] | None = ...,
+    replicates: int = ...,
+    seed: int | jax.Array = ...,
+    *,
+    raw: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> pd.DataFrame: ...
+
+
+@overload
+def study(
+    truth: Several[Truth],
+    design: Several[Design | Data],
+    estimators: Several[EstimatorLike] | None = ...,
+    replicates: int = ...,
+    seed: int | jax.Array = ...,
+    *,
+    raw: Literal[True],
+    **options: Unpack[_Options],
+) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
 def study(
