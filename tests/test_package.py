@@ -14,6 +14,7 @@ from lifelihood.data import Data
 LAYERS = [
     "runtime",
     "numerics",
+    "optimize",
     "data",
     "models",
     "likelihood",
@@ -52,7 +53,7 @@ def test_imports_go_one_way():
                 assert HEIGHT.get(layer, HEIGHT["plots"]) < HEIGHT[own], f"{path} imports {name}"
             if (own, layer) == ("classical", "estimation"):
                 assert rest[0] in ("status", "significance"), "the closed forms check the fit"
-            assert package != "jaxopt" or path.name == "solvers.py"
+            assert package != "jaxopt" or path.name == "newton.py"
 
 
 def nodes(package):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.estimation.multistart import best_of
-from lifelihood.estimation.solvers import Newton
 from lifelihood.numerics.calculus import expand
+from lifelihood.optimize.multistart import Multistart
+from lifelihood.optimize.newton import Newton
 
 pytestmark = pytest.mark.usefixtures("x64")
 # The k-th maximum of `waves` is at FIRST + 2πk, and each is higher than the one before.
@@ -21,14 +21,14 @@ def waves(x):
 
 def search(function, starts, **options):
     newton = Newton(lambda x: expand(function, x, True), 100, wary=True, stride=0.2)
-    options = {"local": False, "soundness": lambda x: 1.0} | options
-    return jax.jit(lambda s: best_of(newton, s, True, **options))(np.array(starts)[:, None])
+    options = {"soundness": lambda x: 1.0} | options
+    return jax.jit(lambda s: Multistart(newton, **options).run(s, True))(np.array(starts)[:, None])
 
 
 @pytest.mark.parametrize("local", [False, True])
 def test_the_highest_maximum_wins_and_a_start_that_is_nan_does_no_harm(local):
     best, _, set_aside = search(waves, [np.nan, 0.5, 13.0, -6.0, 6.0], local=local)
-    assert best.converged and set_aside[0] == -np.inf
+    assert best.converged and set_aside.value == -np.inf
     assert_allclose(best.point, FIRST + 4 * np.pi, 1e-12)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.estimation.solvers import as_implicit, maximise, profile_slopes
+from lifelihood.estimation.solvers import maximise, profile_slopes
 from lifelihood.numerics.calculus import Quadratic
+from lifelihood.optimize.newton import as_implicit
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -1,18 +1,16 @@
 """The constrained searches, on problems with closed forms."""
 
-from types import SimpleNamespace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.intervals.edge import Push, push
-from lifelihood.intervals.roots import Hold, _climb, _Free, _Held
-from lifelihood.intervals.surface import Survey
-from lifelihood.intervals.walking import Ending
 from lifelihood.numerics.calculus import Quadratic
+from lifelihood.optimize.equality import Equality, FreeSearch, LevelSearch
+from lifelihood.optimize.frame import Evaluation
+from lifelihood.optimize.inequality import EdgeSearch, Inequality
+from lifelihood.optimize.trust_region import Termination
 
 
 @pytest.fixture(autouse=True)
@@ -31,30 +29,28 @@ def in_lanes(xp, function):
     return lambda points: jax.tree.map(xp.asarray, compiled(points))
 
 
-def toy(xp, function, target):
+def evaluator(xp, function, target):
+    """For a search whose argument is the side on which the target is sought."""
     f, g = in_lanes(xp, function), in_lanes(xp, target)
-    return SimpleNamespace(
-        xp=xp,
-        terrain=SimpleNamespace(kinked=False),
-        loglik=lambda _, points, __: f(points),
-        survey=lambda _, points, *__: Survey(f(points), g(points), g(points).value),
-    )
+    return lambda side, points: Evaluation(f(points), g(points), g(points).value).facing(side)
 
 
 def extremes(function, target, centre, drop, xp=np):
     """The target's least and greatest values where the function is within `drop` of its maximum."""
     centre, sides, one = np.array(centre, float), np.array([-1.0, 1.0]), np.ones(2)
     starts, cutoff = np.outer(centre, one), float(function(centre)) - drop
-    job = Push(one, one, sides, cutoff * one, drop * one, sides * float(target(centre)), starts)
-    best, ending = push(toy(xp, function, target), job, starts, one > 0)
-    return best.value, best.point, ending.tolist()
+    constraint = Inequality(cutoff * one, starts, drop * one, sides * float(target(centre)))
+    search = EdgeSearch(xp, evaluator(xp, function, target))
+    end = search.run(sides, constraint, starts, one > 0, 400)
+    return end.best.value, end.best.point, search.termination(end).tolist()
 
 
 def held(function, target, start, value):
     """The function's maximum with the target at `value`, or with it free if that is None."""
     start, one = np.array(start, float)[:, None], np.ones(1)
-    job = Hold(one, one, (value or 0.0) * one, np.inf * one)
-    return _climb(_Free if value is None else _Held, toy(np, function, target), job, start, one > 0)
+    search = (FreeSearch if value is None else LevelSearch)(np, evaluator(np, function, target))
+    constraint = Equality((value or 0.0) * one, np.inf * one)
+    return search.optimum(search.run(one, constraint, start, one > 0, 200))
 
 
 def bowl(x):
@@ -75,7 +71,7 @@ def test_a_linear_target_over_an_ellipsoid(size, xp):
     root, weights = rng.normal(size=(size + 2, size)), rng.normal(size=size)
     value, _, how = extremes(lambda x: bowl(root @ x), lambda x: weights @ x, [0] * size, 2.0, xp)
     reach = 2 * np.sqrt(weights @ np.linalg.solve(root.T @ root, weights))
-    assert how == [Ending.ARRIVED] * 2
+    assert how == [Termination.CONVERGED] * 2
     assert_allclose(value, [-reach, reach], 1e-8)
 
 
@@ -86,19 +82,19 @@ def test_an_increasing_function_of_the_target_has_its_extremes_at_the_same_point
 
 def test_it_follows_a_region_that_bends():
     value, _, how = extremes(rosenbrock, first, [1, 1], 4.0)
-    assert how == [Ending.ARRIVED] * 2
+    assert how == [Termination.CONVERGED] * 2
     assert_allclose(value, [-1, 3], 1e-8)
 
 
 def test_it_backs_out_of_nan():
     value, _, how = extremes(lambda x: bowl(jnp.log(x)), first, [1, 1], 8.0)
-    assert how == [Ending.ARRIVED] * 2
+    assert how == [Termination.CONVERGED] * 2
     assert_allclose(value, np.exp([-4, 4]), 1e-8)
 
 
 def test_a_target_whose_own_extreme_is_inside_the_region_stops_there():
     value, _, how = extremes(bowl, lambda x: 3 * jnp.sin(x[0] + 1), [0, 0], 0.5)
-    assert how == [Ending.ARRIVED, Ending.INSIDE]
+    assert how == [Termination.CONVERGED, Termination.INTERIOR]
     assert_allclose(value, [0, 3], atol=1e-8)
 
 
@@ -109,16 +105,16 @@ def plateau(x):
 
 def test_a_region_with_no_end_leaves_a_target_unbounded_or_at_its_limit():
     value, _, how = extremes(plateau, lambda x: x[0] + 1, [0, 0], 2.0)
-    assert how == [Ending.ARRIVED, Ending.ENDLESS]
+    assert how == [Termination.CONVERGED, Termination.UNBOUNDED]
     assert_allclose(value[0], 1 - np.log(3), atol=1e-8)
     value, _, how = extremes(plateau, lambda x: 5 - jnp.exp(-x[0]), [0, 0], 2.0)
-    assert how == [Ending.ARRIVED, Ending.INSIDE]
+    assert how == [Termination.CONVERGED, Termination.INTERIOR]
     assert_allclose(value, [2, 5], 1e-7)
 
 
 def test_a_wall_of_nan_inside_the_region_is_not_taken_for_its_edge():
     value, _, how = extremes(lambda x: jnp.where(x[0] < 1, bowl(x), jnp.nan), first, [0, 0], 2.0)
-    assert how == [Ending.ARRIVED, Ending.LOST]
+    assert how == [Termination.CONVERGED, Termination.FAILED]
     assert_allclose(value, [-2, 1], 1e-8)
 
 

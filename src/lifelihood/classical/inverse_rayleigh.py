@@ -14,7 +14,7 @@ from lifelihood.classical import _shared
 from lifelihood.data import Lifetimes
 from lifelihood.estimation.status import Reason
 from lifelihood.models import InverseRayleigh
-from lifelihood.numerics.roots import gamma_quantile
+from lifelihood.models.families.gamma import gamma_quantile
 from lifelihood.runtime.checks import one_of, probability, whole_number
 from lifelihood.runtime.precision import Array, array_module, as_float64, float64, is_traced
 from lifelihood.runtime.pytree import unchecked

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data
 from lifelihood.estimation.problems import Problem, Solution, pose
-from lifelihood.estimation.solvers import as_implicit
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.likelihood.pairing import is_invalid
 from lifelihood.models import Model
@@ -15,6 +14,7 @@ from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import filled
 from lifelihood.models.mixture import holds_mixture
 from lifelihood.numerics.linalg import diagonal, factorise, largest_of, product
+from lifelihood.optimize.newton import as_implicit
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import differentiable_where, select
 
@@ -70,7 +70,7 @@ def point_covariance(problem: Problem, solution: Solution) -> tuple[Array, Array
     kept = jnp.outer(free, free)
     information = problem.information(solution.point, solution.at)
     factors = factorise(jnp.where(kept, information, jnp.eye(len(free))))
-    return jnp.where(kept, factors.inverse(), 0.0), factors.definite
+    return jnp.where(kept, factors.solve(jnp.eye(len(free))), 0.0), factors.definite
 
 
 def _rival(problem: Problem, solution: Solution, reason: Array) -> Rival | None:

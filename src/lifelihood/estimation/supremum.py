@@ -18,6 +18,7 @@ from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.models import Model
 from lifelihood.models.conditions import has_conditions, law_of_rows, pooled_family
+from lifelihood.numerics.linalg import factorise_large
 from lifelihood.runtime.precision import Array
 
 # A censored unit's outcome is certain if its log-probability is above minus this.
@@ -42,16 +43,6 @@ class Supremum(NamedTuple):
     unit_logliks: Array
 
 
-def _rank(gram: Array) -> Array:
-    """The number of pivots in Cholesky's factorisation that are not rounding error."""
-
-    def eliminate(left: Array, j: Array) -> tuple[Array, Array]:
-        counts = left[j, j] > _DETERMINED
-        return left - jnp.where(counts, jnp.outer(left[j], left[j]) / left[j, j], 0.0), counts
-
-    return jnp.sum(jax.lax.scan(eliminate, gram, jnp.arange(len(gram)))[1])
-
-
 def determined_by(rows: Array, model: Model, data: Lifetimes) -> Array:
     """How many of the model's free parameters these rows bear on: its design matrices' rank."""
     count = jnp.array(len(model.free))
@@ -61,7 +52,8 @@ def determined_by(rows: Array, model: Model, data: Lifetimes) -> Array:
         basis = block_of(model, parameter, data, 0.0).basis
         if size := len(basis.to_coefficients):
             design = jax.vmap(lambda e, b=basis: b.at(e) * jnp.ones(len(rows)))(jnp.eye(size))
-            count -= size - _rank((design * jnp.where(rows, basis.weights, 0.0)) @ design.T)
+            gram = (design * jnp.where(rows, basis.weights, 0.0)) @ design.T
+            count -= jnp.sum(~(factorise_large(gram, _DETERMINED).pivots > _DETERMINED))
     return count
 
 

@@ -47,9 +47,9 @@ def about_rstar(data: Data, tangent: np.ndarray, singular: bool) -> list[str]:
     return notes + [doubt + "method='bootstrap'"] * singular
 
 
-def about_ridge(found: Bounds) -> list[str]:
+def about_ridge(bounds: Bounds) -> list[str]:
     """For a model whose likelihood is unbounded."""
-    if is_traced(found) or not np.any(found.state == State.OPEN):
+    if is_traced(bounds) or not np.any(bounds.state == State.OPEN):
         return []
     return [
         "this likelihood is unbounded, and where the region reaches that ridge the data set no "
@@ -57,10 +57,10 @@ def about_ridge(found: Bounds) -> list[str]:
     ]
 
 
-def about_simulations(found: Bounds, singular: bool) -> list[str]:
-    assert found.failed is not None and found.unsolved is not None
-    failed, unsolved = (int(np.max(np.nan_to_num(x))) for x in (found.failed, found.unsolved))
-    lead = "up to " if np.size(found.failed) > 1 else ""
+def about_simulations(bounds: Bounds, singular: bool) -> list[str]:
+    assert bounds.failed is not None and bounds.unsolved is not None
+    failed, unsolved = (int(np.max(np.nan_to_num(x))) for x in (bounds.failed, bounds.unsolved))
+    lead = "up to " if np.size(bounds.failed) > 1 else ""
     fate = "were left out" if singular else "count by their likelihood's supremum"
     notes = ["± is a bound's Monte Carlo error"]
     if failed:
@@ -70,15 +70,15 @@ def about_simulations(found: Bounds, singular: bool) -> list[str]:
     return notes
 
 
-def monte_carlo_warning(found: Bounds, tail: float, replicates: int) -> str | None:
+def monte_carlo_warning(bounds: Bounds, tail: float, replicates: int) -> str | None:
     """What to say if the bounds would change much with the seed."""
-    assert found.mcse is not None
-    closed, estimate = found.state <= State.LOCAL, found.estimate[..., None, :]
+    assert bounds.mcse is not None
+    closed, estimate = bounds.state <= State.LOCAL, bounds.estimate[..., None, :]
     with np.errstate(all="ignore"):
-        share = found.mcse / np.abs(found.value - estimate)
+        share = bounds.mcse / np.abs(bounds.value - estimate)
         # A bound near 0 can be uncertain by a large factor, though by little of its distance.
-        on_logs = found.mcse / np.abs(found.value * np.log(found.value / estimate))
-    share = np.where(found.span.low[..., None, :] == 0, on_logs, share)
+        on_logs = bounds.mcse / np.abs(bounds.value * np.log(bounds.value / estimate))
+    share = np.where(bounds.span.low[..., None, :] == 0, on_logs, share)
     in_tail = min(tail, 1 - tail) * (replicates + 1)
     unsteady = tail < 0.25 and share.ndim == 2 and np.any(closed & (share > _LARGE_SHARE))
     if not (np.any(closed) and (in_tail < _FEWEST_IN_TAIL or unsteady)):

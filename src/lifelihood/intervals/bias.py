@@ -16,9 +16,9 @@ from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import Immutable, unchecked
 from lifelihood.runtime.tables import Tabular
 from lifelihood.targets.conditions import frame_of, shared_condition
+from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.ranges import Range, range_of
 from lifelihood.targets.resolving import resolve
-from lifelihood.targets.target import Target
 
 # A tail that falls as x^(-1/k) has no variance from this k on, so a simulated mean does not settle.
 _HEAVY_TAIL = 0.5
@@ -66,7 +66,7 @@ class Corrected(Immutable, Tabular):
 @float64
 @jax.jit
 def _evaluated(
-    evaluate: Target, asked: Model, estimates: Array, se: Array, refitted: Model
+    evaluate: Evaluator, asked: Model, estimates: Array, se: Array, refitted: Model
 ) -> tuple[Array, Range, Array, Array]:
     """The targets' estimates and range, and their simulated values, as they are and linked."""
     span, values = range_of(evaluate, asked, estimates, se), jax.vmap(evaluate)(refitted)

@@ -30,8 +30,8 @@ def _in_order(fit: Fit) -> list[str]:
     return [method for method, applies in methods.items() if applies]
 
 
-def _missing(found: Interval) -> int:
-    return int(np.isnan([found.lower, found.upper]).sum())
+def _missing(result: Interval) -> int:
+    return int(np.isnan([result.lower, result.upper]).sum())
 
 
 def best_interval(fit: Fit, target: Any, level: float, seed: Any) -> Interval:

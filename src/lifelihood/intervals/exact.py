@@ -12,12 +12,14 @@ from lifelihood.intervals.result import Bounds, State
 from lifelihood.intervals.surface import problem_point
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models.interface import filled
+from lifelihood.numerics.roots import bisect
 from lifelihood.runtime.precision import Array
 from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.ranges import range_of
 
+# A target need not be monotone, so it is evaluated at these shares of the parameter's interval.
 _BETWEEN = np.linspace(0.0, 1.0, 513)
-# Of the free parameter's coordinate, which is of order 1: as far as floating point goes, and more.
+# A grid for the free parameter's coordinate, fine near 0 and wider than any value that it can take.
 _EVERYWHERE = np.sinh(np.linspace(-14.0, 14.0, 561))
 _HALVINGS = 60
 # A target that changes by less than this share between the last two values has reached its limit.
@@ -54,7 +56,8 @@ def _by_pivot(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
 def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     """The targets over the values of the parameter at which no failure has chance `tail` or more.
 
-    That chance is the likelihood itself.
+    That chance is the likelihood itself. A grid brackets the ends of that set of values, and
+    bisection finds each end that is closed.
     """
     asked, data, outcome = fitted
     problem = pose(asked, data)
@@ -72,12 +75,9 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     outer = jnp.clip(inner + jnp.array([-1, 1]), 0, last)
     closed = margins[outer] < 0
 
-    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = 0.5 * (ends[0] + ends[1])
-        inside = jax.vmap(margin)(middle) >= 0
-        return jnp.where(inside, middle, ends[0]), jnp.where(inside, ends[1], middle)
-
-    ends = jax.lax.fori_loop(0, _HALVINGS, halve, (grid[inner], grid[outer]))[0]
+    ends, _ = bisect(
+        jnp, lambda x: ~(jax.vmap(margin)(x) >= 0), grid[inner], grid[outer], _HALVINGS
+    )
     # The grid is finest beside a closed end.
     origin = jnp.where(closed[0], ends[0], jnp.where(closed[1], ends[1], 0.0))
     low, high = jnp.arcsinh(ends - origin)
@@ -91,7 +91,7 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     def bound(side: float, end: Array) -> tuple[Array, Array]:
         own = side * values
         furthest, known = _highest(own), ~jnp.isnan(own)
-        # Whether the extreme is approached only as the parameter runs off.
+        # Whether the extreme is approached only as the parameter runs off, and is a limit there.
         runs, levels = jnp.zeros(len(end), bool), jnp.zeros(len(end), bool)
         for k, order in enumerate((1, -1)):
             row = jnp.argmax(known[::order], axis=0)[None]

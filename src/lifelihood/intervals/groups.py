@@ -48,15 +48,15 @@ def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str,
         columns |= {name: fits.params[name], f"{name}_se": fits.se[name]}
     messages = [[flawed[i].message] if i in flawed else [] for i in range(len(samples))]
     if targets is not None:
-        found = interval(fits, targets, **options)
-        for label in found.labels:
-            one = found[label]
+        bounds = interval(fits, targets, **options)
+        for label in bounds.labels:
+            one = bounds[label]
             columns |= {
                 label: one.estimate,
                 f"{label}_lower": one.lower,
                 f"{label}_upper": one.upper,
             }
-            for end in ("lower", "upper") if found.side == "two-sided" else (found.side,):
+            for end in ("lower", "upper") if bounds.side == "two-sided" else (bounds.side,):
                 for i in np.flatnonzero(getattr(one, f"{end}_open")):
                     messages[i].append(f"the {end} bound of {label} is open")
                 for i in np.flatnonzero(np.isnan(getattr(one, end)) & ~np.isnan(one.estimate)):

@@ -19,7 +19,7 @@ from lifelihood.estimation.result import (
     require_fit,
 )
 from lifelihood.estimation.status import FitError, Reason, has_estimate
-from lifelihood.intervals import advice, endless, exact, runaway
+from lifelihood.intervals import advice, exact, infinite, runaway
 from lifelihood.intervals.bootstrap import bootstrap
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.profile import profile
@@ -39,6 +39,8 @@ METHODS = ("profile", "wald", "bootstrap", "exact", "rstar")
 
 
 class _Request(NamedTuple):
+    """What `interval` was asked. `below` has each bound's chance that the truth is below it."""
+
     fit: Fit
     fitted: Fitted
     evaluate: Evaluator
@@ -49,7 +51,8 @@ class _Request(NamedTuple):
     seed: Any
 
     @property
-    def offsets(self) -> np.ndarray:
+    def scores(self) -> np.ndarray:
+        """The normal quantile of each bound."""
         return np.array([statistics.NormalDist().inv_cdf(p) for p in self.below])
 
     @property
@@ -63,7 +66,9 @@ class _Request(NamedTuple):
 
 
 class _Answer(NamedTuple):
-    """`bounds` and `usable` have one axis for the samples."""
+    """What a method returns. `usable` says which targets have bounds, where that is not just those
+    with an estimate. It and `bounds` have one axis for the samples.
+    """
 
     bounds: Bounds
     notes: list[str]
@@ -86,19 +91,19 @@ def rstar_obstacle(fit: Fit) -> str | None:
 
 
 def _wald(request: _Request) -> _Answer:
-    return _Answer(wald(request.fitted, request.evaluate, request.offsets), [])
+    return _Answer(wald(request.fitted, request.evaluate, request.scores), [])
 
 
 def _profile(request: _Request) -> _Answer:
-    fit, found = request.fit, profile(request.fitted, request.evaluate, request.offsets)
+    fit, bounds = request.fit, profile(request.fitted, request.evaluate, request.scores)
     if is_traced(fit):
-        return _Answer(found, [])
+        return _Answer(bounds, [])
     suits = rstar_obstacle(fit) is None and np.any(events_of(fit.data) > 1)
-    return _Answer(found, advice.about_profile(fit.data, "rstar" if suits else "bootstrap"))
+    return _Answer(bounds, advice.about_profile(fit.data, "rstar" if suits else "bootstrap"))
 
 
 def _profile_from_supremum(request: _Request) -> _Answer:
-    bounds = runaway.profile_from_supremum(request.fitted, request.evaluate, request.offsets)
+    bounds = runaway.profile_from_supremum(request.fitted, request.evaluate, request.scores)
     notes = runaway.notes(request.fit, bounds, request.tail)
     return _Answer(bounds, notes, usable=np.ones(bounds.estimate.shape, bool))
 
@@ -110,26 +115,26 @@ def _rstar(request: _Request) -> _Answer:
     tangent = np.zeros(request.fitted.size, bool)
     if may_stop_at_failures(request.design):
         tangent = likelihood_of(data).stopped_at_failures(data).reshape(-1)
-    found = rstar(request.fitted, request.evaluate, request.offsets, tangent)
-    if is_traced(found):
-        return _Answer(found, [])
-    if not fit.batch_shape and np.any(found.state == State.TOO_FEW_ROWS):
+    bounds = rstar(request.fitted, request.evaluate, request.scores, tangent)
+    if is_traced(bounds):
+        return _Answer(bounds, [])
+    if not fit.batch_shape and np.any(bounds.state == State.TOO_FEW_ROWS):
         raise ValueError(
             f"r* needs more distinct rows than {fit.data!r} has for {asked!r}, since the test was "
             "not stopped by its failures. Use method='bootstrap'"
         )
     counted = tangent[has_estimate(request.fitted.outcome.reason).reshape(-1)]
-    return _Answer(found, advice.about_rstar(data, counted, terrain_of(asked, data).singular))
+    return _Answer(bounds, advice.about_rstar(data, counted, terrain_of(asked, data).singular))
 
 
 def _bootstrap(request: _Request) -> _Answer:
     fitted = request.fitted
     require_concrete(request.evaluate)
     simulation = Simulation.of_fit(request.fit, request.design, request.replicates, request.seed)
-    found = bootstrap(fitted, request.evaluate, request.sides, request.tail, simulation)
+    bounds = bootstrap(fitted, request.evaluate, request.sides, request.tail, simulation)
     singular = terrain_of(fitted.asked, fitted.data).singular
-    record = simulation.record(*advice.about_simulations(found, singular))
-    return _Answer(found, list(record.pop("notes")), record)
+    record = simulation.record(*advice.about_simulations(bounds, singular))
+    return _Answer(bounds, list(record.pop("notes")), record)
 
 
 def _exact(request: _Request) -> _Answer:
@@ -146,21 +151,21 @@ def _exact(request: _Request) -> _Answer:
     failed = has_estimate(outcome.reason).reshape(-1) & ~spared
     if len(asked.free) > 1 or (not pivotal and not is_traced(failed) and failed.any()):
         raise refusal
-    found = exact.by_pivot(fitted, evaluate, tail) if pivotal and _maybe(~spared) else None
-    if found is not None and xp is np and np.any(found.state[failed] == State.NO_PIVOT):
+    bounds = exact.by_pivot(fitted, evaluate, tail) if pivotal and _maybe(~spared) else None
+    if bounds is not None and xp is np and np.any(bounds.state[failed] == State.NO_PIVOT):
         raise refusal
-    usable = spared if found is None else spared | failed
-    if found is None or _maybe(spared):
+    usable = spared if bounds is None else spared | failed
+    if bounds is None or _maybe(spared):
         survived = exact.by_survival(fitted, evaluate, tail)
-        found = jax.tree.map(
+        bounds = jax.tree.map(
             lambda a, b: xp.where(spared.reshape(-1, *[1] * (a.ndim - 1)), a, b),
             survived,
-            survived if found is None else found,
+            survived if bounds is None else bounds,
         )
     rows = (request.sides > 0).astype(int)
-    found = found._replace(value=found.value[:, rows], state=found.state[:, rows])
+    bounds = bounds._replace(value=bounds.value[:, rows], state=bounds.state[:, rows])
     notes = [] if is_traced(spared) or not spared.any() else [_NO_FAILURE.format(100 * tail)]
-    return _Answer(found, notes, usable=xp.broadcast_to(usable[:, None], found.estimate.shape))
+    return _Answer(bounds, notes, usable=xp.broadcast_to(usable[:, None], bounds.estimate.shape))
 
 
 _NO_FAILURE = "with no failure there is no estimate; at the bound, that has a chance of {:.3g}%"
@@ -236,13 +241,13 @@ def interval(
     if terrain_of(request.fitted.asked, request.fitted.data).singular and method != "wald":
         answer.notes.extend(advice.about_ridge(answer.bounds))
     if may_never_fail(family_of(asked_model(fit))):
-        found = endless.marked(answer.bounds, evaluate, request.sides)
-        answer = answer._replace(bounds=found, notes=endless.notes(found, labels) + answer.notes)
-    found, usable = jax.tree.map(
+        bounds = infinite.marked(answer.bounds, evaluate, request.sides)
+        answer = answer._replace(bounds=bounds, notes=infinite.notes(bounds, labels) + answer.notes)
+    bounds, usable = jax.tree.map(
         lambda leaf: leaf.reshape(fit.batch_shape + leaf.shape[1:]), (answer.bounds, answer.usable)
     )
     notes, simulation = tuple(answer.notes), answer.simulation or {}
-    if simulation and (doubt := advice.monte_carlo_warning(found, request.tail, replicates)):
+    if simulation and (doubt := advice.monte_carlo_warning(bounds, request.tail, replicates)):
         warnings.warn(doubt, stacklevel=2)
         notes += (doubt,)
-    return interval_of(found, labels, shape, level, method, side, usable, notes, **simulation)
+    return interval_of(bounds, labels, shape, level, method, side, usable, notes, **simulation)

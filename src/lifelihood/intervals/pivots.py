@@ -17,8 +17,8 @@ from lifelihood.data.censoring import (
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.replacements import Replacements
 from lifelihood.models.base import Model
+from lifelihood.models.families.gamma import gamma_quantile
 from lifelihood.models.interface import pivot_side
-from lifelihood.numerics.roots import gamma_quantile
 from lifelihood.runtime.precision import Array
 
 

@@ -1,5 +1,8 @@
 """The likelihood region {ℓ ≥ ℓ̂ − r²/2}, and a target's extremes over it: its profile bounds.
 
+The *signed root* at a value ψ of the target is r = sign(ψ − ψ̂)·√(2·(ℓ̂ − the profile at ψ)). It is
+negative for a lower bound, which is the opposite of the sign that most papers give it.
+
 Where the region is convex and the target's level sets are flat, one local search finds the extreme.
 Otherwise searches also start from around the region's edge, and the furthest result wins.
 """
@@ -10,42 +13,46 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from lifelihood.intervals.edge import Push, ToEdgeOnAxis, push, rounding_error, roundings_of
-from lifelihood.intervals.surface import Surface
-from lifelihood.intervals.walking import Ending
-from lifelihood.numerics.lanewise import dot, inverse_root
-from lifelihood.runtime.lanes import fold, take
+from lifelihood.intervals.surface import Lanes, Surface
+from lifelihood.numerics.lanewise import dot
+from lifelihood.numerics.linalg import factorise_unrolled
+from lifelihood.optimize.frame import Evaluation
+from lifelihood.optimize.inequality import EdgeSearch, Inequality, RidgeSearch
+from lifelihood.optimize.newton import rounding_error
+from lifelihood.optimize.trust_region import Iterate, Termination
+from lifelihood.runtime.lanes import fold, pick, take
 from lifelihood.runtime.precision import Array, is_traced
-from lifelihood.targets.forms import Entry, is_plain
+from lifelihood.targets.forms import is_plain
 
 _RAYS_IN_A_PLANE, _RAYS_IN_SPACE = 32, 96
-_RAY_STEPS, _RIDGE_STEPS = 7, 40
-# How many of the humps that the rays show are climbed.
-_HUMPS = 3
+_RAY_STEPS, _RIDGE_STEPS, _MAX_STEPS = 7, 40, 400
+# Searches start from so many of the rays on which the target goes further than on their neighbours.
+_BEST_RAYS = 3
 # Ridges are followed along at most this many coordinates.
 _MOST_AXES = 8
 # Two searches agree if their ranks differ by less than this share of the way from the estimate.
 _SAME = 1e-6
 
 
-class Ask(NamedTuple):
-    """In each lane, a sample and one of the targets."""
+class ProfileBound(NamedTuple):
+    """The furthest that a target was taken, in each lane.
 
-    which: Array
-    entry: Entry
-
-
-class Extreme(NamedTuple):
-    """`value` is the furthest that was reached, at `point`; `ending` says whether it is a bound.
-
-    Unless the region is known to be `bounded`, the target may go further somewhere far along it.
+    Attributes
+    ----------
+    value, rank, point : the target's value and rank there, and the point itself.
+    termination : how the search ended, which says whether this is a bound.
+    bounded : whether the region is known to have an end. If not, the target may go further.
     """
 
     value: Array
     rank: Array
     point: Array
-    ending: Array
+    termination: Array
     bounded: Array
+
+    @property
+    def ending(self) -> Array:  # former name
+        return self.termination
 
 
 @functools.cache
@@ -62,36 +69,47 @@ def _rays(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Region:
-    """`tops` has a column for each sample of the surface. `plain` is as for an `Evaluator`."""
+    """The likelihood regions of a surface's samples.
 
-    def __init__(self, surface: Surface, tops: Array, plain: bool) -> None:
-        self.surface, self.xp, self.tops = surface, surface.xp, tops
+    Attributes
+    ----------
+    centres : each sample's estimate, as a column.
+    at_centre, max_loglik : the log-likelihood's expansion there, and its value.
+    has_one_extreme : whether a local search is sure to be right. The targets must all be `plain`.
+    """
+
+    def __init__(self, surface: Surface, centres: Array, plain: bool) -> None:
+        self.surface, self.xp, self.centres = surface, surface.xp, centres
         self.has_one_extreme = plain and surface.terrain.concave
-        samples, roundings = np.arange(tops.shape[1]), roundings_of(surface)
-        self.at_top = surface.loglik(samples, tops, roundings[0])
-        self.heights = self.at_top.value
+        samples, roundings = np.arange(centres.shape[1]), surface.roundings
+        # At a kink, the coarsest rounding gives the region's shape and the finest its height.
+        self.at_centre = surface.loglik(samples, centres, roundings[0])
+        self.max_loglik = self.at_centre.value
         if len(roundings) > 1:
-            self.heights = surface.loglik(samples, tops, roundings[-1]).value
+            self.max_loglik = surface.loglik(samples, centres, roundings[-1]).value
 
-    def _job(self, ask: Ask, offsets: Array, origin: Array) -> Push:
-        side, drop = self.xp.where(offsets < 0, -1.0, 1.0), 0.5 * offsets**2
-        top, height = take((self.tops, self.heights), ask.which)
-        return Push(*ask, side, height - drop, drop, side * origin, top)
+    def _constraint(self, samples: Array, roots: Array, origin: Array) -> Inequality:
+        centre, max_loglik = take((self.centres, self.max_loglik), samples)
+        return Inequality(max_loglik - 0.5 * roots**2, centre, 0.5 * roots**2, origin)
 
-    def _along_rays(self, which: Array, roots: Array) -> Array:
-        """Points just inside the edge, shaped (coordinates, rays, lanes)."""
-        xp, (rays, _) = self.xp, _rays(len(self.tops))
-        hessian = take(self.at_top.hessian, which)
-        axes = inverse_root(xp, -hessian, 1e-12 * xp.abs(hessian).max(axis=(0, 1)))
+    def _along_rays(self, samples: Array, roots: Array) -> Array:
+        """Points just inside the edge on straight rays, shaped (coordinates, rays, lanes).
+
+        The rays are spread evenly in the metric of the observed information. On each, a safeguarded
+        Newton search solves for the length at which the likelihood ratio's root is nearly `roots`.
+        """
+        xp, (rays, _) = self.xp, _rays(len(self.centres))
+        hessian = take(self.at_centre.hessian, samples)
+        floor = 1e-12 * xp.abs(hessian).max(axis=(0, 1))
+        axes = factorise_unrolled(xp, -hessian, floor).inverse_root()
         heading = (axes[:, :, None] * rays[None, :, :, None]).sum(axis=1).reshape(len(rays), -1)
-        which, roots = (xp.tile(each, rays.shape[1]) for each in (which, roots))
-        top, height = take((self.tops, self.heights), which)
-        rounding = roundings_of(self.surface)[-1]
+        samples, roots = (xp.tile(each, rays.shape[1]) for each in (samples, roots))
+        centre, max_loglik = take((self.centres, self.max_loglik), samples)
 
         def narrow(state: tuple[Array, ...], _: Array) -> tuple[Array, ...]:
             inner, outer, length = state
-            at = self.surface.loglik(which, top + length * heading, rounding)
-            root = xp.sqrt(2.0 * xp.maximum(height - at.value, 0.0))
+            at = self.surface.loglik(samples, centre + length * heading, self.surface.roundings[-1])
+            root = xp.sqrt(2.0 * xp.maximum(max_loglik - at.value, 0.0))
             inside = root <= roots
             inner, outer = xp.where(inside, length, inner), xp.where(inside, outer, length)
             guess = length + (root - 0.999 * roots) * root / dot(at.gradient, heading)
@@ -99,86 +117,110 @@ class Region:
             trusted = (guess >= inner) & (guess < xp.minimum(outer, 2.0 * length))
             return inner, outer, xp.where(trusted, guess, fallback)
 
-        first = xp.minimum(0.7 * roots, 1.0 / xp.abs(heading / (1.0 + xp.abs(top))).max(axis=0))
+        first = xp.minimum(0.7 * roots, 1.0 / xp.abs(heading / (1.0 + xp.abs(centre))).max(axis=0))
         state = (xp.zeros_like(first), xp.full(first.shape, xp.inf), first)
         inner = fold(xp, narrow, state, [0.0] * _RAY_STEPS)[0]
-        return (top + inner * heading).reshape(len(rays), rays.shape[1], -1)
+        return (centre + inner * heading).reshape(len(rays), rays.shape[1], -1)
 
-    def _along_ridges(self, which: Array, roots: Array) -> tuple[Array, Array]:
-        """Points far along each coordinate, and whether they all met the edge.
+    def _along_ridges(self, samples: Array, roots: Array) -> tuple[Array, Array]:
+        """The points at which each coordinate is least and greatest, and whether all met the edge.
 
         These follow a region that bends, as rays cannot.
         """
-        xp, size = self.xp, len(self.tops)
-        axes = np.arange(size)[-_MOST_AXES:].astype(float)
-        sides = np.repeat(np.tile([-1.0, 1.0], len(axes)), len(which))
-        axis = np.repeat(axes, 2 * len(which))
-        which, roots = (xp.tile(each, 2 * len(axes)) for each in (which, roots))
-        job = self._job(Ask(which, Entry(axis, axis, axis)), sides * roots, xp.nan * roots)
-        goal = ToEdgeOnAxis(self.surface, roundings_of(self.surface)[-1])
+        xp, size = self.xp, len(self.centres)
+
+        def evaluate(args: tuple[Array, Array, Array], points: Array) -> Evaluation:
+            samples, axis, side = args
+            loglik = self.surface.loglik(samples, points, self.surface.roundings[-1])
+            return Evaluation.with_coordinate(xp, loglik, points, axis).facing(side)
+
+        axes = np.arange(size)[-_MOST_AXES:]
+        axis = np.repeat(axes, 2 * len(samples))
+        side = np.repeat(np.tile([-1.0, 1.0], len(axes)), len(samples))
+        samples, roots = (xp.tile(each, 2 * len(axes)) for each in (samples, roots))
+        edge = self._constraint(samples, roots, xp.nan * roots)
         # Kept a little inside, so that any later search finds them feasible.
-        job = job._replace(cutoff=job.cutoff + 1e-3 * job.drop)
-        walk = goal.walk(job, job.top, job.top, xp.isfinite(job.cutoff), _RIDGE_STEPS)
-        bounded = (walk.ending == int(Ending.ARRIVED)).reshape(2 * len(axes), -1).all(axis=0)
-        return walk.best.point.reshape(size, 2 * len(axes), -1), bounded
-
-    def _starts(self, job: Push) -> tuple[Array, Array]:
-        """The estimate, the best humps among the rays, and the ridges; and `bounded`.
-
-        The points are shaped (coordinates, starts, lanes).
-        """
-        xp, size = self.xp, len(self.tops)
-        which, roots, back = job.which, xp.sqrt(2.0 * job.drop), np.arange(len(job.drop))
-        if not is_traced((which, roots)):
-            (which, roots), back = np.unique(np.stack([which, roots]), axis=1, return_inverse=True)
-            which, back = which.astype(int), back.ravel()
-        rays, (ridges, bounded) = take(
-            (self._along_rays(which, roots), self._along_ridges(which, roots)), back
+        edge = edge._replace(cutoff=edge.cutoff + 1e-3 * edge.drop)
+        end = RidgeSearch(xp, evaluate).run(
+            (samples, axis, side), edge, edge.centre, xp.isfinite(edge.cutoff), _RIDGE_STEPS
         )
-        count = rays.shape[1]
-        spread = take(job, np.tile(np.arange(len(back)), count))
-        ranks = self.surface.target(spread.which, rays.reshape(size, -1), spread.entry)[0].value
-        merits = xp.nan_to_num(spread.side * ranks, nan=-xp.inf).reshape(count, -1)
-        humps = xp.all(merits[:, None] >= merits[_rays(size)[1]], axis=1)
-        chosen = xp.argsort(xp.where(humps, -merits, xp.inf), axis=0)[:_HUMPS]
-        best = xp.take_along_axis(rays, chosen[None], axis=1)
-        return xp.concatenate([job.top[:, None], best, ridges], axis=1), bounded
+        met_edge = (end.termination == Termination.CONVERGED).reshape(2 * len(axes), -1)
+        return end.best.point.reshape(size, 2 * len(axes), -1), met_edge.all(axis=0)
 
-    def extremes(self, ask: Ask, offsets: Array, everywhere: bool = True) -> Extreme:
-        """Where the signed root reaches each offset: above the estimate if that is positive.
+    def _starts(self, lanes: Lanes, side: Array, edge: Inequality) -> tuple[Array, Array]:
+        """Starts shaped (coordinates, starts, lanes), and whether the region is bounded.
+
+        They are the estimate, the ends of the best rays, and the ends of the ridges.
+        """
+        xp, size = self.xp, len(self.centres)
+        samples, roots, back = lanes.sample, xp.sqrt(2.0 * edge.drop), np.arange(len(side))
+        if not is_traced((samples, roots)):
+            # Lanes that differ only in their target or side share a region.
+            regions, back = np.unique(np.stack([samples, roots]), axis=1, return_inverse=True)
+            samples, roots, back = regions[0].astype(int), regions[1], back.ravel()
+        rays, (ridges, bounded) = take(
+            (self._along_rays(samples, roots), self._along_ridges(samples, roots)), back
+        )
+        lanes, side = take((lanes, side), np.tile(np.arange(len(back)), rays.shape[1]))
+        ranks = side * self.surface.target(lanes, rays.reshape(size, -1))[0].value
+        ranks = xp.nan_to_num(ranks, nan=-xp.inf).reshape(rays.shape[1], -1)
+        beats_neighbours = xp.all(ranks[:, None] >= ranks[_rays(size)[1]], axis=1)
+        chosen = xp.argsort(xp.where(beats_neighbours, -ranks, xp.inf), axis=0)[:_BEST_RAYS]
+        best = xp.take_along_axis(rays, chosen[None], axis=1)
+        return xp.concatenate([edge.centre[:, None], best, ridges], axis=1), bounded
+
+    def _search(
+        self, args: tuple[Lanes, Array], edge: Inequality, start: Array, active: Array
+    ) -> tuple[Iterate, Array]:
+        """The furthest point that one local search reaches, and its `Termination`."""
+        xp, surface = self.xp, self.surface
+        # A finer rounding lowers the log-likelihood, which may leave the last point outside.
+        fallback = edge.centre if surface.terrain.kinked else None
+
+        def stage(last: tuple[Iterate, Array], rounding: Array) -> tuple[Iterate, Array]:
+            def evaluate(args: tuple[Lanes, Array], points: Array) -> Evaluation:
+                return surface.evaluate(args[0], points, rounding).facing(args[1])
+
+            search = EdgeSearch(xp, evaluate)
+            end = search.run(args, edge, last[0].point, active, _MAX_STEPS, fallback)
+            return end.best, search.termination(end)
+
+        first = Iterate(start, *[xp.zeros(len(active))] * 6), xp.zeros(len(active), int)
+        return fold(xp, stage, first, surface.roundings)
+
+    def profile_bounds(self, lanes: Lanes, roots: Array, everywhere: bool = True) -> ProfileBound:
+        """Where each lane's signed root reaches `roots`.
 
         Unless `everywhere`, only the search from the estimate is run.
         """
-        xp, top = self.xp, take(self.tops, ask.which)
-        rank, estimate = self.surface.target(ask.which, top, ask.entry)
-        job = self._job(ask, offsets, rank.value)
-        stays = job.drop <= 2.0 * rounding_error(job.cutoff)
-        starts, bounded = top[:, None], xp.ones_like(stays)
+        xp, centre = self.xp, take(self.centres, lanes.sample)
+        side, (rank, estimate) = xp.where(roots < 0, -1.0, 1.0), self.surface.target(lanes, centre)
+        edge = self._constraint(lanes.sample, roots, side * rank.value)
+        at_estimate = edge.drop <= 2.0 * rounding_error(edge.cutoff)
+        starts, bounded = centre[:, None], xp.ones_like(at_estimate)
         if everywhere and not self.has_one_extreme:
-            starts, bounded = self._starts(job)
-            bounded |= is_plain(ask.entry) & self.surface.terrain.concave
-        count, lanes = starts.shape[1:]
-        spread = np.tile(np.arange(lanes), count)
-        jobs, active = take((job, xp.isfinite(job.cutoff) & ~stays), spread)
-        found = push(self.surface, jobs, starts.reshape(len(top), -1), active)
-        spots, endings = jax.tree.map(lambda x: x.reshape(*x.shape[:-1], count, lanes), found)
+            starts, bounded = self._starts(lanes, side, edge)
+            bounded |= is_plain(lanes.code) & self.surface.terrain.concave
+        shape, active = starts.shape[1:], xp.isfinite(edge.cutoff) & ~at_estimate
+        for_each_start = np.tile(np.arange(shape[1]), shape[0])
+        args, edges, active = take(((lanes, side), edge, active), for_each_start)
+        results = self._search(args, edges, starts.reshape(len(centre), -1), active)
+        ends, terminations = jax.tree.map(lambda x: x.reshape(*x.shape[:-1], *shape), results)
 
-        # The check: no point that was tried, by any search, goes further than the bound.
-        furthest = spots.merit.max(axis=0)
-        come = xp.fmin(xp.abs(furthest - job.origin), xp.abs(furthest))
-        close = spots.merit >= furthest - _SAME * xp.nan_to_num(come, posinf=0.0)
-        preference = xp.where(close, endings, int(Ending.LOST) + 1)
-        winner = xp.argmin(xp.where(endings == int(Ending.ENDLESS), 0, preference), axis=0)
+        # No point that any search reached may go further than the bound. Among the searches that
+        # got that far, one that converged is preferred. One that is unbounded settles the matter.
+        furthest = ends.merit.max(axis=0)
+        tolerance = _SAME * xp.nan_to_num(edge.progress(xp, furthest), posinf=0.0)
+        order = xp.where(ends.merit >= furthest - tolerance, terminations, Termination.FAILED + 1)
+        winner = xp.argmin(xp.where(terminations == Termination.UNBOUNDED, 0, order), axis=0)
 
-        def won(leaf: Array) -> Array:
+        def of_winner(leaf: Array) -> Array:
             index = winner.reshape((1,) * (leaf.ndim - 1) + (-1,))
             return xp.take_along_axis(leaf, index, axis=-2)[..., 0, :]
 
-        spot, ending = jax.tree.map(won, (spots, endings))
-        return Extreme(
-            xp.where(stays, estimate, spot.value),
-            xp.where(stays, rank.value, job.side * spot.merit),
-            xp.where(stays, top, spot.point),
-            xp.where(stays, int(Ending.ARRIVED), ending),
-            bounded | stays,
-        )
+        end, termination = jax.tree.map(of_winner, (ends, terminations))
+        searched = ProfileBound(end.value, side * end.merit, end.point, termination, bounded)
+        unmoved = ProfileBound(estimate, rank.value, centre, Termination.CONVERGED, True)
+        return pick(xp, at_estimate, unmoved, searched)
+
+    extremes = profile_bounds  # former name

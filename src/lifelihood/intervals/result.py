@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self, final
 import jax
 import numpy as np
 
+from lifelihood.designs.base import Design
 from lifelihood.runtime.checks import one_of, probability
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.runtime.pytree import Immutable, replaced, unchecked
@@ -26,10 +27,10 @@ def chances_below(level: float, side: str) -> np.ndarray:
 class State(enum.IntEnum):
     """What became of one bound. From `LOST` on there is none, and its value is NaN."""
 
-    CLOSED = 0
+    CLOSED = 0  # an ordinary bound; `EXPLANATIONS` has the words for most of the others
     LOCAL = 1
     LIMIT = 2
-    OPEN = 3
+    OPEN = 3  # the data set no bound, so the value is the end of the target's range
     NEVER = 4
     LOST = 5
     NO_SLOPE = 6
@@ -144,7 +145,7 @@ class Interval(Immutable, Tabular):
     level: float
     method: str
     side: str
-    design: Any
+    design: Design | None
     replicates: int | None
     notes: tuple[str, ...]
     _shape: tuple[int, ...]
@@ -191,10 +192,10 @@ def _shown(value: float, is_open: bool, mcse: float) -> str:
     return cell(value) + (" (open)" if is_open else error)
 
 
-def _explained(found: Bounds, labels: tuple[str, ...], side: str, usable: Array) -> list[str]:
+def _explained(bounds: Bounds, labels: tuple[str, ...], side: str, usable: Array) -> list[str]:
     """A note for each kind of bound that is not what it seems, naming the first few."""
     ends, notes = ("lower", "upper") if side == "two-sided" else (side,), []
-    states = np.where(usable[..., None, :], found.state, State.CLOSED)
+    states = np.where(usable[..., None, :], bounds.state, State.CLOSED)
     for state, text in EXPLANATIONS.items():
         places = np.argwhere(states == state)
         if len(places):
@@ -209,7 +210,7 @@ def _explained(found: Bounds, labels: tuple[str, ...], side: str, usable: Array)
 
 
 def interval_of(
-    found: Bounds,
+    bounds: Bounds,
     labels: tuple[str, ...],
     shape: tuple[int, ...],
     level: float,
@@ -220,26 +221,26 @@ def interval_of(
     **simulation: Any,
 ) -> Interval:
     """What users see. Bounds are NaN where not `usable`: by default, where the estimate is."""
-    xp = array_module(found)
-    usable = ~xp.isnan(found.estimate) if usable is None else usable
-    failed = None if found.failed is None else xp.where(usable, found.failed.max(axis=-2), np.nan)
-    fields = {"estimate": found.estimate, "failed": failed}
-    for name, row, end in (("lower", 0, found.span[0]), ("upper", -1, found.span[1])):
-        asked, state = side in (name, "two-sided"), found.state[..., row, :]
+    xp = array_module(bounds)
+    usable = ~xp.isnan(bounds.estimate) if usable is None else usable
+    failed = None if bounds.failed is None else xp.where(usable, bounds.failed.max(axis=-2), np.nan)
+    fields = {"estimate": bounds.estimate, "failed": failed}
+    for name, row, end in (("lower", 0, bounds.span[0]), ("upper", -1, bounds.span[1])):
+        asked, state = side in (name, "two-sided"), bounds.state[..., row, :]
         value = (
-            xp.where(state < int(State.LOST), found.value[..., row, :], np.nan) if asked else end
+            xp.where(state < int(State.LOST), bounds.value[..., row, :], np.nan) if asked else end
         )
         fields[name] = xp.where(usable, value, np.nan)
         fields[f"{name}_open"] = usable & ((state == int(State.OPEN)) | (not asked))
         mcse = (
             None
-            if found.mcse is None
-            else xp.where(usable & asked, found.mcse[..., row, :], np.nan)
+            if bounds.mcse is None
+            else xp.where(usable & asked, bounds.mcse[..., row, :], np.nan)
         )
         fields[f"{name}_mcse"] = mcse
     shaped = jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[:-1] + shape)[()], fields)
     if xp is np:
-        notes += tuple(_explained(found, labels, side, usable))
+        notes += tuple(_explained(bounds, labels, side, usable))
     about = {"labels": labels, "level": float(level), "method": method, "side": side}
     simulation = {"design": None, "replicates": None} | simulation
     return unchecked(Interval, **shaped, **about, **simulation, notes=notes, _shape=shape)

@@ -13,7 +13,7 @@ from lifelihood.data import Lifetimes
 from lifelihood.estimation.problems.diagnosis import separation
 from lifelihood.estimation.result import Fit, asked_model, outcome_of
 from lifelihood.estimation.supremum import Supremum, has_levelled_off, supremum
-from lifelihood.intervals.fitted import Fitted, Question
+from lifelihood.intervals.fitted import Fitted, Profiles
 from lifelihood.intervals.region import Region
 from lifelihood.intervals.result import Bounds, State
 from lifelihood.models.composite import parts_in
@@ -31,7 +31,7 @@ _TOO_FAR = 1e6
 _STEPS_BACK = np.linspace(0.0, 1.0, 32)
 
 
-def _climb(fitted: Fitted) -> Supremum:
+def _supremum(fitted: Fitted) -> Supremum:
     assert isinstance(fitted.data, Lifetimes)
     return supremum(fitted.asked, fitted.data)
 
@@ -43,49 +43,54 @@ def at_supremum(fit: Fit) -> Fitted | None:
     if not relations_of(asked_model(fit)) or parts_in(family_of(asked_model(fit))):
         return None
     fitted = Fitted.of(fit)
-    top = jax.tree.map(lambda leaf: np.asarray(leaf)[0], fitted.map(_climb))
-    if not top.separated.any():
+    limit = jax.tree.map(lambda leaf: np.asarray(leaf)[0], fitted.map(_supremum))
+    if not limit.separated.any():
         return None
     # There are no standard errors, but probing a target's range needs a length for its steps.
-    steps = 1.0 + np.abs(top.estimates)
-    numbers = {"estimates": top.estimates, "se": steps, "loglik": top.loglik, "point": top.point}
-    return fitted._replace(outcome=fitted.outcome._replace(**numbers, reason=top.reason))
+    steps = 1.0 + np.abs(limit.estimates)
+    numbers = {
+        "estimates": limit.estimates,
+        "se": steps,
+        "loglik": limit.loglik,
+        "point": limit.point,
+    }
+    return fitted._replace(outcome=fitted.outcome._replace(**numbers, reason=limit.reason))
 
 
 def _flat_directions(region: Region) -> np.ndarray:
     """As orthonormal columns."""
-    curvatures, directions = np.linalg.eigh(-region.at_top.hessian[..., 0])
+    curvatures, directions = np.linalg.eigh(-region.at_centre.hessian[..., 0])
     return directions[:, curvatures <= max(_FLAT, _RELATIVELY_FLAT * curvatures[-1], curvatures[0])]
 
 
 def _from_nearer(region: Region, flat: np.ndarray, drop: float, plain: bool) -> Region:
     """The same region, searched from a point less far out, where a target need not overflow."""
-    points = region.tops - (flat @ flat.T @ region.tops) * _STEPS_BACK
+    points = region.centres - (flat @ flat.T @ region.centres) * _STEPS_BACK
     logliks = region.surface.loglik(np.zeros(len(_STEPS_BACK), int), points).value
-    inside = np.logical_and.accumulate(logliks >= region.heights - 0.25 * drop)
+    inside = np.logical_and.accumulate(logliks >= region.max_loglik - 0.25 * drop)
     nearer = Region(region.surface, points[:, [max(inside.sum() - 1, 0)]], plain)
-    nearer.heights = region.heights
+    nearer.max_loglik = region.max_loglik
     return nearer
 
 
-def profile_from_supremum(fitted: Fitted, evaluate: Evaluator, offsets: np.ndarray) -> Bounds:
+def profile_from_supremum(fitted: Fitted, evaluate: Evaluator, roots: np.ndarray) -> Bounds:
     """As `profile`, but with no estimate of a target that moves along a flat direction."""
-    question = Question(fitted, evaluate, len(offsets))
-    ask, own, flat = question.ask, offsets[question.bound], _flat_directions(question.region)
-    region = _from_nearer(question.region, flat, 0.5 * np.min(offsets**2), evaluate.plain)
-    extreme, start = region.extremes(ask, own), region.tops[:, ask.which]
-    value, state = question.read(extreme, own)
+    profiles = Profiles(fitted, evaluate, len(roots))
+    lanes, own, flat = profiles.lanes, roots[profiles.bound], _flat_directions(profiles.region)
+    region = _from_nearer(profiles.region, flat, 0.5 * np.min(roots**2), evaluate.plain)
+    result, start = region.profile_bounds(lanes, own), region.centres[:, lanes.sample]
+    value, state = profiles.interpret(result, own)
 
-    rank = question.surface.target(ask.which, start, ask.entry)[0]
+    rank = profiles.surface.target(lanes, start)[0]
     gradient = rank.gradient / np.maximum(np.abs(rank.gradient).max(axis=0), np.finfo(float).tiny)
     moves = ~(np.linalg.norm(flat.T @ gradient, axis=0) <= _MOVES)
     sides = np.where(own < 0, -1.0, 1.0)
-    runs_off = moves & (np.abs(extreme.point - start).max(axis=0) > _TOO_FAR)
-    value = np.where(runs_off, question.end(sides), value)
+    runs_off = moves & (np.abs(result.point - start).max(axis=0) > _TOO_FAR)
+    value = np.where(runs_off, profiles.end(sides), value)
     state = np.where(runs_off, int(State.OPEN), state)
     # A search that starts from an overflow cannot come back from it.
     state = np.where(moves & (sides * rank.value == -np.inf), int(State.LOST), state)
-    bounds, unknown = question.answer(value, state), moves.reshape(question.shape)[:, 0]
+    bounds, unknown = profiles.as_bounds(value, state), moves.reshape(profiles.shape)[:, 0]
     return bounds._replace(estimate=np.where(unknown, np.nan, bounds.estimate))
 
 
@@ -100,7 +105,7 @@ def notes(fit: Fit, bounds: Bounds, tail: float) -> list[str]:
         said.append(
             "a target with no estimate is bounded only by the units that did not fail, and such a "
             f"bound can miss as much as {100 * chance:.2g}% of the time. To hold that to "
-            f"{100 * tail:.3g}%, ask for a one-sided bound at level "
+            f"{100 * tail:.3g}%, lanes for a one-sided bound at level "
             f"{normal.cdf(safe):.{_digits(normal.cdf(-safe))}f}"
         )
     return said

@@ -1,7 +1,7 @@
 """The log-likelihood and the targets, with their derivatives, at many points at once.
 
 This is all that the searches compile. A point is in the coordinates of the model's `Problem`,
-except that one which must stay positive is stretched over the whole line, so that no search meets
+except that one samples must stay positive is stretched over the whole line, so that no search meets
 a wall.
 """
 
@@ -16,18 +16,22 @@ from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort
 from lifelihood.estimation.problems import Problem, pose, terrain_of
+from lifelihood.estimation.problems.base import Ranked
 from lifelihood.estimation.problems.posed import Posed
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.numerics.calculus import Quadratic, value_and_slope
 from lifelihood.numerics.logspace import softplus
+from lifelihood.optimize.frame import Evaluation
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.lanes import Lanewise
 from lifelihood.runtime.precision import Array
-from lifelihood.targets.forms import Entry, Menu
+from lifelihood.targets.forms import Decoder, TargetCode
 
 # A positive coordinate is itself well above this, and its own logarithm well below.
 _KNEE = 0.25
+# Kinks are rounded off by each of these heights in turn, with one search starting the next.
+_ROUNDINGS = tuple(10.0**-k for k in range(9))
 
 
 def _is_positive(asked: Model, data: Data) -> np.ndarray:
@@ -60,19 +64,17 @@ def _loglik(posed: Posed, point: Array, rounding: Array) -> Quadratic:
 
 
 def _target(
-    posed: Posed, point: Array, form: Array, argument: Array, condition: Array, menu: Menu
+    posed: Posed, point: Array, form: Array, argument: Array, condition: Array, decoder: Decoder
 ) -> tuple[Quadratic, Array]:
-    problem = posed.problem
+    code = TargetCode(form, argument, condition)
 
-    def ranked(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        found = menu.ranked(
-            problem, problem_point(posed.problem, x), Entry(form, argument, condition)
-        )
-        return found.rank, found
+    def ranked(x: Array) -> tuple[Array, Ranked]:
+        result = decoder.ranked(posed.problem, problem_point(posed.problem, x), code)
+        return result.rank, result
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, ...]]:
-        slopes, found = jax.jacfwd(ranked, has_aux=True)(x)
-        return slopes, (slopes, *found)
+        slopes, result = jax.jacfwd(ranked, has_aux=True)(x)
+        return slopes, (slopes, *result)
 
     hessian, (slopes, rank, value) = jax.jacfwd(gradient, has_aux=True)(point)
     return Quadratic(rank, slopes, hessian), value
@@ -86,23 +88,26 @@ def _point_of(posed: Posed, estimates: Array) -> Array:
     return posed.problem.point_of(filled(posed.problem.model, estimates))
 
 
-class Survey(NamedTuple):
-    """What a search sees at a point: the log-likelihood, the target's rank, and its value."""
+class Lanes(NamedTuple):
+    """For each lane, the number of its `sample` in the batch, and the `code` of its target."""
 
-    loglik: Quadratic
-    rank: Quadratic
-    value: Array
+    sample: Array
+    code: TargetCode
 
-    def facing(self, side: Array) -> "Survey":
-        """With the rank reversed where `side` is −1."""
-        return self._replace(rank=Quadratic(*(side * part for part in self.rank)))
+    @property
+    def which(self) -> Array:  # former name
+        return self.sample
 
 
 class Surface:
-    """One model on one sample, or on a flat batch. `which` gives each lane's sample."""
+    """One model on one sample, or on a flat batch. Points are columns, one for each lane.
 
-    def __init__(self, xp: ModuleType, asked: Model, data: Data, menu: Menu) -> None:
-        self.xp, self.menu, self.terrain = xp, menu, terrain_of(asked, data)
+    `roundings` are the heights by which any kinks are to be rounded off, from coarse to fine.
+    """
+
+    def __init__(self, xp: ModuleType, asked: Model, data: Data, decoder: Decoder) -> None:
+        self.xp, self.decoder, self.terrain = xp, decoder, terrain_of(asked, data)
+        self.roundings = _ROUNDINGS if self.terrain.kinked else (0.0,)
         self.positive = _is_positive(asked, data)[:, None]
         width = row_count(data) * max(1, len(asked.free) // 4, effort(asked, data) // 4)
         posed = map_samples(_pose, (asked, data), data.batch_shape, width=width, large=True)
@@ -111,19 +116,20 @@ class Surface:
     def from_problem(self, points: Array) -> Array:
         return _stretched(self.xp, self.positive, points)
 
-    def loglik(self, which: Array, points: Array, rounding: Array = 0.0) -> Quadratic:
-        return self.run(_loglik, which, (points,), self.xp.asarray(rounding, float))
+    def loglik(self, samples: Array, points: Array, rounding: Array = 0.0) -> Quadratic:
+        return self.run(_loglik, samples, (points,), self.xp.asarray(rounding, float))
 
-    def target(self, which: Array, points: Array, entries: Entry) -> tuple[Quadratic, Array]:
-        """The rank with its derivatives, and the value."""
-        return self.run(_target, which, (points, *entries), self.menu)
+    def target(self, lanes: Lanes, points: Array) -> tuple[Quadratic, Array]:
+        """The expansion of the target's rank, and the target's value."""
+        return self.run(_target, lanes.sample, (points, *lanes.code), self.decoder)
 
-    def survey(self, which: Array, points: Array, entries: Entry, rounding: Array = 0.0) -> Survey:
-        return Survey(self.loglik(which, points, rounding), *self.target(which, points, entries))
+    def evaluate(self, lanes: Lanes, points: Array, rounding: Array = 0.0) -> Evaluation:
+        """What a constrained search needs: f is the log-likelihood, and g the target's rank."""
+        return Evaluation(self.loglik(lanes.sample, points, rounding), *self.target(lanes, points))
 
-    def estimates(self, which: Array, points: Array) -> Array:
+    def estimates(self, samples: Array, points: Array) -> Array:
         """The free parameters."""
-        return self.run(_estimates, which, (points,))
+        return self.run(_estimates, samples, (points,))
 
-    def point_of(self, which: Array, estimates: Array) -> Array:
-        return self.from_problem(self.run(_point_of, which, (estimates,)))
+    def point_of(self, samples: Array, estimates: Array) -> Array:
+        return self.from_problem(self.run(_point_of, samples, (estimates,)))

@@ -14,7 +14,7 @@ from lifelihood.runtime.precision import Array
 from lifelihood.targets.forms import Evaluator
 
 
-def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:
+def _bounds(fitted: Fitted, evaluate: Evaluator, scores: Array) -> Bounds:
     asked, data, outcome = fitted
     problem, point = pose(asked, data), outcome.point
     estimate, span = evaluate(filled(asked, outcome.estimates)), probed_range(fitted, evaluate)
@@ -25,8 +25,8 @@ def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:
 
     slopes = jax.jacfwd(linked)(point)
     se = jnp.sqrt(jnp.sum((slopes @ cov) * slopes, axis=1))
-    spans = jax.tree.map(lambda end: jnp.broadcast_to(end, (len(offsets), len(se))), span)
-    values = spans.unlink(linked(point)[None] + offsets[:, None] * se[None])
+    spans = jax.tree.map(lambda end: jnp.broadcast_to(end, (len(scores), len(se))), span)
+    values = spans.unlink(linked(point)[None] + scores[:, None] * se[None])
     values = jnp.where(se[None] == 0, estimate[None], values)
     state = jnp.where(
         (values == spans.low) | (values == spans.high), int(State.OPEN), int(State.CLOSED)
@@ -35,6 +35,6 @@ def _bounds(fitted: Fitted, evaluate: Evaluator, offsets: Array) -> Bounds:
     return Bounds(estimate, span, values, jnp.where(has_slope[None], state, int(State.NO_SLOPE)))
 
 
-def wald(fitted: Fitted, evaluate: Evaluator, offsets: np.ndarray) -> Bounds:
-    """`offsets` standard errors from the estimate, on the scale that makes the range a line."""
-    return by_factors(lambda own, *asked: own.map(_bounds, *asked), fitted, evaluate, offsets)
+def wald(fitted: Fitted, evaluate: Evaluator, scores: np.ndarray) -> Bounds:
+    """So many standard errors from the estimate, on the scale that makes the range a line."""
+    return by_factors(lambda own, *asked: own.map(_bounds, *asked), fitted, evaluate, scores)

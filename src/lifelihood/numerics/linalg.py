@@ -6,6 +6,7 @@ loop, so that the program's size does not depend on their number.
 
 import functools
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
@@ -28,82 +29,88 @@ _MOST_SUMS = 15
 _VECTOR, _STRIPS = 8, range(4, 13)
 
 
-class _SmallFactors(NamedTuple):
-    lower: dict[tuple[int, int], Array]
+class _UnrolledFactors(NamedTuple):
+    """`rows` are those of Lᵀ, to the right of its diagonal. Any lanes run along the last axis."""
+
+    xp: ModuleType
+    rows: list[Array]
     pivots: list[Array]
     definite: Array
 
+    def _back_substitute(self, right: Sequence[Array]) -> Array:
+        """L⁻ᵀ·right, from the rows of a matrix."""
+        solved = right[-1][None]
+        for row, own in zip(self.rows[-2::-1], right[-2::-1], strict=True):
+            solved = self.xp.concatenate(
+                [(own - (row[:, None] * solved).sum(axis=0))[None], solved]
+            )
+        return solved
+
     def solve(self, right: Array) -> Array:
-        size = len(self.pivots)
-        x = list(right)
-        for i in range(size):
-            x[i] -= sum(self.lower[i, j] * x[j] for j in range(i))
-        for i in reversed(range(size)):
-            later = sum(self.lower[j, i] * x[j] for j in range(i + 1, size))
-            x[i] = x[i] / self.pivots[i] - later
-        return jnp.stack(x) if x else right
+        """The solution for a vector, or for each column of a matrix."""
+        if not self.rows:
+            return right
+        if right.ndim == self.rows[0].ndim:
+            return self.solve(right[:, None])[:, 0]
+        scaled = []
+        for row, pivot in zip(self.rows, self.pivots, strict=True):
+            scaled.append(right[0] / pivot[None])
+            right = right[1:] - row[:, None] * right[:1]
+        return self._back_substitute(scaled)
 
-    def inverse(self) -> Array:
-        return self.solve(jnp.eye(len(self.pivots)))
+    def inverse_root(self) -> Array:
+        """An upper triangular R with R·Rᵀ the inverse, in each lane."""
+        roots = self.xp.sqrt(self.xp.stack(self.pivots))
+        return self._back_substitute(self.xp.eye(len(roots))[..., None] / roots[None])
 
 
-class _LargeFactors(NamedTuple):
+class _LoopedFactors(NamedTuple):
     lower_inverse: Array
     pivots: Array
     definite: Array
 
     def solve(self, right: Array) -> Array:
+        """The solution for a vector, or for each column of a matrix."""
         return (self.lower_inverse.T / self.pivots[None, :]) @ (self.lower_inverse @ right)
-
-    def inverse(self) -> Array:
-        return self.solve(jnp.eye(len(self.pivots)))
 
     def inverse_root(self) -> Array:
         """An upper triangular R with R·Rᵀ the inverse."""
         return self.lower_inverse.T / jnp.sqrt(self.pivots)[None, :]
 
 
-Factors = _SmallFactors | _LargeFactors
-
-
-def factorise(matrix: Array) -> Factors:
+def factorise(matrix: Array) -> _UnrolledFactors | _LoopedFactors:
     """L·D·Lᵀ of a symmetric matrix, with the `pivots` D made positive where it is not `definite`.
 
-    A Newton step from the modified factors therefore always leads uphill.
+    It is Gaussian elimination in which each pivot is replaced by its size, or by a floor if that is
+    larger: a modified Cholesky factorisation. A Newton step from it therefore always leads uphill.
     """
-    return _factorise_small(matrix) if len(matrix) <= FEW else factorise_large(matrix)
+    return factorise_unrolled(jnp, matrix) if len(matrix) <= FEW else factorise_large(matrix)
 
 
-def _positive_pivot(pivot: Array, diagonal: Array) -> tuple[Array, Array]:
-    """The pivot to use, and whether it was positive already."""
-    floor = _SINGULAR * jnp.abs(diagonal) + _SMALLEST_PIVOT
-    return jnp.maximum(jnp.abs(pivot), floor), pivot > floor
+def _positive(xp: ModuleType, pivot: Array, diagonal: Array, floor: Array) -> tuple[Array, Array]:
+    """The pivot to use, and whether it was above the floor already."""
+    floor = _SINGULAR * xp.abs(diagonal) + _SMALLEST_PIVOT if floor is None else floor
+    return xp.maximum(xp.abs(pivot), floor), pivot > floor
 
 
-def _factorise_small(matrix: Array) -> _SmallFactors:
-    size = len(matrix)
-    lower: dict[tuple[int, int], Array] = {}
-    pivots: list[Array] = []
-    definite = jnp.array(True)
-    for j in range(size):
-        column = {
-            i: matrix[i, j] - sum(lower[i, k] * lower[j, k] * pivots[k] for k in range(j))
-            for i in range(j, size)
-        }
-        pivot, positive = _positive_pivot(column[j], matrix[j, j])
-        definite &= positive
+def factorise_unrolled(xp: ModuleType, matrix: Array, floor: Array = None) -> _UnrolledFactors:
+    """`factorise` with a step written out for each row, in NumPy or JAX, and in many lanes."""
+    block, rows, pivots, definite = matrix, [], [], xp.asarray(True)
+    for j in range(len(matrix)):
+        pivot, positive = _positive(xp, block[0, 0], matrix[j, j], floor)
         pivots.append(pivot)
-        lower |= {(i, j): column[i] / pivot for i in range(j + 1, size)}
-    return _SmallFactors(lower, pivots, definite)
+        rows.append(block[1:, 0] / pivot[None])
+        block, definite = block[1:, 1:] - block[1:, :1] * rows[-1][None], definite & positive
+    return _UnrolledFactors(xp, rows, pivots, definite)
 
 
-def factorise_large(matrix: Array) -> _LargeFactors:
-    """Gaussian elimination. The same row operations turn the identity into the inverse of L."""
+def factorise_large(matrix: Array, floor: Array = None) -> _LoopedFactors:
+    """`factorise` as a JAX loop. The same row operations turn the identity into L⁻¹."""
     places = jnp.arange(len(matrix))
 
     def eliminate(state: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], tuple]:
         rest, operations = state
-        pivot, positive = _positive_pivot(rest[j, j], matrix[j, j])
+        pivot, positive = _positive(jnp, rest[j, j], matrix[j, j], floor)
         column = jnp.where(places > j, rest[:, j], 0.0)
         rest -= jnp.outer(column / pivot, column)
         operations -= jnp.outer(column / pivot, operations[j])
@@ -114,7 +121,7 @@ def factorise_large(matrix: Array) -> _LargeFactors:
     # Five unknowns, as in a mixture of two laws, are common enough to be spared the loop.
     unroll = len(matrix) <= FEW + 1
     (_, lower_inverse), (pivots, positive) = jax.lax.scan(eliminate, first, places, unroll=unroll)
-    return _LargeFactors(lower_inverse, pivots, jnp.all(positive))
+    return _LoopedFactors(lower_inverse, pivots, jnp.all(positive))
 
 
 def inverse(matrix: Array) -> Array:
@@ -176,7 +183,7 @@ def _add_up_in_strips(*columns: Array) -> list[Array]:
     """Add whole vectors of rows first, since newer versions of XLA will not reorder a sum."""
     whole = len(columns[0]) // _VECTOR * _VECTOR
     sums = _add_up(*_add_up(*(column[:whole].reshape(-1, _VECTOR) for column in columns)))
-    return [found + jnp.sum(column[whole:]) for found, column in zip(sums, columns, strict=True)]
+    return [part + jnp.sum(column[whole:]) for part, column in zip(sums, columns, strict=True)]
 
 
 @jax.custom_jvp

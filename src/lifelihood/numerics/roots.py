@@ -1,15 +1,45 @@
-"""Inversion of monotone functions, elementwise and at any scale."""
+"""Bisection, of real numbers, of whole numbers, and of all the floats in their order."""
 
+import functools
 from collections.abc import Callable
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammainc, gammaincc
 
 from lifelihood.runtime.precision import Array
 
 _LARGEST = int(np.float64(np.finfo(np.float64).max).view(np.int64))
+
+
+def bisect(
+    xp: ModuleType, is_past: Callable[[Array], Array], start: Array, end: Array, steps: int
+) -> tuple[Array, Array]:
+    """The bracket that is left after so many halvings, elementwise, in NumPy or JAX.
+
+    `is_past` is taken to be false at `start` and true at `end`, which may be the lower of the two.
+    Integers stay integers.
+    """
+
+    def halve(ends: tuple[Array, Array], _: int) -> tuple[Array, Array]:
+        a, b = ends
+        whole = xp.issubdtype(a.dtype, xp.integer)
+        # The floor of the mean, with no sum that could overflow.
+        middle = (a >> 1) + (b >> 1) + (a & b & 1) if whole else 0.5 * (a + b)
+        past = is_past(middle)
+        return xp.where(past, a, middle), xp.where(past, middle, b)
+
+    ends = (xp.asarray(start), xp.asarray(end))
+    if xp is np:
+        return functools.reduce(halve, range(steps), ends)
+    return jax.lax.fori_loop(0, steps, lambda step, ends: halve(ends, step), ends)
+
+
+def first_integer(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """The least n in (low, high] from which a condition holds. It is asked once at most of each."""
+    once = functools.cache(lambda n: n > low and holds(n))
+    return int(bisect(np, lambda n: once(int(n)), low, high, (high - low - 1).bit_length())[1])
 
 
 def _float_of_rank(rank: Array) -> Array:
@@ -22,38 +52,21 @@ def increasing_root(
 ) -> Array:
     """Where an increasing elementwise function crosses zero; differentiable in what it closes over.
 
-    Bisects the ranks of the floats, so 64 steps reach the last bit with no bracket or scale given.
+    A float's bits, read as an integer, give its rank among the floats. Bisecting the ranks reaches
+    the last bit in 64 steps, with no bracket or scale given.
     """
 
-    def bisect(function: Callable[[Array], Array], _: Array) -> Array:
-        def halve(_: int, ranks: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, high = ranks
-            middle = (low >> 1) + (high >> 1) + (low & high & 1)
-            x = _float_of_rank(middle)
-            value = function(x)
+    def solve(function: Callable[[Array], Array], _: Array) -> Array:
+        def is_past(rank: Array) -> Array:
+            value = function(x := _float_of_rank(rank))
             # A formula that overflows to NaN does so at the extremes, on the far side of the root.
-            above = jnp.where(jnp.isnan(value), x > 1.0, value >= 0)
-            return jnp.where(above, low, middle), jnp.where(above, middle, high)
+            return jnp.where(jnp.isnan(value), x > 1.0, value >= 0)
 
-        ends = (0 if positive else -_LARGEST, _LARGEST)
-        _, high = jax.lax.fori_loop(
-            0, 64, halve, tuple(jnp.full(shape, e, jnp.int64) for e in ends)
-        )
-        return jnp.where(high == _LARGEST, jnp.inf, _float_of_rank(high))
+        largest = jnp.full(shape, _LARGEST, jnp.int64)
+        _, rank = bisect(jnp, is_past, 0 * largest if positive else -largest, largest, 64)
+        return jnp.where(rank == _LARGEST, jnp.inf, _float_of_rank(rank))
 
     def divide_by_slope(linearised: Callable[[Array], Array], right: Array) -> Array:
         return right / linearised(jnp.ones(shape))
 
-    return jax.lax.custom_root(function, jnp.zeros(shape), bisect, divide_by_slope)
-
-
-def gamma_quantile(shape: Array, p: Array) -> Array:
-    """The quantile of a gamma law with scale 1, which is half a χ² with 2·shape degrees."""
-    below, spread = p < 0.5, jnp.sqrt(shape)
-
-    def excess(x: Array) -> Array:
-        # Every quantile that float64 can name lies below this, and the series stay short.
-        x = jnp.minimum(x, shape + 50 * spread + 800)
-        return jnp.where(below, gammainc(shape, x) - p, (1 - p) - gammaincc(shape, x))
-
-    return increasing_root(excess, jnp.broadcast_shapes(jnp.shape(shape), jnp.shape(p)), True)
+    return jax.lax.custom_root(function, jnp.zeros(shape), solve, divide_by_slope)

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from lifelihood.data.naming import time_name
 from lifelihood.estimation.result import Fit, asked_model, error_of
-from lifelihood.intervals.edge import roundings_of
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.intervals.surface import Surface
 from lifelihood.models.interface import declared_parameters, name_of
@@ -29,8 +28,8 @@ _WIDE_RATIO = 20.0
 def _outlines(fit: Fit, levels: list[float]) -> list[tuple[list[np.ndarray], bool]]:
     """For each level, the pieces of its contour as rows of parameters, and whether it is open."""
     fitted = Fitted.of(fit)
-    surface = Surface(np, fitted.asked, fitted.data, resolve(None, fitted.asked).evaluate.menu)
-    top, roundings = surface.from_problem(fitted.outcome.point[:, None]), roundings_of(surface)
+    surface = Surface(np, fitted.asked, fitted.data, resolve(None, fitted.asked).evaluate.decoder)
+    top, roundings = surface.from_problem(fitted.outcome.point[:, None]), surface.roundings
     hessian = surface.loglik(np.zeros(1, int), top, roundings[0]).hessian[..., 0]
     curvatures, directions = np.linalg.eigh(-hessian)
     stretch = directions / np.sqrt(np.maximum(curvatures, 1e-12 * curvatures.max()))

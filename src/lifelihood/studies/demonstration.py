@@ -13,6 +13,7 @@ from lifelihood.likelihood.pairing import require_model
 from lifelihood.models import Distribution, Family
 from lifelihood.models.families.location_scale import LocationScale, standard_form
 from lifelihood.models.interface import declared_parameters, filled, is_log_time, name_of
+from lifelihood.numerics.roots import bisect, first_integer
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, as_float64
 from lifelihood.runtime.tables import Tabular
@@ -56,14 +57,14 @@ def _with_reliability(model: Family, reliability: float, time: Array) -> Family:
     def hazard(position: Array) -> Array:
         return -filled(model, [grow(position)]).logsf(time)
 
-    wanted, ends = -math.log(reliability), np.multiply.outer([-1, 1], np.full(np.shape(time), 1.0))
-    low, high = _WIDEST * ends
+    wanted, widest = -math.log(reliability), np.full(np.shape(time), _WIDEST)
     rises = declared_parameters(model)[model.free[0]].time_power < 0
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
+
+    def is_past(position: Array) -> Array:
         # A formula that overflows to NaN does so far out, beyond the root.
-        beyond = np.where(np.isnan(at := hazard(middle)), middle > 0, (at > wanted) == rises)
-        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        return np.where(np.isnan(at := hazard(position)), position > 0, (at > wanted) == rises)
+
+    low, _ = bisect(np, is_past, -widest, widest, _HALVINGS)
     if not np.all(np.abs(hazard(low) / wanted - 1) < _TOLERANCE):
         raise ValueError(
             f"no value of {model.free[0]} was found that gives {model!r} a reliability of "
@@ -83,13 +84,9 @@ def _fewest_units(failing: float, failures: int, risk: float) -> int:
             f"in so short a test a unit fails with a chance of {failing:.3g}, so no number of "
             "units is enough. Test for longer"
         )
-    low, high = failures, _MOST_UNITS
-    while high - low > 1:
-        middle = (low + high) // 2
-        # A chance that equals the risk but for rounding meets it.
-        enough = _passing(middle, failures, failing) <= risk * (1 + 1e-12)
-        low, high = (low, middle) if enough else (middle, high)
-    return high
+    # A chance that equals the risk but for rounding meets it.
+    allowed = risk * (1 + 1e-12)
+    return first_integer(lambda n: _passing(n, failures, failing) <= allowed, failures, _MOST_UNITS)
 
 
 def _time(value: Any, name: str) -> float:

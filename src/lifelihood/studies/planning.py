@@ -1,10 +1,12 @@
 """Planning a test: its power, and the smallest sample that will do."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lifelihood.designs.base import Design, as_design
+from lifelihood.numerics.roots import first_integer
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.progress import progress
 from lifelihood.studies.running import study
@@ -19,7 +21,7 @@ class Power(NamedTuple):
 
 
 class SampleSize(NamedTuple):
-    """The smallest n found, and what it `achieved`, with that figure's Monte Carlo error."""
+    """The smallest n outcome, and what it `achieved`, with that figure's Monte Carlo error."""
 
     n: int
     achieved: float
@@ -96,8 +98,8 @@ def sample_size(
         count(1)
         own = as_design(design(n))
         if power is not None:
-            found = _power(truth, own, test, alpha, replicates, seed)
-            return found.power >= goal, SampleSize(n, *found, own)
+            outcome = _power(truth, own, test, alpha, replicates, seed)
+            return outcome.power >= goal, SampleSize(n, *outcome, own)
         asked: dict[str, Any] = {"targets": target, "intervals": width and method, "level": level}
         asked["at"] = at
         row = _only_row(study(truth, own, {"estimator": estimator}, replicates, seed, **asked))
@@ -114,7 +116,7 @@ def sample_size(
         return value <= goal and success >= min_success, result
 
     with progress("sizes") as count:
-        return _smallest(attempt, least, most)
+        return _smallest(functools.cache(attempt), least, most)
 
 
 def _smallest(
@@ -128,7 +130,4 @@ def _smallest(
                 f"{best.success_rate:.0%} of samples. Raise bounds, or change the design"
             )
         short, (enough, best) = best.n, attempt(min(4 * best.n, most))
-    while best.n - short > 1:
-        enough, tried = attempt((short + best.n) // 2)
-        short, best = (short, tried) if enough else (tried.n, best)
-    return best
+    return attempt(first_integer(lambda n: attempt(n)[0], short, best.n))[1]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ _NEARLY_ALL = 0.99
 
 
 class Range(NamedTuple):
-    """The values that a target can take. `link` maps them onto the whole line."""
+    """The values that a target can take. `link` maps them onto the line: a log or logit."""
 
     low: Array
     high: Array
@@ -51,8 +51,14 @@ def _directions(size: int) -> np.ndarray:
     return np.concatenate([half, -half])
 
 
-def range_of(evaluate: Callable[[Any], Array], asked: Model, estimates: Array, se: Array) -> Range:
-    """Push the parameters far out in every direction, and see where the targets level off."""
+def range_of(
+    evaluate: Callable[[Model], Array], asked: Model, estimates: Array, se: Array
+) -> Range:
+    """The targets' ranges, from moving the parameters far out in every direction.
+
+    Where a target has the same extreme at the two furthest radii, that is the end of its range.
+    Otherwise the end is 0 if it never changed sign, and infinite if it did.
+    """
     positive = np.array([declared_parameters(asked)[name].positive for name in asked.free])
     directions = _directions(len(positive))
     # The short steps show whether a target that is not monotone goes past its far limits.
@@ -71,17 +77,19 @@ def range_of(evaluate: Callable[[Any], Array], asked: Model, estimates: Array, s
     def at(values: Array) -> Array:
         return evaluate(filled(asked, values))
 
-    found = jax.vmap(at)(jnp.concatenate([estimates[None], probes.reshape(-1, len(positive))]))
-    estimate, found = found[0], found[1:].reshape(len(radii), len(directions), -1)
+    values = jax.vmap(at)(jnp.concatenate([estimates[None], probes.reshape(-1, len(positive))]))
+    estimate, probed = values[0], values[1:].reshape(len(radii), len(directions), -1)
 
     def lowest(values: Array, estimate: Array) -> Array:
+        """The lower ends, from values shaped (radii, directions, targets)."""
         by_radius = jnp.min(jnp.where(jnp.isnan(values), jnp.inf, values), axis=1)
         near, (far, farthest) = by_radius[:-2].min(axis=0), by_radius[-2:]
         least = jnp.minimum(jnp.minimum(near, estimate), jnp.minimum(far, farthest))
         size = jnp.where(jnp.isfinite(estimate), jnp.abs(estimate - least), jnp.abs(near))
         levels_off = jnp.maximum(far, farthest) - least <= 1e-6 * size + 1e-14 * jnp.abs(least)
+        # A limit that is 0 or ±1 but for rounding is made exactly so.
         end = jnp.where(jnp.abs(least) <= 1e-9 * size, 0.0, least)
         end = jnp.where(jnp.abs(jnp.abs(end) - 1) < 1e-12, jnp.sign(end), end)
         return jnp.select([levels_off & jnp.isfinite(least), least >= 0], [end, 0.0], -jnp.inf)
 
-    return Range(lowest(found, estimate), 0.0 - lowest(-found, -estimate))
+    return Range(lowest(probed, estimate), 0.0 - lowest(-probed, -estimate))

@@ -14,7 +14,7 @@ from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 from lifelihood.targets.conditions import Label, conditions_of
-from lifelihood.targets.forms import Entry, Evaluator, Form
+from lifelihood.targets.forms import Evaluator, Form, TargetCode
 from lifelihood.targets.target import labelled, values_of
 
 
@@ -59,29 +59,29 @@ def resolve(target: Any, model: Model, at: Any = None) -> Targets:
     conditions = list(
         dict.fromkeys(t.condition for t in targets.values() if t.condition is not None)
     )
-    known = {label: own.entry(model, conditions) for label, own in targets.items()}
-    entries = {label: entry for label, entry in known.items() if entry is not None}
-    others = {label: targets[label] for label in targets if label not in entries}
+    known = {label: own.code(model, conditions) for label, own in targets.items()}
+    codes = {label: code for label, code in known.items() if code is not None}
+    others = {label: targets[label] for label in targets if label not in codes}
 
     def custom(at: Model) -> Array:
         values, start = values_of(others, at), 0
         for label, value in zip(others, values, strict=True):
             places = np.arange(start, start + value.size, dtype=float)
-            entries[label], start = (
-                Entry(Form.CUSTOM, places.reshape(value.shape)),
+            codes[label], start = (
+                TargetCode(Form.CUSTOM, places.reshape(value.shape)),
                 start + value.size,
             )
         return jnp.concatenate([value.ravel() for value in values])
 
     example = replaced(model, **dict.fromkeys(model.params, np.float64(1.0)))
     lifted = Lifted(custom, example) if others else None
-    shapes = [np.shape(entries[label].argument) for label in targets]
+    shapes = [np.shape(codes[label].argument) for label in targets]
     labels = flat_labels(list(targets), shapes)
     if not labels:
         raise ValueError("the target returns no values")
     several = isinstance(target, (list, tuple, Mapping))
     evaluate = Evaluator(
-        model, [entries[label] for label in targets], lifted, _terms(model, conditions)
+        model, [codes[label] for label in targets], lifted, _terms(model, conditions)
     )
     rows, is_table = ([()], False) if at is None else conditions_of(at, matrix_parameters(model))
     shape = (len(labels) // len(rows),) if several else shapes[0]

@@ -23,7 +23,7 @@ from lifelihood.models.distribution import Distribution
 from lifelihood.runtime.lifting import tracing
 from lifelihood.runtime.precision import Array
 from lifelihood.targets.conditions import Label, conditions_of
-from lifelihood.targets.forms import Entry, Form, attribute_names
+from lifelihood.targets.forms import Form, TargetCode, attribute_names
 from lifelihood.targets.recognition import recognised
 
 # What users may pass as one target, and as several.
@@ -95,22 +95,22 @@ class Target:
         label = Label.of(self.label, condition, in_label)
         return Target(label, quantity, None if is_whole else condition)
 
-    def entry(self, model: Model, conditions: list[Condition]) -> Entry | None:
+    def code(self, model: Model, conditions: list[Condition]) -> TargetCode | None:
         """The target as data for the shared program, if it has one of the usual forms."""
         quantity, names = self.quantity, attribute_names(model)
         conditional = has_conditions(model) and self.condition is not None
         subject = family_of(model) if conditional else model
         own_names = subject.params if has_conditions(subject) else attribute_names(subject)
         if isinstance(quantity, str) and quantity in own_names:
-            entry: Entry | None = Entry(Form.ATTRIBUTE, np.float64(names.index(quantity)))
+            code: TargetCode | None = TargetCode(Form.ATTRIBUTE, np.float64(names.index(quantity)))
         elif has_conditions(subject):
-            entry = None
+            code = None
         else:
             function = functools.partial(_life, quantity) if isinstance(quantity, str) else quantity
-            entry = recognised(function, subject, names)
-        if entry is None or not conditional:
-            return entry
-        return entry._replace(condition=conditions.index(cast(Condition, self.condition)))
+            code = recognised(function, subject, names)
+        if code is None or not conditional:
+            return code
+        return code._replace(condition=conditions.index(cast(Condition, self.condition)))
 
 
 def _target(given: object, label: str | None, unnamed: str) -> Target:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from lifelihood.data import Data
-from lifelihood.estimation.multistart import SetAside, best_of
-from lifelihood.estimation.solvers import Newton, Peak, maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Model
 from lifelihood.models.interface import log_probabilities, may_never_fail, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
+from lifelihood.optimize.multistart import Multistart, SetAside
+from lifelihood.optimize.newton import Newton, Optimum, maximise
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -191,30 +191,32 @@ class Problem(abc.ABC):
         """A reason that rules out a maximum before any search, or OK."""
         return jnp.array(Reason.OK)
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         """Why a search that met no obstacle did not converge."""
-        far = jnp.max(jnp.abs(peak.point - self.start()), initial=0.0) > 3.0
+        far = jnp.max(jnp.abs(optimum.point - self.start()), initial=0.0) > 3.0
         levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
-        crawling = jnp.where(far & (peak.gain < 1e-5), Reason.RUNAWAY, Reason.NOT_CONVERGED)
-        return jnp.where(peak.levelled, levelled, crawling)
+        crawling = jnp.where(far & (optimum.gain < 1e-5), Reason.RUNAWAY, Reason.NOT_CONVERGED)
+        return jnp.where(optimum.levelled, levelled, crawling)
 
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        peak = maximise(
+        optimum = maximise(
             self.expand, self.start(), active, self.patience, wary=self.holds_users_code
         )
-        reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
-        return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
+        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
+        return Solution(
+            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
+        )
 
     def solve_from(self, start: Array, valid: Array) -> Solution:
         """The maximum that Newton's method reaches from a point that the user chose."""
-        peak = maximise(self.expand, start, valid, self.patience, wary=True)
+        optimum = maximise(self.expand, start, valid, self.patience, wary=True)
         reason = first_reason(
-            (~(peak.converged & self.admits(peak.point)), self.verdict(peak)),
-            (jnp.any(self.on_boundary(peak.point)), Reason.BOUNDARY),
+            (~(optimum.converged & self.admits(optimum.point)), self.verdict(optimum)),
+            (jnp.any(self.on_boundary(optimum.point)), Reason.BOUNDARY),
         )
-        return Solution(peak.point, peak.at, reason)
+        return Solution(optimum.point, optimum.at, reason)
 
     def starts(self) -> Array:
         """A row for each start of `solve_from_each`."""
@@ -240,8 +242,8 @@ class Problem(abc.ABC):
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
         newton = Newton(expand, self.patience, wary=True, stride=self.stride)
-        search = (self.soundness, relabelled, self.enough_starts(), floor)
-        best, other, set_aside = best_of(newton, self.starts(), active, local, *search)
+        search = Multistart(newton, self.soundness, floor, local, self.enough_starts(), relabelled)
+        best, other, set_aside = search.run(self.starts(), active)
         found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
         reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
         return Solution(jnp.where(found, best.point, other.point), best.at, reason, set_aside)

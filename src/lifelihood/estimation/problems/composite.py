@@ -204,6 +204,6 @@ class CompositeProblem(GeneralProblem):
         solution = sharpened(self, self.rows, rough.point, rough.reason, valid)
         if relabelled and (aside := rough.set_aside):
             # Its height so far is that of the rounded likelihood.
-            height = jnp.where(aside.loglik > -jnp.inf, self.loglik(tuple(aside.point)), -jnp.inf)
-            solution = solution._replace(set_aside=aside._replace(loglik=height))
+            height = jnp.where(aside.value > -jnp.inf, self.loglik(tuple(aside.point)), -jnp.inf)
+            solution = solution._replace(set_aside=aside._replace(value=height))
         return solution

@@ -3,6 +3,7 @@
 from typing import ClassVar, final
 
 import jax.numpy as jnp
+from jax.scipy.special import gammainc, gammaincc
 
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.families.exponential import Exponential
@@ -10,6 +11,7 @@ from lifelihood.models.families.log_gamma import LogGamma
 from lifelihood.models.family import Family
 from lifelihood.numerics import simd
 from lifelihood.numerics.incomplete_gamma import log_ratio, quantile
+from lifelihood.numerics.roots import increasing_root
 from lifelihood.runtime.precision import Array
 
 
@@ -51,3 +53,15 @@ class Gamma(Family):
 
     def _mean(self) -> Array:
         return self.scale * self.shape
+
+
+def gamma_quantile(shape: Array, p: Array) -> Array:
+    """The quantile of a gamma law with scale 1, which is half a χ² with 2·shape degrees."""
+    below, spread = p < 0.5, jnp.sqrt(shape)
+
+    def excess(x: Array) -> Array:
+        # Every quantile that float64 can name lies below this, and the series stay short.
+        x = jnp.minimum(x, shape + 50 * spread + 800)
+        return jnp.where(below, gammainc(shape, x) - p, (1 - p) - gammaincc(shape, x))
+
+    return increasing_root(excess, jnp.broadcast_shapes(jnp.shape(shape), jnp.shape(p)), True)

@@ -7,26 +7,27 @@ from lifelihood.runtime.precision import array_module, is_traced
 from lifelihood.targets.forms import Evaluator, Form
 
 
-def marked(found: Bounds, evaluate: Evaluator, sides: np.ndarray) -> Bounds:
+def marked(bounds: Bounds, evaluate: Evaluator, sides: np.ndarray) -> Bounds:
     """The bounds, with a state for each infinite one that says what it means.
 
-    A quantile's search can tell that the whole region gives inf. Another target, such as the mean,
-    may be finite on an edge of the region that no search meets.
+    The search for a quantile's bound can tell that the quantile is inf all over the likelihood
+    region. Another target, such as the mean, may be finite on an edge of the region that no search
+    reaches, so its lower bound is unknown.
     """
-    xp, below = array_module(found), sides[:, None] < 0
-    infinite = (found.value == np.inf) & (found.state < int(State.LOST))
-    is_quantile = evaluate.entries.form == int(Form.QUANTILE)
+    xp, below = array_module(bounds), sides[:, None] < 0
+    infinite = (bounds.value == np.inf) & (bounds.state < int(State.LOST))
+    is_quantile = evaluate.codes.form == int(Form.QUANTILE)
     lower = xp.where(is_quantile, int(State.NEVER), int(State.ALL_OR_NOTHING))
-    state = xp.where(infinite, xp.where(below, lower, int(State.OPEN)), found.state)
-    unknown = (found.estimate[..., None, :] == np.inf) & ~is_quantile
+    state = xp.where(infinite, xp.where(below, lower, int(State.OPEN)), bounds.state)
+    unknown = (bounds.estimate[..., None, :] == np.inf) & ~is_quantile
     state = xp.where(unknown, xp.where(below, lower, int(State.OPEN)), state)
-    return found._replace(value=xp.where(unknown, np.inf, found.value), state=state)
+    return bounds._replace(value=xp.where(unknown, np.inf, bounds.value), state=state)
 
 
-def notes(found: Bounds, labels: tuple[str, ...]) -> list[str]:
-    if is_traced(found):
+def notes(bounds: Bounds, labels: tuple[str, ...]) -> list[str]:
+    if is_traced(bounds):
         return []
-    infinite = found.estimate == np.inf
+    infinite = bounds.estimate == np.inf
     names = [label for label, own in zip(labels, infinite.T, strict=True) if own.any()]
     if not names:
         return []

@@ -1,0 +1,1 @@
+"""Searches for maxima and roots. They know nothing of models or data."""
