@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.numerics.roots import bisect, first_integer, increasing_root
+from lifelihood.optimize.bisection import bisect, first_integer, increasing_root
 from lifelihood.optimize.secant import secant_root
 
 pytestmark = pytest.mark.usefixtures("x64")

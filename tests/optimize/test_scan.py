@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.estimation.scan import Probe, highest_maximum
+from lifelihood.optimize.scan import Probe, highest_maximum
 
 pytestmark = pytest.mark.usefixtures("x64")
 

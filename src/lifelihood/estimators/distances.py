@@ -19,7 +19,6 @@ from lifelihood.estimation.problems.general import (
     is_folded,
     to_coordinate,
 )
-from lifelihood.estimation.solvers import as_implicit, maximise
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.estimators.extremum import Extremum, ExtremumEstimator, free_values
 from lifelihood.estimators.ordered import Ordered, Refusal, distinct_failures, previous
@@ -32,6 +31,7 @@ from lifelihood.models.family import Family
 from lifelihood.models.interface import declared_parameters, filled, log_probabilities
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
+from lifelihood.optimize.newton import as_implicit, maximise
 from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, array_module
 

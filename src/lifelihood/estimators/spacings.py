@@ -19,7 +19,6 @@ from lifelihood.estimation.fit import fit
 from lifelihood.estimation.problems import pose, terrain_of
 from lifelihood.estimation.problems.base import problem_for
 from lifelihood.estimation.result import outcome_of
-from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.estimators.extremum import Extremum, ExtremumEstimator, free_values
 from lifelihood.estimators.ordered import (
@@ -36,6 +35,7 @@ from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import Quadratic, partials
 from lifelihood.numerics.logspace import polynomial
 from lifelihood.numerics.rowwise import expand_through
+from lifelihood.optimize.newton import maximise
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.fusing import fusible
 from lifelihood.runtime.precision import Array, is_traced

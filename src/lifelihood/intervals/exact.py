@@ -12,7 +12,7 @@ from lifelihood.intervals.result import Bounds, State
 from lifelihood.intervals.surface import problem_point
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models.interface import filled
-from lifelihood.numerics.roots import bisect
+from lifelihood.optimize.bisection import bisect
 from lifelihood.runtime.precision import Array
 from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.ranges import range_of

@@ -90,7 +90,6 @@ class Profiles:
         self.shape = (fitted.size, bounds, len(evaluate.codes.form))
         samples, self.bound, self.target = np.indices(self.shape).reshape(3, -1)
         self.lanes = Lanes(samples, take(evaluate.codes, self.target))
-        self.ask = self.lanes  # former name
         self.surface = Surface(self.xp, fitted.asked, fitted.data, evaluate.decoder)
         centres = self.surface.from_problem(fitted.outcome.point.reshape(fitted.size, -1).T)
         self.region = Region(self.surface, centres, evaluate.plain)
@@ -131,9 +130,6 @@ class Profiles:
         lanes = {"value": value, "state": state} | simulation
         shaped = {name: each.reshape(self.shape) for name, each in lanes.items()}
         return Bounds(self.estimate.reshape(self.shape)[:, 0], self.span, **shaped)
-
-
-Question = Profiles  # former name
 
 
 def in_blocks(

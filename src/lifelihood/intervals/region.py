@@ -50,10 +50,6 @@ class ProfileBound(NamedTuple):
     termination: Array
     bounded: Array
 
-    @property
-    def ending(self) -> Array:  # former name
-        return self.termination
-
 
 @functools.cache
 def _rays(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -222,5 +218,3 @@ class Region:
         searched = ProfileBound(end.value, side * end.merit, end.point, termination, bounded)
         unmoved = ProfileBound(estimate, rank.value, centre, Termination.CONVERGED, True)
         return pick(xp, at_estimate, unmoved, searched)
-
-    extremes = profile_bounds  # former name

@@ -94,10 +94,6 @@ class Lanes(NamedTuple):
     sample: Array
     code: TargetCode
 
-    @property
-    def which(self) -> Array:  # former name
-        return self.sample
-
 
 class Surface:
     """One model on one sample, or on a flat batch. Points are columns, one for each lane.

@@ -14,7 +14,7 @@ from lifelihood.models.paper import NORMAL_RULING, Paper
 from lifelihood.numerics.calculus import value_and_slope
 from lifelihood.numerics.logspace import LOG_HALF, log1mexp, log_tiny
 from lifelihood.numerics.quadrature import elementwise
-from lifelihood.numerics.roots import increasing_root
+from lifelihood.optimize.bisection import increasing_root
 from lifelihood.runtime.precision import Array, as_float64, float64, is_traced
 from lifelihood.runtime.pytree import Immutable, differentiable_where
 from lifelihood.runtime.usage import note_use

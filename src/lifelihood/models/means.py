@@ -8,7 +8,7 @@ import numpy as np
 
 from lifelihood.numerics.logspace import LOG_HALF
 from lifelihood.numerics.quadrature import REACH, TOLERANCE, log_integrals
-from lifelihood.numerics.roots import increasing_root
+from lifelihood.optimize.bisection import increasing_root
 from lifelihood.runtime.precision import Array
 
 # The log-odds of failure at which the quadrature first looks at each part of a law.

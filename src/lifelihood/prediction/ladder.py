@@ -13,18 +13,18 @@ from scipy import special
 
 from lifelihood.estimation.problems import pose
 from lifelihood.estimation.result import Fit, asked_model
-from lifelihood.intervals.fitted import Fitted, Question
+from lifelihood.intervals.fitted import Fitted, Profiles
 from lifelihood.intervals.surface import problem_point
-from lifelihood.intervals.walking import Ending
 from lifelihood.models import Model
 from lifelihood.models.conditions import law_with
 from lifelihood.models.interface import filled, log_survival
+from lifelihood.optimize.trust_region import Termination
 from lifelihood.prediction.counts import Moments, expected_counts
 from lifelihood.prediction.fleet import Fleet
 from lifelihood.prediction.uncertainty import Draws, has_ridge
 from lifelihood.runtime.lifting import Lifted
 from lifelihood.runtime.precision import Array
-from lifelihood.targets.forms import Entry, Evaluator, Form
+from lifelihood.targets.forms import Evaluator, Form, TargetCode
 
 # The searches look at a fleet of so many cohorts, and at so many horizons. Every law that they
 # find is then tried on the whole fleet and at every horizon.
@@ -82,8 +82,8 @@ def _targets(fit: Fit, fleet: Fleet, horizons: Array, warranty: float) -> Evalua
     rows, places = np.unique([np.zeros_like(starts), starts, ends], return_inverse=True)
     ages = fleet.ages_at(horizons, warranty)[rows]
     counts = jax.tree_util.Partial(_mean_counts, fleet, ages, places.reshape(3, -1))
-    entries = [Entry(Form.CUSTOM, np.arange(len(ends), dtype=float))]
-    return Evaluator(asked_model(fit), entries, cast(Lifted, counts), fleet.take([0]).terms)
+    codes = [TargetCode(Form.CUSTOM, np.arange(len(ends), dtype=float))]
+    return Evaluator(asked_model(fit), codes, cast(Lifted, counts), fleet.take([0]).terms)
 
 
 def _roots_near_boundary(scores: np.ndarray) -> np.ndarray:
@@ -103,17 +103,21 @@ def by_profile(fit: Fit, fleet: Fleet, horizons: Array, warranty: float, score: 
     asked, score = asked_model(fit), max(abs(score), 1.0)
     rungs = np.array([score / 2, score, score + 0.6, score + 1.3])
     scores = np.concatenate([-rungs[::-1], [0.0], rungs])
-    offsets = np.append(-rungs[::-1], _roots_near_boundary(rungs) if has_ridge(asked) else rungs)
+    signed_roots = np.append(
+        -rungs[::-1], _roots_near_boundary(rungs) if has_ridge(asked) else rungs
+    )
     with np.errstate(all="ignore"):
-        question = Question(Fitted.of(fit), _targets(fit, fleet, horizons, warranty), len(offsets))
-        extremes = question.region.extremes(question.ask, offsets[question.bound])
-        estimates = question.surface.estimates(question.ask.which, extremes.point)
+        profiles = Profiles(
+            Fitted.of(fit), _targets(fit, fleet, horizons, warranty), len(signed_roots)
+        )
+        bounds = profiles.region.profile_bounds(profiles.lanes, signed_roots[profiles.bound])
+        estimates = profiles.surface.estimates(profiles.lanes.sample, bounds.point)
     laws = _laws_of(asked, np.column_stack([[*fit.params.values()], estimates]))
-    roots = np.abs(np.append(0.0, offsets[question.bound]))
-    allows = roots <= np.abs(np.insert(offsets, len(rungs), 0.0))[:, None]
+    roots = np.abs(np.append(0.0, signed_roots[profiles.bound]))
+    allows = roots <= np.abs(np.insert(signed_roots, len(rungs), 0.0))[:, None]
     # The outer rungs carry too little chance to move a bound.
-    is_inner = np.abs(scores[scores != 0][question.bound]) <= score
-    lost = int(np.sum(is_inner & (extremes.ending == int(Ending.LOST))))
+    is_inner = np.abs(scores[scores != 0][profiles.bound]) <= score
+    lost = int(np.sum(is_inner & (bounds.termination == Termination.FAILED)))
     return Ladder(scores, np.where(scores < 0, -1.0, 1.0), laws, allows, lost)
 
 

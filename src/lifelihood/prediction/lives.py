@@ -19,6 +19,7 @@ from lifelihood.models.interface import (
     time_at,
 )
 from lifelihood.numerics.logspace import softplus
+from lifelihood.optimize.bisection import bisect
 from lifelihood.resampling.driver import Rerun, refit
 from lifelihood.resampling.simulation import Simulation, left_out
 from lifelihood.runtime.lifting import Lifted
@@ -63,15 +64,15 @@ def _predict(build: Lifted, model: Model, refitted: Model, usable: Array, below:
     )
 
     def bound(wanted: Array) -> tuple[Array, Array]:
-        def halve(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            ends, middle = state[0], jnp.mean(state[0])
-            excess = chance(lambda other: _quantile(other, middle)) - wanted
-            # A formula that overflows to NaN does so far out, beyond the root.
-            above = jnp.where(jnp.isnan(excess), middle > 0, excess > 0)
-            return ends.at[above.astype(int)].set(middle), middle, excess
+        def excess_at(position: Array) -> Array:
+            return chance(lambda other: _quantile(other, position)) - wanted
 
-        start = (jnp.array([-_WIDEST, _WIDEST]), 0.0, jnp.nan)
-        _, position, excess = jax.lax.fori_loop(0, _HALVINGS, halve, start)
+        def is_past(position: Array) -> Array:
+            # A formula that overflows to NaN does so far out, beyond the root.
+            return jnp.where(jnp.isnan(excess := excess_at(position)), position > 0, excess > 0)
+
+        position = 0.5 * sum(bisect(jnp, is_past, -_WIDEST, _WIDEST, _HALVINGS))
+        excess = excess_at(position)
         life = _quantile(law, position)
         reached = jnp.abs(excess) <= _CHANCE_TOLERANCE * jnp.minimum(wanted, 1 - wanted)
         value = jnp.where(reached & jnp.isfinite(life), life, jnp.nan)

@@ -25,7 +25,7 @@ from lifelihood.models.interface import (
     require_values,
 )
 from lifelihood.models.means import landmarks, restricted_mean
-from lifelihood.numerics.roots import increasing_root
+from lifelihood.optimize.bisection import increasing_root
 from lifelihood.prediction.age_bounds import held_to, models_in_region
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, is_traced

@@ -13,7 +13,7 @@ from lifelihood.likelihood.pairing import require_model
 from lifelihood.models import Distribution, Family
 from lifelihood.models.families.location_scale import LocationScale, standard_form
 from lifelihood.models.interface import declared_parameters, filled, is_log_time, name_of
-from lifelihood.numerics.roots import bisect, first_integer
+from lifelihood.optimize.bisection import bisect, first_integer
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.precision import Array, as_float64
 from lifelihood.runtime.tables import Tabular

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lifelihood.designs.base import Design, as_design
-from lifelihood.numerics.roots import first_integer
+from lifelihood.optimize.bisection import first_integer
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.progress import progress
 from lifelihood.studies.running import study

@@ -67,9 +67,6 @@ class TargetCode(NamedTuple):
     condition: Array = 0
 
 
-Entry = TargetCode  # former name
-
-
 def is_plain(code: TargetCode) -> Array:
     """Whether it is a parameter, a quantile or a probability. See `Terrain.concave`."""
     return code.form < int(Form.MEAN)

@@ -12,7 +12,6 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.limits import ProblemWithLimits
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import rows_loglik
@@ -21,6 +20,7 @@ from lifelihood.models.base import Model
 from lifelihood.models.families.burr12 import LogBurr
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.logspace import log_expm1
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.precision import Array
 
 # Starts for log k: between the limits, near the Weibull, and near the Pareto.
@@ -95,11 +95,11 @@ class Burr12Problem(ProblemWithLimits, family=Burr12):
     def admits(self, point: Array) -> Array:
         return (self.soundness(point) >= 1) & ~(self.loglik(tuple(point)) < self._pareto_loglik())
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         # A climb that converged and still did not count was lower than the Pareto limit.
-        at_limit = peak.converged | (self.soundness(peak.point) < 1)
-        at_limit &= jnp.isfinite(peak.at.value)
-        return jnp.where(at_limit, Reason.RUNAWAY, super().verdict(peak))
+        at_limit = optimum.converged | (self.soundness(optimum.point) < 1)
+        at_limit &= jnp.isfinite(optimum.at.value)
+        return jnp.where(at_limit, Reason.RUNAWAY, super().verdict(optimum))
 
     def solve(self, valid: Array) -> Solution:
         return self.solve_from_each(valid, self.expand, local=False, floor=self._pareto_loglik())

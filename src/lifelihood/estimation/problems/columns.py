@@ -9,13 +9,13 @@ import numpy as np
 from lifelihood.data.columns import Columns
 from lifelihood.estimation.guessing import best_guesses, guesses_for
 from lifelihood.estimation.problems.base import Point, Problem, Solution
-from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models.base import Model, from_line, to_line
 from lifelihood.models.interface import declared_parameters, filled
 from lifelihood.numerics.calculus import expand
 from lifelihood.numerics.linalg import factorise_large, inverse
+from lifelihood.optimize.newton import maximise
 from lifelihood.runtime.precision import Array, float64
 from lifelihood.runtime.pytree import select
 

@@ -17,7 +17,6 @@ from lifelihood.data.variables import Variable
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
 from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, is_folded
 from lifelihood.estimation.problems.kinks import damped, roundings, sharpened
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.soundness import soundness_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
@@ -28,6 +27,7 @@ from lifelihood.models.log_scales import with_log_scales
 from lifelihood.models.mixture import holds_mixture, in_order
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.precision import Array
 
 _AT_ONE = (
@@ -173,10 +173,10 @@ class CompositeProblem(GeneralProblem):
         counts = jnp.where(self.rows.counts > 0, self.rows.counts, 1.0)
         return (scores.T / counts) @ scores
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         if self.terrain(self.model, self.data).singular:
             return jnp.array(Reason.NO_LOCAL_MAXIMUM)
-        return super().verdict(peak)
+        return super().verdict(optimum)
 
     def _in_order(self, point: Array) -> Array:
         return self.point_of(in_order(self.model, self.model_at(tuple(point))))

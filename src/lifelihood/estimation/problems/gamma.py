@@ -9,7 +9,6 @@ import jax.numpy as jnp
 
 from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
-from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gamma, GeneralizedGamma, Weibull
@@ -17,6 +16,7 @@ from lifelihood.models.families.location_scale import Affine, LocationScale
 from lifelihood.models.families.log_gamma import LogGamma
 from lifelihood.models.families.standard import SmallestExtreme, StandardNormal
 from lifelihood.numerics.calculus import Quadratic, expand
+from lifelihood.optimize.newton import Optimum, maximise
 from lifelihood.runtime.precision import Array
 
 # Beyond this |q| the generalized gamma is all but its limit, a power of t with a sharp end.
@@ -82,8 +82,8 @@ class _OnLogGamma(LocationScaleProblem):
     def start(self) -> Array:
         return super().start() / _EXTREME_SPREAD
 
-    def verdict(self, peak: Peak) -> Array:
-        return Problem.verdict(self, peak)
+    def verdict(self, optimum: Optimum) -> Array:
+        return Problem.verdict(self, optimum)
 
 
 class GammaProblem(_OnLogGamma, family=Gamma):
@@ -160,10 +160,10 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
         usual = zip(names, super().ranked_attributes(point, names), strict=True)
         return [Ranked(q, q) if name == "q" else ranked for name, ranked in usual]
 
-    def verdict(self, peak: Peak) -> Array:
-        level = (peak.gain < _PLATEAU) & jnp.isfinite(peak.at.value)
-        lost = level | (self.soundness(peak.point) < 1)
-        return jnp.where(lost, Reason.RUNAWAY, super().verdict(peak))
+    def verdict(self, optimum: Optimum) -> Array:
+        level = (optimum.gain < _PLATEAU) & jnp.isfinite(optimum.at.value)
+        lost = level | (self.soundness(optimum.point) < 1)
+        return jnp.where(lost, Reason.RUNAWAY, super().verdict(optimum))
 
     def solve(self, valid: Array) -> Solution:
         floor = self._floor(valid & (self.obstacle() == Reason.OK))

@@ -7,7 +7,6 @@ import numpy as np
 from lifelihood.data import Data, Lifetimes, Replacements
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.base import Point, Problem, Terrain, one_sided
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
@@ -16,6 +15,7 @@ from lifelihood.models import Exponential, Family, Model, Parameter
 from lifelihood.models.base import Proportion, from_line, to_line
 from lifelihood.models.interface import declared_parameters, is_log_time
 from lifelihood.numerics.linalg import total
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.precision import Array
 
 _CANDIDATES = 96
@@ -100,11 +100,15 @@ class GeneralProblem(Problem, family=Family):
     def _all_free(self) -> bool:
         return len(self.model.free) == len(self.model.params)
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         overlap = highest_lower, lowest_upper = self.rows.overlap()
-        tied = (highest_lower <= lowest_upper) & jnp.isfinite(peak.at.value) & (len(peak.point) > 1)
+        tied = (
+            (highest_lower <= lowest_upper)
+            & jnp.isfinite(optimum.at.value)
+            & (len(optimum.point) > 1)
+        )
         return first_reason(
-            *one_sided(overlap), (tied, Reason.NO_SPREAD), (True, super().verdict(peak))
+            *one_sided(overlap), (tied, Reason.NO_SPREAD), (True, super().verdict(optimum))
         )
 
 
@@ -126,7 +130,7 @@ class _MeanLife(Problem):
     def start(self) -> Array:
         return jnp.zeros(len(self.model.free))
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         return jnp.array(Reason.NOT_CONVERGED)
 
 
@@ -143,8 +147,10 @@ class ExponentialProblem(_MeanLife, family=Exponential, data=Lifetimes):
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
 
-    def verdict(self, peak: Peak) -> Array:
-        return super().verdict(peak) if self.rows.window is None else Problem.verdict(self, peak)
+    def verdict(self, optimum: Optimum) -> Array:
+        return (
+            super().verdict(optimum) if self.rows.window is None else Problem.verdict(self, optimum)
+        )
 
     def obstacle(self) -> Array:
         if not self.model.free:

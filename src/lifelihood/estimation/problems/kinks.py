@@ -5,11 +5,11 @@ import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Problem, Solution
-from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.numerics.calculus import Quadratic
 from lifelihood.numerics.linalg import total
+from lifelihood.optimize.newton import maximise
 from lifelihood.runtime.precision import Array
 
 # Kinks are rounded off by so many heights in turn, with one search starting the next. They fall
@@ -39,11 +39,11 @@ def sharpened(problem: Problem, rows: Rows, start: Array, reason: Array, valid: 
     def sharpen(state: tuple[Array, Array], width: Array) -> tuple[tuple[Array, Array], None]:
         point, reason = state
         active = valid & (reason == Reason.OK)
-        peak = maximise(
+        optimum = maximise(
             lambda x: damped(problem.rounded(x, width)), point, active, problem.patience
         )
-        found = peak.converged | ((width < widths[0]) & (peak.gain < widths[-1]))
-        return (peak.point, jnp.where(active & ~found, problem.verdict(peak), reason)), None
+        found = optimum.converged | ((width < widths[0]) & (optimum.gain < widths[-1]))
+        return (optimum.point, jnp.where(active & ~found, problem.verdict(optimum), reason)), None
 
     point, reason = jax.lax.scan(sharpen, (start, reason), widths)[0]
     return Solution(point, problem.expand(point), reason)

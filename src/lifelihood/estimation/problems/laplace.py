@@ -9,13 +9,13 @@ from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT
 from lifelihood.estimation.problems.base import Point, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
-from lifelihood.estimation.solvers import Peak, maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.kinks import laplace_information, rounded_corners
 from lifelihood.models import Laplace
 from lifelihood.models.families.location_scale import Affine
 from lifelihood.numerics.calculus import Quadratic, expand, value_and_slope
 from lifelihood.numerics.linalg import total
+from lifelihood.optimize.newton import Optimum, maximise, profile_slopes
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import unchecked
 
@@ -82,7 +82,7 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
 
         return expand(loglik, point, self.unrolled)
 
-    def best_slope(self, loc: Array, start: Array, active: Array) -> Peak:
+    def best_slope(self, loc: Array, start: Array, active: Array) -> Optimum:
         """The maximum over the scale, if it is free, at one loc."""
         return maximise(self.expand, self.join(loc, start), active, maxiter=60, held=1)
 
@@ -96,9 +96,9 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
         loc = jnp.where(jnp.isfinite(knot), beside, smooth)
         hint = self.median + jnp.where(search.steps == 0, _BESIDE, -_BESIDE)
         loc = jnp.where((search.steps < 2) & (hint > low) & (hint < high), hint, loc)
-        peak = self.best_slope(loc, jnp.maximum(search.slope, 1e-3), ~search.done)
-        slope = jnp.asarray(self.split(peak.point)[1], float)
-        pull, curvature = profile_slopes(peak)
+        optimum = self.best_slope(loc, jnp.maximum(search.slope, 1e-3), ~search.done)
+        slope = jnp.asarray(self.split(optimum.point)[1], float)
+        pull, curvature = profile_slopes(optimum)
         low, high = jnp.where(pull > 0, loc, low), jnp.where(pull > 0, high, loc)
         done = (jnp.abs(pull / slope) <= self.negligible) | (
             high - low < 3 * _BESIDE * (1 + jnp.abs(loc))
@@ -122,8 +122,8 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
             return jnp.array(-_FARTHEST), jnp.array(_FARTHEST)
 
         def height(loc: Array) -> Array:
-            peak = self.best_slope(loc, 1.0, active & jnp.isfinite(loc))
-            return jnp.where(jnp.isfinite(peak.at.value), peak.at.value, -jnp.inf)
+            optimum = self.best_slope(loc, 1.0, active & jnp.isfinite(loc))
+            return jnp.where(jnp.isfinite(optimum.at.value), optimum.at.value, -jnp.inf)
 
         best = self.knots[jnp.argmax(jax.lax.map(height, self.knots))]
         low, high = self._piece(best)
@@ -157,13 +157,13 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
         pinned, pin = self._pinned(self.join(search.loc, search.slope))
         loc = jnp.where(pinned, pin, search.loc)
         unbounded = ~(jnp.abs(loc) < 0.5 * _FARTHEST)
-        peak = self.best_slope(loc, search.slope, active & ~unbounded)
+        optimum = self.best_slope(loc, search.slope, active & ~unbounded)
         reason = first_reason(
             (obstacle != Reason.OK, obstacle),
             (unbounded, Reason.UNIDENTIFIED),
-            (~(search.done & peak.converged), Reason.NOT_CONVERGED),
+            (~(search.done & optimum.converged), Reason.NOT_CONVERGED),
         )
-        return Solution(peak.point, peak.at, reason)
+        return Solution(optimum.point, optimum.at, reason)
 
     def stationarity(self, point: Array) -> Array:
         gradient = super().stationarity(point)

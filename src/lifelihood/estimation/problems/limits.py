@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
 from lifelihood.estimation.problems.base import Problem, Solution, one_sided
-from lifelihood.estimation.solvers import maximise
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.likelihood.spread import Tally, spread_of
 from lifelihood.models.base import Model
+from lifelihood.optimize.newton import maximise
 from lifelihood.runtime.precision import Array
 
 
@@ -57,6 +57,8 @@ class ProblemWithLimits(Problem):
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        peak = maximise(self.expand, self.start(), active, self.patience, wary=True)
-        reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
-        return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
+        optimum = maximise(self.expand, self.start(), active, self.patience, wary=True)
+        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
+        return Solution(
+            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
+        )

@@ -14,7 +14,6 @@ from lifelihood.estimation.problems.covariates import (
     block_of,
     follows_location_alone,
 )
-from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -26,6 +25,7 @@ from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
+from lifelihood.optimize.newton import Optimum, maximise
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -151,12 +151,12 @@ class LinearProblem(OnCovariates, family=Regression):
         few_terms = isinstance(self.blocks[self.name].basis.design, tuple)
         if len(rows.time) < _MANY_ROWS or few_terms or rows.truncated:
             return rough
-        peak = maximise(self._pilot().expand, rough, maxiter=_PILOT_STEPS)
+        optimum = maximise(self._pilot().expand, rough, maxiter=_PILOT_STEPS)
         # The pilot may have missed an outlier, or a level's only failures.
-        both: Array = jnp.stack([rough, peak.point])
+        both: Array = jnp.stack([rough, optimum.point])
         before, after = jax.vmap(self.loglik)(both)
         return jax.lax.stop_gradient(
-            jnp.where(peak.converged & (after > before), peak.point, rough)
+            jnp.where(optimum.converged & (after > before), optimum.point, rough)
         )
 
     def _pilot(self) -> "LinearProblem":
@@ -189,15 +189,15 @@ class LinearProblem(OnCovariates, family=Regression):
             self.join(self.blocks[self.name].basis.projection(offset), slope)
         )
 
-    def verdict(self, peak: Peak) -> Array:
-        slope = self.split(peak.point)[1]
+    def verdict(self, optimum: Optimum) -> Array:
+        slope = self.split(optimum.point)[1]
         # With huge counts, rounding error hides the levelling off, but not the flat direction.
-        flat = ~factorise(-peak.at.hessian).definite & jnp.isfinite(peak.at.value)
+        flat = ~factorise(-optimum.at.hessian).definite & jnp.isfinite(optimum.at.value)
         return first_reason(
             (slope < _SLOPES[0], Reason.NO_TREND),
             (slope > _SLOPES[1], Reason.NO_SPREAD),
-            (peak.levelled | (flat & (not self.rows.truncated)), Reason.RUNAWAY),
-            (True, super().verdict(peak)),
+            (optimum.levelled | (flat & (not self.rows.truncated)), Reason.RUNAWAY),
+            (True, super().verdict(optimum)),
         )
 
     def solve(self, valid: Array) -> Solution:

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated
 from lifelihood.estimation.problems.base import Point, Problem, Ranked, Terrain, one_sided
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum, rough_normal_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
@@ -23,6 +22,7 @@ from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.compiling import by_batching
 from lifelihood.runtime.precision import Array
 
@@ -190,7 +190,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
         unbounded = total(rows.weight(EXACT, INTERVAL)) == 0
         return unbounded & (total(trend) <= 1e-12 * total(jnp.abs(trend)))
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         if not self.rows.truncated:
             return jnp.array(Reason.NOT_CONVERGED)
-        return super().verdict(peak)
+        return super().verdict(optimum)

@@ -15,7 +15,6 @@ from lifelihood.estimation.problems.threshold import (
     Anchored,
     ThresholdProblem,
 )
-from lifelihood.estimation.scan import Probe
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.spread import spread_of, weighted_mean
 from lifelihood.models.families.lognormal3 import (
@@ -30,6 +29,7 @@ from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import expand, partials
 from lifelihood.numerics.linalg import total, totals
 from lifelihood.numerics.logspace import polynomial
+from lifelihood.optimize.scan import Probe
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.models import MarshallOlkin
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.precision import Array
 
 # Below this a coordinate stands for less than 1e-12 of one failure.
@@ -82,9 +82,9 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
             ),
         )
 
-    def verdict(self, peak: Peak) -> Array:
+    def verdict(self, optimum: Optimum) -> Array:
         # Where the slope vanishes at a rate of 0 too, the top is quartic and is neared slowly.
-        return jnp.where(peak.levelled, Reason.OK, Reason.NOT_CONVERGED)
+        return jnp.where(optimum.levelled, Reason.OK, Reason.NOT_CONVERGED)
 
     def on_boundary(self, point: Array) -> Array:
         return jnp.abs(point) < _ZERO

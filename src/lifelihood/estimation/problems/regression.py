@@ -25,7 +25,6 @@ from lifelihood.estimation.problems.general import (
     to_coordinate,
 )
 from lifelihood.estimation.problems.kinks import roundings, sharpened
-from lifelihood.estimation.solvers import Peak, maximise
 from lifelihood.estimation.soundness import soundness_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.kinks import rounded_corners
@@ -39,6 +38,7 @@ from lifelihood.models.interface import declared_parameters, is_kinked
 from lifelihood.numerics.calculus import Quadratic, partials
 from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
+from lifelihood.optimize.newton import Optimum, maximise
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -222,19 +222,21 @@ class RegressionProblem(OnCovariates, family=Regression):
             [name in self._released_last for name, b in blocks for _ in b.origin], bool
         )
 
-        def climb(start: Array, held: Array) -> tuple[Array, Peak]:
+        def climb(start: Array, held: Array) -> tuple[Array, Optimum]:
             def expand(point: Array) -> Quadratic:
                 value, gradient, hessian = self.expand(point)
                 hessian = jnp.where(held[:, None] | held[None], -jnp.eye(len(held)), hessian)
                 return Quadratic(value, jnp.where(held, 0.0, gradient), hessian)
 
-            peak = maximise(expand, start, valid & (obstacle == Reason.OK), self.patience)
-            return peak.point, peak
+            optimum = maximise(expand, start, valid & (obstacle == Reason.OK), self.patience)
+            return optimum.point, optimum
 
         peaks = jax.lax.scan(climb, self.start(), jnp.stack([late, jnp.zeros_like(late)]))[1]
-        peak = jax.tree.map(lambda leaf: leaf[-1], peaks)
-        reason = jnp.where(peak.converged, Reason.OK, self.verdict(peak))
-        return Solution(peak.point, peak.at, jnp.where(obstacle == Reason.OK, reason, obstacle))
+        optimum = jax.tree.map(lambda leaf: leaf[-1], peaks)
+        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
+        return Solution(
+            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
+        )
 
     def stationarity(self, point: Array) -> Array:
         return self.rounded(point, roundings(self.rows)[-1]).gradient

@@ -11,8 +11,6 @@ import numpy as np
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated, kinds_of
 from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, one_sided
-from lifelihood.estimation.scan import Probe, Summit, highest_maximum
-from lifelihood.estimation.solvers import maximise, profile_slopes
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models.families.location_scale import Affine
@@ -22,6 +20,8 @@ from lifelihood.numerics.calculus import Quadratic, expand, partials
 from lifelihood.numerics.linalg import maxima, totals
 from lifelihood.numerics.logspace import exprel, polynomial
 from lifelihood.numerics.rowwise import expand_through
+from lifelihood.optimize.newton import maximise, profile_slopes
+from lifelihood.optimize.scan import Probe, ScanResult, highest_maximum
 from lifelihood.runtime.compiling import computed_once
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
@@ -170,15 +170,15 @@ class ThresholdProblem(Anchored):
         hinted = self.follows_hints
         if hinted:
             start = jnp.array([skew, hint[0] + hint[1] * rough[1], hint[1] * rough[2]])
-        peak = maximise(self._expansion_at(skew), start, active, maxiter=40, held=1)
+        optimum = maximise(self._expansion_at(skew), start, active, maxiter=40, held=1)
         if hinted:
-            stretch = peak.point[2] / rough[2]
-            taken = jnp.array([peak.point[1] - stretch * rough[1], stretch])
-            hint = jnp.where(peak.converged, taken, _NO_HINT)
-        rise, curvature = profile_slopes(peak)
-        height = jnp.where(self.admits(peak.point), peak.at.value, -jnp.inf)
-        rise = jnp.where(peak.converged, rise, jnp.nan)
-        return Probe(skew, rise, curvature, height, peak.point, hint)
+            stretch = optimum.point[2] / rough[2]
+            taken = jnp.array([optimum.point[1] - stretch * rough[1], stretch])
+            hint = jnp.where(optimum.converged, taken, _NO_HINT)
+        rise, curvature = profile_slopes(optimum)
+        height = jnp.where(self.admits(optimum.point), optimum.at.value, -jnp.inf)
+        rise = jnp.where(optimum.converged, rise, jnp.nan)
+        return Probe(skew, rise, curvature, height, optimum.point, hint)
 
     def reach(self, end: Array) -> Array:
         """The size of skew beyond which the threshold is nearer this end than any other row is."""
@@ -207,21 +207,21 @@ class ThresholdProblem(Anchored):
             nodes.append(jnp.where(nearest < jnp.inf, side * skew, jnp.inf))
         return jnp.concatenate(nodes)
 
-    def without_maximum(self, summit: Summit) -> Array:
+    def without_maximum(self, scan: ScanResult) -> Array:
         """The reason to give if the scan found none."""
         return jnp.array(Reason.NO_LOCAL_MAXIMUM)
 
     def solve(self, valid: Array) -> Solution:
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        summit = highest_maximum(self.probe, self.grid(), active, len(self.model.free), _NO_HINT)
-        exists = summit.height > -jnp.inf
-        peak = maximise(self.expand, summit.point, active & exists, maxiter=30)
+        scan = highest_maximum(self.probe, self.grid(), active, len(self.model.free), _NO_HINT)
+        exists = scan.height > -jnp.inf
+        optimum = maximise(self.expand, scan.point, active & exists, maxiter=30)
         reason = first_reason(
             (obstacle != Reason.OK, obstacle),
-            (~exists & summit.has_gaps & self._every_skew_has_a_top, Reason.NOT_CONVERGED),
-            (~exists, self.without_maximum(summit)),
-            (~peak.converged & peak.levelled, Reason.UNIDENTIFIED),
-            (~peak.converged, Reason.NOT_CONVERGED),
+            (~exists & scan.has_gaps & self._every_skew_has_a_top, Reason.NOT_CONVERGED),
+            (~exists, self.without_maximum(scan)),
+            (~optimum.converged & optimum.levelled, Reason.UNIDENTIFIED),
+            (~optimum.converged, Reason.NOT_CONVERGED),
         )
-        return Solution(peak.point, peak.at, reason)
+        return Solution(optimum.point, optimum.at, reason)

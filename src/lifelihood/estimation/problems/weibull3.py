@@ -8,8 +8,6 @@ import jax.numpy as jnp
 from lifelihood.data.censoring import EXACT, RIGHT
 from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, one_sided
 from lifelihood.estimation.problems.threshold import EVEN_NODES, OUTER_STEPS, ThresholdProblem
-from lifelihood.estimation.scan import Summit
-from lifelihood.estimation.solvers import Peak
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, rows_loglik
@@ -17,6 +15,8 @@ from lifelihood.likelihood.spread import time_scale, weighted_mean
 from lifelihood.models import Weibull3
 from lifelihood.models.families.standard import SmallestExtreme
 from lifelihood.numerics.linalg import maxima, total
+from lifelihood.optimize.newton import Optimum
+from lifelihood.optimize.scan import ScanResult
 from lifelihood.runtime.precision import Array
 
 # A first slope on y, which runs from 0 to 1 over the data; and a skew that suits most samples.
@@ -34,7 +34,7 @@ _EXPLANATIONS = {
         "value law. Fit Weibull, whose shape will be large, or Lognormal3, which can skew left"
     ),
     Reason.NOT_CONVERGED: (
-        "the search found no smooth maximum. The likelihood can peak at a corner, where the "
+        "the search found no smooth maximum. The likelihood can optimum at a corner, where the "
         "threshold meets an inspection time; fix the threshold there, or fit Weibull"
     ),
 }
@@ -97,8 +97,8 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
         even = jnp.linspace(0.0, last, EVEN_NODES)
         return jnp.concatenate([even, last + jnp.array(OUTER_STEPS), self.crossings(1.0)])
 
-    def without_maximum(self, summit: Summit) -> Array:
-        return jnp.where(summit.first_slope <= 0, Reason.RUNAWAY, Reason.NO_LOCAL_MAXIMUM)
+    def without_maximum(self, scan: ScanResult) -> Array:
+        return jnp.where(scan.first_slope <= 0, Reason.RUNAWAY, Reason.NO_LOCAL_MAXIMUM)
 
     def solve(self, valid: Array) -> Solution:
         solution = super().solve(valid)
@@ -169,6 +169,6 @@ class PartlyFixedProblem(_OfWeibull3, family=Weibull3):
             cases.append((highest_lower <= lowest_upper, Reason.NO_SPREAD))
         return first_reason(*cases)
 
-    def verdict(self, peak: Peak) -> Array:
-        closed = (self.model.threshold is None) & (peak.point[:1] < jnp.log(_CLOSED)).any()
-        return jnp.where(closed, Reason.NO_LOCAL_MAXIMUM, super().verdict(peak))
+    def verdict(self, optimum: Optimum) -> Array:
+        closed = (self.model.threshold is None) & (optimum.point[:1] < jnp.log(_CLOSED)).any()
+        return jnp.where(closed, Reason.NO_LOCAL_MAXIMUM, super().verdict(optimum))

@@ -11,7 +11,7 @@ from lifelihood.models.families.log_gamma import LogGamma
 from lifelihood.models.family import Family
 from lifelihood.numerics import simd
 from lifelihood.numerics.incomplete_gamma import log_ratio, quantile
-from lifelihood.numerics.roots import increasing_root
+from lifelihood.optimize.bisection import increasing_root
 from lifelihood.runtime.precision import Array
 
 
