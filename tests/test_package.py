@@ -135,7 +135,7 @@ def test_no_general_code_tests_for_a_kind_of_data_a_design_or_a_regression(packa
 
     So may the files that are listed: each takes an argument that may or may not be such a thing.
     """
-    allowed = {("fleet.py", "Lifetimes"), ("scheme.py", "Lifetimes"), ("columns.py", "Columns")}
+    allowed = {("scheme.py", "Lifetimes"), ("columns.py", "Columns")}
     kinds = [*subclasses(Data), *subclasses(designs.Design), lh.Regression]
     homes = {kind.__name__: home(kind) for kind in kinds if SOURCE in home(kind).parents}
     tests = [

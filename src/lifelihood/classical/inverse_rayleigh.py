@@ -111,32 +111,146 @@ def _estimate(name: str, data: Lifetimes, throw: bool) -> InverseRayleigh:
 
 
 def mle(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The mean of t⁻², which is also the unbiased estimator of least variance."""
+    """The mean of t⁻², which is also the unbiased estimator of least variance.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.mle(data)
+    InverseRayleigh(theta=0.688406)
+    """
     return _estimate("mle", data, throw)
 
 
 def from_mean(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The law whose mean is the sample's: the method of moments."""
+    """The law whose mean is the sample's: the method of moments.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.from_mean(data)
+    InverseRayleigh(theta=1.08706)
+    """
     return _estimate("from_mean", data, throw)
 
 
 def from_harmonic_mean(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The law whose harmonic mean is the sample's."""
+    """The law whose harmonic mean is the sample's.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.from_harmonic_mean(data)
+    InverseRayleigh(theta=0.737148)
+    """
     return _estimate("from_harmonic_mean", data, throw)
 
 
 def from_geometric_mean(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The law whose geometric mean is the sample's."""
+    """The law whose geometric mean is the sample's.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.from_geometric_mean(data)
+    InverseRayleigh(theta=0.816747)
+    """
     return _estimate("from_geometric_mean", data, throw)
 
 
 def from_median(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The law whose median is the sample's."""
+    """The law whose median is the sample's.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.from_median(data)
+    InverseRayleigh(theta=1.00187)
+    """
     return _estimate("from_median", data, throw)
 
 
 def from_mode(data: Lifetimes, throw: bool = True) -> InverseRayleigh:
-    """The law whose mode is the half-sample mode. The paper defines no sample mode."""
+    """The law whose mode is the half-sample mode. The paper defines no sample mode.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    throw : bool, default True
+        Whether a single sample with no estimate raises `FitError`. Otherwise its estimates are NaN.
+
+    Returns
+    -------
+    InverseRayleigh
+        The estimated law.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> lh.classical.inverse_rayleigh.from_mode(data)
+    InverseRayleigh(theta=0.504096)
+    """
     return _estimate("from_mode", data, throw)
 
 
@@ -146,26 +260,93 @@ def _theta(model: InverseRayleigh, name: str) -> Array:
 
 
 def measures(model: InverseRayleigh) -> Measures:
-    """The mean, harmonic mean, geometric mean, median and mode."""
+    """The mean, harmonic mean, geometric mean, median and mode.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    Measures
+        A named tuple of the five.
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.measures(law).mean:.4f}")
+    1.7725
+    """
     return Measures(*(constant * _theta(model, "measures") ** -0.5 for constant in _CONSTANTS))
 
 
 @float64
 def moment(model: InverseRayleigh, order: Array) -> Array:
-    """E[T^order], which is infinite from order 2 on."""
+    """E[T^order], which is infinite from order 2 on.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+    order : float or array
+        The power, which may be negative or a fraction.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.moment(law, -2):.4f}")
+    1.0000
+    """
     half = as_float64(order, "order") / 2
     finite = jnp.exp(gammaln(1 - half) - half * jnp.log(_theta(model, "moment")))
     return jnp.where(half >= 1, jnp.inf, finite)
 
 
 def entropy(model: InverseRayleigh) -> Array:
-    """Shannon's, in nats."""
+    """Shannon's, in nats.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.entropy(law):.4f}")
+    1.1727
+    """
     theta = _theta(model, "entropy")
     return 1 + 1.5 * np.euler_gamma - math.log(2) - 0.5 * array_module(theta).log(theta)
 
 
 def mean_deviation(model: InverseRayleigh) -> Array:
-    """E|T − mean|. The variance is infinite."""
+    """E|T − mean|. The variance is infinite.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.mean_deviation(law):.4f}")
+    1.0721
+    """
     return 2 * measures(model).mean * (math.exp(-1 / math.pi) - math.erfc(math.pi**-0.5))
 
 
@@ -174,7 +355,23 @@ def _quantiles(model: InverseRayleigh, tail: float) -> list[Array]:
 
 
 def quartile_deviation(model: InverseRayleigh) -> Array:
-    """Half the distance between the quartiles."""
+    """Half the distance between the quartiles.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.quartile_deviation(law):.4f}")
+    0.5075
+    """
     low, _, high = _quantiles(model, 0.25)
     return (high - low) / 2
 
@@ -185,12 +382,44 @@ def _skewness(model: InverseRayleigh, tail: float) -> Array:
 
 
 def quartile_skewness(model: InverseRayleigh) -> Array:
-    """(Q3 − 2·Q2 + Q1)/(Q3 − Q1), the same for every theta."""
+    """(Q3 − 2·Q2 + Q1)/(Q3 − Q1), the same for every theta.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.quartile_skewness(law):.4f}")
+    0.3069
+    """
     return _skewness(model, 0.25)
 
 
 def percentile_skewness(model: InverseRayleigh) -> Array:
-    """(P90 − 2·P50 + P10)/(P90 − P10), the same for every theta."""
+    """(P90 − 2·P50 + P10)/(P90 − P10), the same for every theta.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.percentile_skewness(law):.4f}")
+    0.5523
+    """
     return _skewness(model, 0.1)
 
 
@@ -201,7 +430,28 @@ class PlugInError(NamedTuple):
 
 
 def plug_in_error(model: InverseRayleigh, n: int, measure: str = "mean") -> PlugInError:
-    """The exact error of one of `measures` at the MLE from n failures."""
+    """The exact error of one of `measures` at the MLE from n failures.
+
+    Parameters
+    ----------
+    model : InverseRayleigh
+        The law, with its theta given.
+    n : int
+        The size of the complete sample.
+    measure : str, default "mean"
+        "mean", "harmonic_mean", "geometric_mean", "median" or "mode".
+
+    Returns
+    -------
+    PlugInError
+        A named tuple of `bias`, `variance` and `mse`.
+
+    Examples
+    --------
+    >>> law = lh.InverseRayleigh(1.0)
+    >>> print(f"{lh.classical.inverse_rayleigh.plug_in_error(law, 10).bias:.4f}")
+    0.0701
+    """
     value = getattr(measures(model), one_of(measure, "measure", Measures._fields))
     n = whole_number(n, "n", 1)
     first = math.sqrt(n) / special.poch(n - 0.5, 0.5)
@@ -217,13 +467,54 @@ def _interval(data: Lifetimes, tail: Array) -> tuple[tuple[Array, Array], int]:
 
 
 def interval(data: Lifetimes, level: float = 0.95) -> tuple[Array, Array]:
-    """Exact, equal-tailed bounds on theta: 2n·mle/theta is χ² with 2n degrees of freedom."""
+    """Exact, equal-tailed bounds on theta: 2n·mle/theta is χ² with 2n degrees of freedom.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        A complete sample, or a batch of them.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    tuple of two floats or arrays
+        The lower and the upper bound.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([0.8, 1.1, 1.2, 1.9, 3.5])
+    >>> print(np.round(lh.classical.inverse_rayleigh.interval(data), 3))
+    [0.336 2.12 ]
+    """
     tail = (1 - probability(level, "level")) / 2
     return _shared.apply("inverse_rayleigh.interval", _SCOPE, _interval, data, tail)
 
 
 def parallel_prediction(life: Array, n: int, m: int, level: float = 0.95) -> tuple[Array, Array]:
-    """Bounds on the life of a new parallel system of m, given that one of n lasted `life`."""
+    """Bounds on the life of a new parallel system of m, given that one of n lasted `life`.
+
+    Parameters
+    ----------
+    life : float or array
+        The life of the system that was seen.
+    n : int
+        The number of units in that system.
+    m : int
+        The number in the new one.
+    level : float, default 0.95
+        The chance that the bounds hold the new life.
+
+    Returns
+    -------
+    tuple of two floats or arrays
+        The lower and the upper bound.
+
+    Examples
+    --------
+    >>> print(np.round(lh.classical.inverse_rayleigh.parallel_prediction(100.0, n=2, m=8), 1))
+    [  32. 1249.]
+    """
     life = as_float64(life, "life")
     if not is_traced(life) and not np.all((life > 0) & (life < np.inf)):
         raise ValueError(f"life must be positive and finite, not {life}")

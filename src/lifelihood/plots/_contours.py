@@ -43,21 +43,41 @@ def _outlines(fit: Fit, levels: list[float]) -> list[tuple[list[np.ndarray], boo
     def parameters(piece: np.ndarray) -> np.ndarray:
         return surface.estimates(np.zeros(len(piece), int), top + stretch @ piece.T)
 
-    found = []
+    outlines = []
     for level in levels:
         cut = np.sqrt(-2 * np.log1p(-level))
         (pieces,) = Figure().subplots().contour(*grid, roots, [cut]).allsegs
-        found.append(([parameters(x) for x in pieces if len(x)], bool(roots[-1].min() < cut)))
-    return found
+        outlines.append(([parameters(x) for x in pieces if len(x)], bool(roots[-1].min() < cut)))
+    return outlines
 
 
 def contours(
     fit: Fit | Mapping[Any, Fit], level: float | Sequence[float] = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The joint likelihood-ratio region of a fit's two free parameters, at each `level`.
+    """The joint likelihood-ratio region of a fit's two free parameters.
 
-    A dict of fits, by group, overlays theirs. Groups whose regions do not meet differ, but regions
-    that meet do not show that groups are alike.
+    Groups whose regions do not meet differ, but regions that meet do not show that groups are
+    alike.
+
+    Parameters
+    ----------
+    fit : Fit, or a dict of them by group
+        Of any model with two free parameters. The regions of groups are overlaid.
+    level : float or sequence of float, default 0.95
+        The confidence level of each contour.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. New axes are made if it is left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> lh.plots.contours(fit, [0.5, 0.95]).get_title()
+    'Weibull likelihood contours'
     """
     groups, levels = groups_of(fit, "contours"), sorted(np.ravel(level).tolist(), reverse=True)
     levels = [probability(each, "level") for each in levels]
