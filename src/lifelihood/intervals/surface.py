@@ -1,7 +1,7 @@
 """The log-likelihood and the targets, with their derivatives, at many points at once.
 
 This is all that the searches compile. A point is in the coordinates of the model's `Problem`,
-except that one samples must stay positive is stretched over the whole line, so that no search meets
+except that one which must stay positive is stretched over the whole line, so that no search meets
 a wall.
 """
 
