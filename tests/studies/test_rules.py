@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lifelihood as lh
 from lifelihood.estimators.losses import Linex
@@ -93,3 +94,44 @@ def test_competing_modes_are_fitted_as_fit_fits_them():
     expected = batch.lower.sum(axis=1) / np.where(exists, failures, np.nan)
     np.testing.assert_allclose(raw.estimate[raw.target == "b.scale"], expected, 1e-9)
     assert not exists.all()
+
+
+def test_bayes_rules_under_their_own_losses_and_intervals():
+    import numpyro.distributions as dist
+
+    prior = {"scale": dist.InverseGamma(3.0, 4.0)}
+    losses = {"mean": "squared", "median": "absolute", "infinite": Linex(-1.0)}
+    rules = {k: lh.estimators.Bayes(lh.Exponential(), prior, loss) for k, loss in losses.items()}
+    kinds = ["wald", "equal-tailed"]
+    table, raw = lh.study(TRUTH, DESIGN, ESTIMATORS | rules, 50, intervals=kinds, raw=True)
+    assert table.interval.fillna("").tolist() == ["wald", "", *["equal-tailed"] * 3]
+    assert table.success_rate.tolist() == [1, 1, 1, 1, 0]
+    own = dict(list(raw.groupby("estimator")))
+    posterior = stats.invgamma(9, scale=4 + 6 * own["mle"].estimate.to_numpy())
+    np.testing.assert_allclose(own["mean"].estimate, posterior.mean(), 1e-4)
+    np.testing.assert_allclose(own["median"].estimate, posterior.median(), 1e-3)
+    np.testing.assert_allclose(own["infinite"]["equal-tailed_lower"], posterior.ppf(0.025), 1e-3)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
+)
+@pytest.mark.slow
+def test_a_dask_worker_gives_the_local_result(tmp_path):
+    import numpyro.distributions as dist
+    from distributed import Client, LocalCluster
+
+    bayes = lh.estimators.Bayes(lh.Exponential(), {"scale": dist.InverseGamma(3.0, 4.0)})
+    study = (TRUTH, DESIGN, {"mps": ESTIMATORS["mps"], "bayes": bayes}, 40)
+    options = {"chunk_size": 20, "intervals": "hpd", "loss": Linex(1.0)}
+    private = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    private["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **private) as cluster,
+        Client(cluster) as client,
+    ):
+        remote = lh.study(
+            *study, **options, executor=client.get_executor(), checkpoint=tmp_path / "c"
+        )
+    pd.testing.assert_frame_equal(remote, lh.study(*study, **options))
+    pd.testing.assert_frame_equal(remote, lh.study(*study, **options, checkpoint=tmp_path / "c"))
