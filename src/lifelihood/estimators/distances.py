@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy.special import digamma
 
 from lifelihood.data.censoring import RIGHT, kinds_of, leaves_at_failures
-from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.kernel import fit_sample
 from lifelihood.estimation.problems import pose, terrain_of
 from lifelihood.estimation.problems.general import (
@@ -21,12 +21,19 @@ from lifelihood.estimation.problems.general import (
 )
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
 from lifelihood.estimators.extremum import Extremum, ExtremumEstimator, free_values
-from lifelihood.estimators.ordered import Ordered, Refusal, distinct_failures, previous
+from lifelihood.estimators.ordered import (
+    Ordered,
+    Refusal,
+    distinct_failures,
+    failures_first,
+    previous,
+)
 from lifelihood.estimators.spacings import as_gaps
 from lifelihood.likelihood.pairing import is_invalid, map_pairs
 from lifelihood.likelihood.rows import Rows
 from lifelihood.likelihood.spread import time_scale
 from lifelihood.models.base import Parameter
+from lifelihood.models.composite import parts_in
 from lifelihood.models.family import Family
 from lifelihood.models.interface import declared_parameters, filled, log_probabilities
 from lifelihood.numerics.calculus import Quadratic, expand
@@ -36,7 +43,9 @@ from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, array_module
 
 # The most evaluations from each start, and how far the other starts lie from the first.
-_PATIENCE, _ASIDE = 300, 0.7
+_PATIENCE, _ASIDE = 1500, 0.7
+# How many of the first and of the last failures a threshold has passed, at each of its starts.
+_PASSED = np.array([(0, 0), (1, 0), (2, 0), (3, 0), (0, 1), (0, 2)])
 # A search that found no minimum rules out one whose distance is greater by this much.
 _UNDERCUT = 1e-7
 # A search that ends this far from its start, with so little left to gain, is leaving for an edge.
@@ -126,32 +135,63 @@ DISTANCES = {
 }
 
 
+def _without_extremes(model: Family, data: Lifetimes, counts: Array) -> Lifetimes:
+    """The sample without so many of its first and its last rows of failures."""
+    data = failures_first(data)
+    rows, place = total(jnp.sign(Ordered.of(model, data).failed)), jnp.arange(len(data.lower))
+    dropped = (place < rows) & ((place < counts[0]) | (place >= rows - counts[1]))
+    kept = jnp.where(dropped, 0.0, data.count)
+    return lifetimes_of_kinds(set(kinds_of(data)), data.lower, data.upper, kept)
+
+
 def _first_values(model: Family, data: Lifetimes) -> Array:
-    """The MLE; or with an unbounded likelihood, the spacings estimate; or else the MLE's start."""
-    fitted = fit_sample(model, as_gaps(model, data) if terrain_of(model, data).singular else data)
+    """A row of free parameters for each start. The first is the MLE, or else its search's start.
+
+    Where the likelihood is unbounded, spacings serve instead. A threshold has a local minimum for
+    each failure that it may pass, so they are fitted without the extreme failures too.
+    """
+    if terrain_of(model, data).singular:
+        fits = jax.lax.map(
+            lambda counts: fit_sample(
+                model, as_gaps(model, _without_extremes(model, data, counts))
+            ),
+            _PASSED[:1] if parts_in(model) else _PASSED,
+        )
+    else:
+        fits = jax.tree.map(lambda leaf: leaf[None], fit_sample(model, data))
     problem = pose(model, data)
     rough = free_values(model, problem.model_at(tuple(problem.start())))
-    return jnp.where(has_estimate(fitted.reason), fitted.estimates, rough)
+    return jnp.where(has_estimate(fits.reason)[:, None], fits.estimates, rough)
+
+
+def _on_line(model: Family, values: Array) -> Array:
+    """The free parameters, each mapped onto the whole line."""
+    return jnp.stack(
+        [
+            to_coordinate(own, jnp.minimum(value, _NEARLY_ALL) if is_folded(own) else value)
+            for own, value in zip(_declared(model), values, strict=True)
+        ]
+    )
 
 
 class _Frame(NamedTuple):
-    """Coordinates that have no unit of time, and are 0 at `_first_values`.
+    """Coordinates that have no unit of time, and are 0 at the first start.
 
     The MLE's own would not serve, since here a threshold may pass a failure.
     """
 
-    origins: list[Array]
-    units: list[Array]
+    origins: Array
+    units: Array
 
     @classmethod
-    def of(cls, model: Family, data: Lifetimes) -> Self:
-        declared, positive = _declared(model), model.positive_support
-        unit = time_scale(Rows.of(data, positive), positive).unit
-        origins = [
-            to_coordinate(own, jnp.minimum(value, _NEARLY_ALL) if is_folded(own) else value)
-            for own, value in zip(declared, _first_values(model, data), strict=True)
-        ]
-        return cls(origins, [unit ** (0 if own.positive else own.time_power) for own in declared])
+    def of(cls, model: Family, data: Lifetimes, first: Array) -> Self:
+        unit = time_scale(Rows.of(data, model.positive_support), model.positive_support).unit
+        units = [unit ** (0 if own.positive else own.time_power) for own in _declared(model)]
+        return cls(_on_line(model, first), jnp.stack(units))
+
+    def point(self, model: Family, values: Array) -> Array:
+        """The inverse of `values`."""
+        return (_on_line(model, values) - self.origins) / self.units
 
     def values(self, model: Family, point: Sequence[Array]) -> list[Array]:
         """The free parameters."""
@@ -185,9 +225,10 @@ def _objective(
 
 
 def _minimise(distance: Distance, job: tuple[Family, Lifetimes, None]) -> Extremum:
-    """Newton's method from the first values, and from either side of them in each parameter."""
+    """Newton's method from `_first_values`, and from either side of the first in each parameter."""
     model, data = jax.lax.stop_gradient(job[:2])
-    size, frame = len(model.free), _Frame.of(model, data)
+    size, firsts = len(model.free), _first_values(model, data)
+    frame = _Frame.of(model, data, firsts[0])
 
     def stationarity(point: Array, given: tuple[Family, Lifetimes, _Frame]) -> Array:
         return _objective(distance, *given)(point).gradient
@@ -199,7 +240,8 @@ def _minimise(distance: Distance, job: tuple[Family, Lifetimes, None]) -> Extrem
         (failures < size, Reason.NO_SPREAD),
     )
     objective = _objective(distance, model, data, frame)
-    starts = _ASIDE * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
+    own = jax.vmap(lambda values: frame.point(model, values))(firsts)
+    starts = jnp.concatenate([own, _ASIDE * np.eye(size), -_ASIDE * np.eye(size)])
     ends = jax.lax.map(
         lambda start: maximise(objective, start, obstacle == Reason.OK, _PATIENCE, wary=True),
         starts,
