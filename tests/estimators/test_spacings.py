@@ -83,6 +83,7 @@ def test_a_batch_gives_each_sample_its_status_and_the_same_under_jit(x64):
     assert np.isnan(traced[1:5]).all()
 
 
+@pytest.mark.slow
 def test_a_family_of_ones_own():
     class Chen(lh.Family):
         lam, beta = lh.Parameter(), lh.Parameter()

@@ -84,6 +84,7 @@ def test_unsuited_data_are_refused_before_the_wait():
         lh.study(TRUTH, lh.TypeI(10, 1.0), nearest, 10**9)
 
 
+@pytest.mark.slow
 def test_competing_modes_are_fitted_as_fit_fits_them():
     truth = lh.Competing({"a": lh.Exponential(2.0), "b": lh.Exponential(9.0)})
     model = lh.Competing({"a": lh.Exponential(), "b": lh.Exponential()})

@@ -140,7 +140,7 @@ class ExtremumEstimator(Estimator):
         """Raise for one concrete sample that has none."""
         if is_traced(reason) or np.ndim(reason) or has_estimate(reason):
             return
-        status = Status(STATUS_OF_REASON[reason])
+        status = Status(STATUS_OF_REASON[int(reason)])
         cause = _EXPLANATIONS.get(int(reason), _NO_OPTIMUM).format(self._criterion)
         raise FitError(status, f"{self!r} has no estimate on these data ({status}): {cause}.")
 

@@ -78,11 +78,11 @@ def _names(given: Several[object]) -> list[str | None]:
 def _named(given: Several[_Item] | None, kind: str) -> dict[str, _Item]:
     if given is None:
         return {}
-    named = {}
-    for name, item in zip(_names(given), _listed(given), strict=True):
-        if name is None:
-            name = getattr(item, "__name__", None) or repr(item)
-            name = kind if name == "<lambda>" else name
+    named: dict[str, _Item] = {}
+    items: list[_Item] = _listed(given)
+    for label, item in zip(_names(given), items, strict=True):
+        own = getattr(item, "__name__", None) or repr(item)
+        name = label if label is not None else kind if own == "<lambda>" else own
         if name in named:
             raise ValueError(f"two {kind}s have the same name; pass a dict to name them")
         if isinstance(item, type) and issubclass(item, Model):
@@ -142,14 +142,15 @@ def make_plan(
 ) -> Plan:
     if at is not None and targets is None:
         raise ValueError("at= says where to take the targets, so give targets= too")
-    truths = _listed(truth)
+    truths: list[Truth] = _listed(truth)
+    kinds = [intervals] if isinstance(intervals, str) else intervals
     plan = Plan(
         settings=list(itertools.product(truths, map(as_design, _listed(design)))),
         names=list(itertools.product(_names(truth), _names(design))),
         estimators=_named(estimators, "estimator"),
         tests=_named(tests, "test"),
         targets=None if targets is None or not truths else labelled(targets, at, truths[0]),
-        intervals=tuple(dict.fromkeys(_listed(intervals or []))),
+        intervals=tuple(dict.fromkeys(kinds or [])),
         losses=_losses(loss),
         costs=bool(costs),
         level=probability(level, "level"),

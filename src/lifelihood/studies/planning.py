@@ -2,18 +2,38 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
+
+import jax
+import pandas as pd
 
 from lifelihood.designs.base import Design, as_design
 from lifelihood.optimize.bisection import first_integer
 from lifelihood.runtime.checks import probability, whole_number
 from lifelihood.runtime.progress import progress
+from lifelihood.studies.plan import EstimatorLike, Test, Truth
 from lifelihood.studies.running import study
+from lifelihood.targets.target import Quantity
 
 
 class Power(NamedTuple):
-    """The chance of rejecting. A sample on which the test gives no p-value does not reject."""
+    """The chance of rejecting, as `lh.power` gives it.
+
+    Attributes
+    ----------
+    power : float
+        A sample on which the test gives no p-value does not reject.
+    mcse : float
+        Its Monte Carlo standard error.
+    success_rate : float
+        The share of samples with a p-value.
+
+    Examples
+    --------
+    >>> lh.power(lh.Exponential(1.0), lh.Complete(5), lambda data: 0.01, replicates=100)
+    Power(power=1.0, mcse=0.0, success_rate=1.0)
+    """
 
     power: float
     mcse: float
@@ -21,7 +41,28 @@ class Power(NamedTuple):
 
 
 class SampleSize(NamedTuple):
-    """The smallest n outcome, and what it `achieved`, with that figure's Monte Carlo error."""
+    """The smallest test that reaches a goal, as `lh.sample_size` gives it.
+
+    Attributes
+    ----------
+    n : int
+        Its size.
+    achieved : float
+        Its power, RMSE or mean width.
+    mcse : float
+        That figure's Monte Carlo standard error.
+    success_rate : float
+        The share of samples with an answer.
+    design : Design
+        The test itself.
+
+    Examples
+    --------
+    >>> truth, model = lh.Exponential(1.0), lh.Exponential()
+    >>> plan = lh.sample_size(truth, lh.Complete, estimator=model, rmse=0.54, bounds=(3, 4))
+    >>> plan.design
+    Complete(n=4)
+    """
 
     n: int
     achieved: float
@@ -30,7 +71,7 @@ class SampleSize(NamedTuple):
     design: Design
 
 
-def _only_row(table: Any) -> Any:
+def _only_row(table: pd.DataFrame) -> pd.Series:
     if len(table) != 1:
         raise ValueError(
             "planning takes one truth, one design, and one target or test; see lh.study"
@@ -39,7 +80,7 @@ def _only_row(table: Any) -> Any:
 
 
 def _power(
-    truth: Any, design: Design, test: Any, alpha: float, replicates: int, seed: Any
+    truth: Truth, design: Design, test: Test, alpha: float, replicates: int, seed: int | jax.Array
 ) -> Power:
     row = _only_row(study(truth, design, None, replicates, seed, tests={"test": test}, alpha=alpha))
     share = float(row.rejection_rate * row.success_rate) if row.success_rate else 0.0
@@ -47,27 +88,54 @@ def _power(
 
 
 def power(
-    truth: Any,
+    truth: Truth,
     design: Design,
-    test: Callable[[Any], Any],
+    test: Test,
     alpha: float = 0.05,
     replicates: int = 10_000,
-    seed: Any = 0,
+    seed: int | jax.Array = 0,
 ) -> Power:
-    """How often `test`, a function from one sample to a p-value, rejects at level `alpha`."""
+    """How often a test rejects, by simulation.
+
+    Parameters
+    ----------
+    truth : Model or Distribution
+        With every parameter given.
+    design : Design
+        How the life test is run.
+    test : callable
+        A function from one sample to a p-value, or to a result with `.pvalue`.
+    alpha : float, default 0.05
+        The test's level.
+    replicates : int, default 10,000
+        The number of samples.
+    seed : int or JAX key, default 0
+        For the simulation.
+
+    Returns
+    -------
+    Power
+
+    Examples
+    --------
+    >>> def test(data):  # the exact test of a mean life of 1, against a longer one
+    ...     return jax.scipy.special.gammaincc(data.size, data.lower.sum())
+    >>> print(round(lh.power(lh.Exponential(2.0), lh.Complete(5), test).power, 1))
+    0.5
+    """
     return _power(truth, design, test, alpha, replicates, seed)
 
 
 def sample_size(
-    truth: Any,
+    truth: Truth,
     design: Callable[[int], Design],
     *,
-    test: Callable[[Any], Any] | None = None,
+    test: Test | None = None,
     power: float | None = None,
     alpha: float = 0.05,
-    estimator: Any = None,
-    target: Any = None,
-    at: Any = None,
+    estimator: EstimatorLike | None = None,
+    target: Quantity | None = None,
+    at: Mapping[str, object] | None = None,
     rmse: float | None = None,
     width: float | None = None,
     method: str = "profile",
@@ -75,13 +143,58 @@ def sample_size(
     min_success: float = 0.95,
     bounds: tuple[int, int] = (2, 10_000),
     replicates: int = 10_000,
-    seed: Any = 0,
+    seed: int | jax.Array = 0,
 ) -> SampleSize:
     """The smallest n at which `design(n)` reaches a goal, by growing n and then bisecting.
 
-    The goal is a `test` with its `power`, or an `estimator` and `target` with their `rmse`, or with
-    the mean `width` of an interval. A precision counts only if at least `min_success` of the
-    samples give a finite answer. The search assumes that more units never do worse.
+    The goal is one of `power`, `rmse` and `width`. The search assumes that more units never do
+    worse.
+
+    Parameters
+    ----------
+    truth : Model or Distribution
+        With every parameter given.
+    design : callable
+        A function from n to a design, such as `lh.Complete`.
+    test : callable, optional
+        A function from one sample to a p-value.
+    power : float, optional
+        The chance with which that test must reject.
+    alpha : float, default 0.05
+        Its level.
+    estimator : optional
+        One estimator, as for `lh.study`.
+    target : str or callable, optional
+        What it estimates. It may be left out if there is one free parameter.
+    at : dict, optional
+        For a regression, the target's condition.
+    rmse : float, optional
+        The root mean squared error to reach.
+    width : float, optional
+        The mean width of interval to reach.
+    method : str, default "profile"
+        The kind of that interval, among those that the estimator offers.
+    level : float, default 0.95
+        Its level.
+    min_success : float, default 0.95
+        A precision counts only if at least this share of the samples give a finite answer.
+    bounds : (int, int), default (2, 10,000)
+        The least and the greatest n to try.
+    replicates : int, default 10,000
+        The number of samples at each n.
+    seed : int or JAX key, default 0
+        For the simulation.
+
+    Returns
+    -------
+    SampleSize
+
+    Examples
+    --------
+    >>> truth, model = lh.Exponential(1.0), lh.Exponential()
+    >>> plan = lh.sample_size(truth, lh.Complete, estimator=model, rmse=0.54, bounds=(3, 4))
+    >>> plan.n
+    4
     """
     if [power, rmse, width].count(None) != 2 or (test if power else estimator) is None:
         raise ValueError("give one goal: test= with power=, or estimator= with rmse= or width=")
@@ -97,12 +210,13 @@ def sample_size(
     def attempt(n: int) -> tuple[bool, SampleSize]:
         count(1)
         own = as_design(design(n))
-        if power is not None:
+        if power is not None and test is not None:
             outcome = _power(truth, own, test, alpha, replicates, seed)
             return outcome.power >= goal, SampleSize(n, *outcome, own)
+        estimators = None if estimator is None else {"estimator": estimator}
         asked: dict[str, Any] = {"targets": target, "intervals": width and method, "level": level}
         asked["at"] = at
-        row = _only_row(study(truth, own, {"estimator": estimator}, replicates, seed, **asked))
+        row = _only_row(study(truth, own, estimators, replicates, seed, **asked))
         if width:
             value, mcse, success = (
                 row.width,

@@ -84,9 +84,10 @@ def _law_and_status(
     if (reason := reason_of(law)) is not None:
         return law, jnp.asarray(STATUS_OF_REASON)[reason]
     valid = jnp.all(jnp.isfinite(jnp.array(jax.tree.leaves(law))))
-    for key, declared in declared_parameters(law).items() if isinstance(law, Model) else ():
-        if declared.positive:
-            valid &= getattr(law, key) >= 0 if allows_zero(law) else getattr(law, key) > 0
+    if isinstance(law, Model):
+        for key, declared in declared_parameters(law).items():
+            if declared.positive:
+                valid &= getattr(law, key) >= 0 if allows_zero(law) else getattr(law, key) > 0
     return law, jnp.where(valid, Status.OK, Status.NO_MAXIMUM)
 
 
@@ -98,7 +99,7 @@ def _share_parameters(law: Truth, truth: Truth) -> bool:
 
 def _pvalue(name: str, test: Test, data: Data) -> Array:
     result = test(data)
-    value = getattr(result, "pvalue", result)
+    value: Array = getattr(result, "pvalue", result)
     is_number = isinstance(value, (float, np.floating, np.ndarray, jax.Array))
     if not (is_number and np.ndim(value) == 0 and np.result_type(value).kind == "f"):
         raise TypeError(
@@ -138,8 +139,9 @@ class Setting:
         for name, estimator in self.estimators.items():
             if self._takes_batches(estimator):
                 targets, rule = self._targets_of(name, estimator, estimator), plan.estimators[name]
-                is_rule = isinstance(rule, Estimator)
-                self.batched[name] = rule if is_rule else MaximumLikelihood(estimator, targets)
+                self.batched[name] = (
+                    rule if isinstance(rule, Estimator) else MaximumLikelihood(estimator, targets)
+                )
             else:
                 self.columns["estimator", name] = functools.partial(self._estimate, name, estimator)
         for name, test in plan.tests.items():
@@ -191,7 +193,7 @@ class Setting:
                     self._one(key, sample)
                     continue
                 with contextlib.suppress(FitError):
-                    given = self.plan.tests if key[0] == "test" else self.plan.estimators
+                    given = self.plan.tests if key[0] == "test" else self.estimators
                     float64(given[key[1]])(sample)
         for name, estimator in self.estimators.items():
             if name not in self.targets:  # it failed on every trial, so it has not shown its family

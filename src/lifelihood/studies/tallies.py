@@ -204,7 +204,7 @@ def raw_columns(setting: Setting, tallies: list[Tally]) -> Iterator[dict[str, ob
         return np.concatenate([part[_key("raw", *key)] for part in tallies], axis)
 
     plan = setting.plan
-    replicate = {"replicate": np.arange(plan.replicates)}
+    replicate: dict[str, object] = {"replicate": np.arange(plan.replicates)}
     replicate |= {column: joined("costs", column) for column in COSTS if plan.costs}
     if not (plan.estimators or plan.tests):
         yield replicate
