@@ -52,6 +52,11 @@ _NO_OPTIMUM = (
     "{} keeps improving towards the edge of the parameter space. Fix a parameter, or try a simpler "
     "family"
 )
+_ROUGH = (
+    "in a small sample, one end can miss twice as often as its level says; the bounds that "
+    "lh.interval gives for the MLE are more accurate"
+)
+_BEYOND = "a bound lies beyond all the simulated estimates, so it needs more replicates"
 
 
 class Extremum(NamedTuple):
@@ -259,7 +264,9 @@ class ExtremumEstimator(Estimator):
         )
         span = targets.evaluate.natural_range(self.model) or Range(-np.inf, np.inf)
         bounds = Bounds(estimates, span, value, states, mcse, failed)
-        method, record = "bias-corrected bootstrap", simulation.record(*left_out(failed.max(-1)))
+        notes = [*left_out(failed.max(-1)), _ROUGH]
+        notes += [_BEYOND] * bool(np.any(np.isnan(value) & (2 * failed <= replicates)))
+        method, record = "bias-corrected bootstrap", simulation.record(*notes)
         return interval_of(bounds, targets.labels, targets.shape, level, method, side, **record)
 
     def _bootstrap(
