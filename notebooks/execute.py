@@ -17,7 +17,8 @@ def execute(path, write):
     client.execute(cwd=FOLDER)
     for cell in notebook.cells:
         for output in [o for o in cell.get("outputs", []) if o.get("name") == "stderr"]:
-            if "Warning: " in output.text:
+            # NumPyro imports tqdm, which warns if Jupyter has no widgets.
+            if "Warning: " in output.text.replace("TqdmWarning: IProgress not found", ""):
                 raise SystemExit(f"{path.name} warns: {output.text}")
             cell.outputs.remove(output)  # a progress bar
     if write:
