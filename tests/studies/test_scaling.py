@@ -161,7 +161,7 @@ def test_the_kernels_lower_for_cuda_with_no_host_callback(truth, design, x64):
     study = plan.make_plan(truth, design, model, None, None, None, raw=False, **numbers)
     kernel = replicating.Setting(study, 0).kernel
     batch = for_compiling(model, lh.simulate(truth, design, 16))
-    leaves, structure = jax.tree.flatten((model, batch))
+    leaves, structure = jax.tree.flatten((model, batch, None))
 
     def programs(indices, used, *leaves):
         block = jax.tree.unflatten(structure, [leaf[None] for leaf in leaves])
