@@ -108,7 +108,7 @@ def test_a_laplace_regression_with_a_million_survivors():
     assert lh.fit(model, spared, throw=False).status == lh.Status.NO_MAXIMUM
 
 
-def test_a_pilot_fit_to_some_rows_does_not_change_the_answer():
+def test_many_rows_with_an_outlier_or_a_rare_level_reach_the_maximum():
     generator, rows = np.random.default_rng(2), 2**18
     design = generator.normal(size=(5, rows))
     lives = np.exp(0.3 * design.sum(axis=0)) * generator.weibull(1.5, rows)

@@ -21,7 +21,7 @@ def waves(x):
 
 def search(function, starts, **options):
     newton = Newton(lambda x: expand(function, x, True), 100, wary=True, stride=0.2)
-    options = {"soundness": lambda x: 1.0} | options
+    options = {"nondegeneracy": lambda x: 1.0} | options
     return jax.jit(lambda s: Multistart(newton, **options).run(s, True))(np.array(starts)[:, None])
 
 
@@ -34,7 +34,7 @@ def test_the_highest_maximum_wins_and_a_start_that_is_nan_does_no_harm(local):
 
 def test_an_unsound_maximum_is_set_aside_and_reported():
     best, _, (value, point) = search(
-        waves, [0.5, 13.0, 6.0], soundness=lambda x: jnp.where(x[0] > 10, 0.5, 1.0)
+        waves, [0.5, 13.0, 6.0], nondegeneracy=lambda x: jnp.where(x[0] > 10, 0.5, 1.0)
     )
     assert_allclose([best.point[0], point[0]], FIRST + np.pi * np.array([2, 4]), 1e-12)
     assert_allclose(value, waves(point), 1e-12)

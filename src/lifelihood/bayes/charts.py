@@ -16,6 +16,7 @@ from lifelihood.bayes.quantiles import Exchange
 from lifelihood.data import Data
 from lifelihood.estimation.kernel import Outcome
 from lifelihood.estimation.problems import pose, problem_for
+from lifelihood.estimation.problems.base import MovingSupport
 from lifelihood.estimation.status import has_estimate
 from lifelihood.likelihood.evaluate import sample_loglik
 from lifelihood.models.base import Model, Parameter
@@ -158,7 +159,8 @@ class _ByProblem(_OnePriorEach):
         self.start = jnp.where(has_estimate(mle.reason), mle.point, self.problem.start())
 
     def _stepped(self, point: Array) -> tuple[Array, ...]:
-        return tuple(self.problem.stepped(self.start, point))
+        assert isinstance(self.problem, MovingSupport)
+        return tuple(self.problem.point_after(self.start, point))
 
     def with_priors(self, point: Array) -> Array:
         return self.exchange.to_quantile(self.problem.estimates(self._stepped(point)))
@@ -177,5 +179,5 @@ class _ByProblem(_OnePriorEach):
 @functools.singledispatch
 def chart_for(model: Model, data: Data, priors: Sequence[Prior], mle: Outcome) -> Chart:
     """The posterior under a prior for each free parameter. A kind of model may register its own."""
-    kind = _ByProblem if problem_for(model, data).moving_support else _ByPriors
+    kind = _ByProblem if issubclass(problem_for(model, data), MovingSupport) else _ByPriors
     return kind(model, data, priors, mle)

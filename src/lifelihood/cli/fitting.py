@@ -140,7 +140,7 @@ def fit(args: Namespace) -> int:
         args.interval = method
         bounds = lh.interval(result, targets, **interval_options(args))
     if args.json:
-        record = {"status": result.status.name}
+        record: dict[str, Any] = {"status": result.status.name}
         record |= {
             k: getattr(result, k) for k in ("params", "se", "loglik", "aic", "bic", "message")
         }

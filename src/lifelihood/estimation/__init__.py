@@ -1,1 +1,1 @@
-"""Maximum likelihood: the solver, each model's search, and the verdict on what it found."""
+"""Maximum likelihood: the solver, each model's search, and the status of its result."""

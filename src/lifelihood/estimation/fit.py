@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +11,7 @@ from lifelihood.data import Data
 from lifelihood.data.base import bucketed
 from lifelihood.estimation.factorised import joined
 from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
-from lifelihood.estimation.problems import problem_for
+from lifelihood.estimation.problems import problem_for, terrain_of
 from lifelihood.estimation.result import Fit, fit_of, outcome_of
 from lifelihood.likelihood import pairing
 from lifelihood.likelihood.base import likelihood_of
@@ -33,12 +33,12 @@ def for_compiling(model: Model, data: _Data) -> _Data:
         return data
     likelihood = likelihood_of(data)
     data = likelihood.essential(model, data)
-    if not data.batch_shape and not problem_for(model, data).quicker_if_complete:
+    if not data.batch_shape and not terrain_of(model, data).quicker_if_complete:
         data = likelihood.generalised(data)
     return bucketed(data)
 
 
-def effort(model: Any, data: Any) -> int:
+def effort(model: object, data: Data) -> int:
     """Roughly how much longer than most this fit takes, so that batches go in smaller pieces."""
     return problem_for(model, data).effort(model, data) if isinstance(model, Model) else 1
 

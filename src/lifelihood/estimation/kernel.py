@@ -27,7 +27,16 @@ class Rival(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A fit's numbers, NaN unless `reason` is OK or BOUNDARY. `point` is in solver coordinates."""
+    """A `Solution` in the user's parameters. The numbers are NaN where there is no estimate.
+
+    Attributes
+    ----------
+    estimates, se, cov : the free parameters, with their standard errors and covariance matrix.
+    loglik : the maximised log-likelihood.
+    point : the estimates in the problem's coordinates, from which a search for bounds starts.
+    reason : a `Reason`. There is an estimate if it is OK or BOUNDARY.
+    rival : for a mixture, any higher maximum that was set aside as degenerate.
+    """
 
     estimates: Array
     se: Array
@@ -50,7 +59,7 @@ def _helped(problem: Problem, usual: Solution, start: Array, valid: Array) -> So
     own = problem.solve_from(problem.point_of(filled(problem.model, values)), valid)
     own = own._replace(set_aside=usual.set_aside)
     higher = own.at.value > usual.at.value + _HIGHER
-    # A higher climb with no top refutes the usual maximum, unless that is only meant to be local.
+    # A search that ends higher, at no maximum, refutes the usual one unless that may be local.
     refutes = higher & exists & (not problem.terrain(problem.model, problem.data).singular)
     return select((has_estimate(own.reason) & (higher | ~exists)) | refutes, own, usual)
 

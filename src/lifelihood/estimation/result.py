@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from typing import Any, Generic, Self, TypeVar, final
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, final
 
 import jax
 import numpy as np
@@ -27,6 +27,9 @@ from lifelihood.runtime.pytree import Immutable, replaced, unchecked
 from lifelihood.runtime.tables import Tabular
 from lifelihood.runtime.usage import note_use
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 M = TypeVar("M", bound=Model, covariant=True)
 _Model = TypeVar("_Model", bound=Model)
 
@@ -36,6 +39,31 @@ class Fit(Immutable, Tabular, Generic[M]):
     """Estimates of a model's free parameters, with the data that they came from.
 
     A batched fit holds arrays, NaN where a replicate has no estimate, and `fit[i]` is one of them.
+
+    Attributes
+    ----------
+    model : Model
+        The fitted model, with the estimates and any fixed values.
+    params, se : dict
+        The estimates of the free parameters and their standard errors, by name.
+    cov : array
+        Their covariance matrix, in the order of `params`.
+    loglik, aic, bic : float or array
+        The maximised log-likelihood, and Akaike's and the Bayesian information criteria.
+    status : Status or array
+        Whether there is an estimate.
+    message : str
+        Why the status is not OK, and what to try.
+    data : Lifetimes, Pairs, Replacements or Columns
+        The data that were fitted.
+    batch_shape : tuple of int
+        The shape of the batch, which is empty for one sample.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Exponential(), lh.Lifetimes.complete([10, 20, 30, 60]))
+    >>> print(f"{fit.params['scale']:.1f} ± {fit.se['scale']:.1f}, {fit.status}")
+    30.0 ± 15.0, OK
     """
 
     _leaf_fields = ("_asked", "data", "_outcome", "_factors")
@@ -85,7 +113,7 @@ class Fit(Immutable, Tabular, Generic[M]):
         return replaced(self._asked, **self.params)
 
     @property
-    def status(self) -> Any:
+    def status(self) -> Status | Array:
         """A `Status`, or for a batch an array of their values."""
         reason = self._outcome.reason
         if isinstance(reason, jax.Array):
@@ -139,7 +167,7 @@ class Fit(Immutable, Tabular, Generic[M]):
             "real, fix the parameter that sets its spread, and fit again"
         )
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A DataFrame of the estimates and standard errors; of a batch, a row for each fit."""
         import pandas as pd
 
@@ -161,7 +189,7 @@ class Fit(Immutable, Tabular, Generic[M]):
             else no_estimate(name_of(self._asked), reason, self.message)
         )
 
-    def _parts(self) -> tuple[Model, Any, Outcome]:
+    def _parts(self) -> tuple[Model, Data, Outcome]:
         """The model as asked, the data and the outcome, each spread over the whole batch."""
         shape = self.batch_shape
         spread = pairing.broadcast_to
@@ -194,18 +222,18 @@ class Fit(Immutable, Tabular, Generic[M]):
         return title, [["parameter", "estimate", "std. error"], *rows], notes + notes_on(fit._asked)
 
     def _batch_table(self) -> tuple[list[list[Any]], list[str]]:
-        found = has_estimate(self._outcome.reason)
+        exists = has_estimate(self._outcome.reason)
         rows = [
-            [k, *np.percentile(v[found], [5, 50, 95])]
+            [k, *np.percentile(v[exists], [5, 50, 95])]
             for k, v in self.params.items()
-            if found.any()
+            if exists.any()
         ]
-        counts = np.bincount(self.status.ravel(), minlength=len(Status))
+        counts = np.bincount(np.ravel(self.status), minlength=len(Status))
         notes = [", ".join(f"{n:,} {s.name}" for s, n in zip(Status, counts, strict=True) if n)]
         if count := np.sum(sets_aside(self)):
             notes.append(f"{count:,} set a higher maximum aside, as their messages say")
-        if not found.all():
-            index = tuple(int(i) for i in np.argwhere(~found)[0])
+        if not exists.all():
+            index = tuple(int(i) for i in np.argwhere(~exists)[0])
             notes.append(f"first without an estimate, {list(index)}: {self[index].message}")
         return ([["parameter", "5%", "median", "95%"], *rows] if rows else []), notes
 
@@ -249,7 +277,7 @@ def error_of(fit: Fit) -> FitError | None:
     return fit._error()
 
 
-def require_fit(fit: Any, use: str, needs_free: bool = True) -> None:
+def require_fit(fit: object, use: str, needs_free: bool = True) -> None:
     """Raise unless the method named `use` can start from this fit, and note that it was called."""
     note_use(use)
     if not isinstance(fit, Fit):

@@ -35,8 +35,8 @@ def log_total_hazard(y: Array, counts: Array, slope: Array) -> Array:
 def _series(z: Array, counts: Array) -> list[Array]:
     """The Taylor coefficients in h of log Σ counts·exp((1 + h)·z): tilted cumulants of z."""
     tilted = computed_once(counts * jnp.exp(jnp.where(z < 0, z, 0.0)))
-    found = totals(tilted, *(tilted * z**power for power in range(1, 5)))
-    mass, *sums = (moment.astype(float) for moment in found)
+    raw = totals(tilted, *(tilted * z**power for power in range(1, 5)))
+    mass, *sums = (moment.astype(float) for moment in raw)
     mean, second, third, fourth = (moment / mass for moment in sums)
     variance = second - mean**2
     skew = third - mean * (3 * variance + mean**2)
@@ -107,7 +107,7 @@ def rough_normal_maximum(
         rate, change = rough_normal_hazard(z)
         fall, weight = computed_once((exact * z + right * rate, exact + right * change))
         sums = totals(exact, fall, fall * y, weight, weight * y, weight * y * y)
-        failures, u, uy, w, wy, wyy = (found.astype(float) for found in sums)
+        failures, u, uy, w, wy, wyy = (raw.astype(float) for raw in sums)
         information = jnp.array([[w, -wy], [-wy, wyy + failures / point[1] ** 2]])
         step = factorise(information).solve(jnp.stack([u, failures / point[1] - uy]))
         excess = largest_of(jnp.abs(step) / (_LONGEST * jnp.stack([1.0, point[1]])))

@@ -10,12 +10,32 @@ from lifelihood.runtime.precision import Array
 
 
 class Status(enum.IntEnum):
-    """Compare with `==`, which also works on a batch's array of statuses."""
+    """How a fit ended. Compare with `==`, which also works on a batch's array of statuses.
+
+    Attributes
+    ----------
+    OK
+        The estimate is a maximum inside the parameter space.
+    BOUNDARY
+        It is a valid estimate on the edge of the parameter space.
+    NO_MAXIMUM
+        The data admit no estimate.
+    NOT_CONVERGED
+        There may be one, but the search failed.
+    INVALID_DATA
+        The sample breaks a rule of its kind of data, or of the model.
+
+    Examples
+    --------
+    >>> survivors = lh.Lifetimes.right_censored([50, 50], [False, False])
+    >>> lh.fit(lh.Exponential(), survivors, throw=False).status == lh.Status.NO_MAXIMUM
+    True
+    """
 
     OK = 0
-    BOUNDARY = 1  # a valid estimate on the edge of the parameter space
-    NO_MAXIMUM = 2  # the data admit no estimate
-    NOT_CONVERGED = 3  # there may be one, but the search failed
+    BOUNDARY = 1
+    NO_MAXIMUM = 2
+    NOT_CONVERGED = 3
     INVALID_DATA = 4
 
     def __str__(self) -> str:
@@ -121,7 +141,21 @@ def explain(reason: int) -> str:
 
 
 class FitError(ValueError):
-    """There is no estimate. `status` says which way, and the message says why and what to try."""
+    """There is no estimate. The message says why, and what to try.
+
+    Attributes
+    ----------
+    status : Status
+        Whether the data admit none, the search failed, or the data are invalid.
+
+    Examples
+    --------
+    >>> try:
+    ...     lh.fit(lh.Exponential(), lh.Lifetimes.right_censored([50, 50], [False, False]))
+    ... except lh.FitError as error:
+    ...     print(error.status)
+    NO_MAXIMUM
+    """
 
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(message)

@@ -21,6 +21,7 @@ from lifelihood.targets.ranges import range_of
 _BETWEEN = np.linspace(0.0, 1.0, 513)
 # A grid for the free parameter's coordinate, fine near 0 and wider than any value that it can take.
 _EVERYWHERE = np.sinh(np.linspace(-14.0, 14.0, 561))
+_FROM_ZERO = np.sinh(np.linspace(0.0, 14.0, 281))
 _HALVINGS = 60
 # A target that changes by less than this share between the last two values has reached its limit.
 _LEVEL = 1e-9
@@ -68,12 +69,14 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     def margin(x: Array) -> Array:
         return problem.loglik(tuple(problem_point(problem, x[None]))) - jnp.log(tail)
 
-    grid = jnp.asarray(_EVERYWHERE)
+    # If the coordinate's sign means nothing, its range ends at 0, which is a value like any other.
+    is_folded = bool(problem.terrain(asked, data).folded)
+    grid = jnp.asarray(_FROM_ZERO if is_folded else _EVERYWHERE)
     margins = jax.lax.map(margin, grid)
     allowed, last = margins >= 0, len(grid) - 1
     inner = jnp.stack([jnp.argmax(allowed), last - jnp.argmax(allowed[::-1])])
     outer = jnp.clip(inner + jnp.array([-1, 1]), 0, last)
-    closed = margins[outer] < 0
+    closed = (margins[outer] < 0) | jnp.array([is_folded, False])
 
     ends, _ = bisect(
         jnp, lambda x: ~(jax.vmap(margin)(x) >= 0), grid[inner], grid[outer], _HALVINGS
@@ -102,6 +105,7 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
         is_open = (runs & ~levels) | (
             runs & (jnp.abs(side * furthest - end) <= _LEVEL * jnp.abs(furthest))
         )
+        is_open |= is_folded & (side * furthest == end)
         state = jnp.where(
             is_open, int(State.OPEN), jnp.where(runs, int(State.LIMIT), int(State.CLOSED))
         )

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.problems.posed import Posed
+from lifelihood.estimation.problems.prepared import PreparedProblem
 from lifelihood.estimation.status import Reason
 from lifelihood.intervals.fitted import Fitted, Profiles, in_blocks
 from lifelihood.intervals.region import ProfileBound
@@ -45,14 +45,16 @@ _SINGULAR = 1e-7
 _ON_AN_EDGE = 1e-3
 
 
-def _canonical(posed: Posed, point: Array, centre: Array, tangent: bool) -> tuple[Array, Array]:
+def _canonical(
+    prepared: PreparedProblem, point: Array, centre: Array, tangent: bool
+) -> tuple[Array, Array]:
     """φ at a point, and its Jacobian. Each form is a weighted sum of the rows' terms.
 
     In the tangent form a term is the log-likelihood's slope in the row's time, and its weight is
     how that time moves with the parameters. In the empirical form a term is the row's
     log-likelihood, and its weight is its score. Weights are taken at the estimate, `centre`.
     """
-    problem = posed.problem
+    problem = prepared.problem
     data, likelihood = problem.data, likelihood_of(problem.data)
 
     def terms(x: Array) -> tuple[Array, Array]:

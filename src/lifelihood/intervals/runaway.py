@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from lifelihood.data import Lifetimes
+from lifelihood.data.base import require_kind
 from lifelihood.estimation.problems.diagnosis import separation
 from lifelihood.estimation.result import Fit, asked_model, outcome_of
 from lifelihood.estimation.supremum import Supremum, has_levelled_off, supremum
@@ -32,8 +33,7 @@ _STEPS_BACK = np.linspace(0.0, 1.0, 32)
 
 
 def _supremum(fitted: Fitted) -> Supremum:
-    assert isinstance(fitted.data, Lifetimes)
-    return supremum(fitted.asked, fitted.data)
+    return supremum(fitted.asked, require_kind(fitted.data, Lifetimes, "a supremum"))
 
 
 def at_supremum(fit: Fit) -> Fitted | None:
@@ -96,7 +96,8 @@ def profile_from_supremum(fitted: Fitted, evaluate: Evaluator, roots: np.ndarray
 
 def notes(fit: Fit, bounds: Bounds, tail: float) -> list[str]:
     """Why there is no estimate, and how far a bound that rests on no failure can be trusted."""
-    cause = separation(asked_model(fit), fit.data) or "a coefficient runs off"
+    data = require_kind(fit.data, Lifetimes, "a supremum")
+    cause = separation(asked_model(fit), data) or "a coefficient runs off"
     said = [f"{cause}, so there is no maximum, and bounds are from the likelihood's supremum"]
     if np.isnan(bounds.estimate).any() and tail < 0.5:
         normal = statistics.NormalDist()
@@ -105,7 +106,7 @@ def notes(fit: Fit, bounds: Bounds, tail: float) -> list[str]:
         said.append(
             "a target with no estimate is bounded only by the units that did not fail, and such a "
             f"bound can miss as much as {100 * chance:.2g}% of the time. To hold that to "
-            f"{100 * tail:.3g}%, lanes for a one-sided bound at level "
+            f"{100 * tail:.3g}%, ask for a one-sided bound at level "
             f"{normal.cdf(safe):.{_digits(normal.cdf(-safe))}f}"
         )
     return said

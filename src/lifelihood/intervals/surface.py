@@ -16,8 +16,8 @@ from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort
 from lifelihood.estimation.problems import Problem, pose, terrain_of
-from lifelihood.estimation.problems.base import Ranked
-from lifelihood.estimation.problems.posed import Posed
+from lifelihood.estimation.problems.prepared import PreparedProblem
+from lifelihood.estimation.problems.ranks import RankedValue
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.numerics.calculus import Quadratic, value_and_slope
@@ -44,8 +44,8 @@ def problem_point(problem: Problem, point: Array) -> Array:
     return jnp.where(positive, _KNEE * softplus(point / _KNEE), point) if positive.any() else point
 
 
-def _pose(sample: tuple[Model, Data]) -> Posed:
-    return Posed(pose(*sample))
+def _prepare(sample: tuple[Model, Data]) -> PreparedProblem:
+    return PreparedProblem(pose(*sample))
 
 
 def _stretched(xp: ModuleType, positive: np.ndarray, point: Array) -> Array:
@@ -53,23 +53,28 @@ def _stretched(xp: ModuleType, positive: np.ndarray, point: Array) -> Array:
     return point + _KNEE * xp.log(xp.where(positive, -xp.expm1(-point / _KNEE), 1.0))
 
 
-def _loglik(posed: Posed, point: Array, rounding: Array) -> Quadratic:
+def _loglik(prepared: PreparedProblem, point: Array, rounding: Array) -> Quadratic:
     def with_slope(x: Array) -> tuple[Array, Array]:
-        return value_and_slope(lambda x: problem_point(posed.problem, x), x)
+        return value_and_slope(lambda x: problem_point(prepared.problem, x), x)
 
     (inner, slope), (_, bend) = value_and_slope(with_slope, point)
-    value, gradient, hessian = posed.problem.rounded(inner, rounding)
+    value, gradient, hessian = prepared.problem.rounded(inner, rounding)
     hessian = hessian * jnp.outer(slope, slope) + jnp.diag(gradient * bend)
     return Quadratic(value, gradient * slope, hessian)
 
 
 def _target(
-    posed: Posed, point: Array, form: Array, argument: Array, condition: Array, decoder: Decoder
+    prepared: PreparedProblem,
+    point: Array,
+    form: Array,
+    argument: Array,
+    condition: Array,
+    decoder: Decoder,
 ) -> tuple[Quadratic, Array]:
     code = TargetCode(form, argument, condition)
 
-    def ranked(x: Array) -> tuple[Array, Ranked]:
-        result = decoder.ranked(posed.problem, problem_point(posed.problem, x), code)
+    def ranked(x: Array) -> tuple[Array, RankedValue]:
+        result = decoder.ranked(prepared.problem, problem_point(prepared.problem, x), code)
         return result.rank, result
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, ...]]:
@@ -80,12 +85,12 @@ def _target(
     return Quadratic(rank, slopes, hessian), value
 
 
-def _estimates(posed: Posed, point: Array) -> Array:
-    return posed.problem.estimates(tuple(problem_point(posed.problem, point)))
+def _estimates(prepared: PreparedProblem, point: Array) -> Array:
+    return prepared.problem.estimates(tuple(problem_point(prepared.problem, point)))
 
 
-def _point_of(posed: Posed, estimates: Array) -> Array:
-    return posed.problem.point_of(filled(posed.problem.model, estimates))
+def _point_of(prepared: PreparedProblem, estimates: Array) -> Array:
+    return prepared.problem.point_of(filled(prepared.problem.model, estimates))
 
 
 class Lanes(NamedTuple):
@@ -106,8 +111,8 @@ class Surface:
         self.roundings = _ROUNDINGS if self.terrain.kinked else (0.0,)
         self.positive = _is_positive(asked, data)[:, None]
         width = row_count(data) * max(1, len(asked.free) // 4, effort(asked, data) // 4)
-        posed = map_samples(_pose, (asked, data), data.batch_shape, width=width, large=True)
-        self.run = Lanewise(xp, posed, bool(data.batch_shape), width)
+        prepared = map_samples(_prepare, (asked, data), data.batch_shape, width=width, large=True)
+        self.run = Lanewise(xp, prepared, bool(data.batch_shape), width)
 
     def from_problem(self, points: Array) -> Array:
         return _stretched(self.xp, self.positive, points)

@@ -29,9 +29,9 @@ def _expansion(model: Model, data: Data, reverse_safe: bool) -> Quadratic:
             jax.tree.unflatten(jax.tree.structure(model), values), data, reverse_safe
         )
 
-    found = expand(at, jnp.stack(list(model.params.values())), unrolled=False)
+    expansion = expand(at, jnp.stack(list(model.params.values())), unrolled=False)
     # Where the data are impossible the derivatives do not exist, whatever the other rows say.
-    return jax.tree.map(lambda x: jnp.where(jnp.isfinite(found.value), x, jnp.nan), found)
+    return jax.tree.map(lambda x: jnp.where(jnp.isfinite(expansion.value), x, jnp.nan), expansion)
 
 
 def _score(model: Model, data: Data, reverse_safe: bool) -> Array:
@@ -77,13 +77,48 @@ def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Dat
 def loglik(model: Model, data: Data) -> Array:
     """The log-likelihood, on the original time scale and with no combinatorial constant.
 
-    Every parameter needs a value. In a batch, an invalid replicate gives NaN.
+    Parameters
+    ----------
+    model : Model
+        With a value for every parameter. Arrays of values make a batch.
+    data : Lifetimes, Pairs, Replacements or Columns
+        One sample, or a batch of them, in which an invalid replicate gives NaN.
+
+    Returns
+    -------
+    float or array
+        A value for each member of the batch.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([1.0, 2.0, 5.0])
+    >>> print(lh.loglik(lh.Exponential(scale=1.0), data).round(6))
+    -8.0
     """
     return _evaluate(sample_loglik, "loglik", model, data)
 
 
 def score(model: Model, data: Data) -> Array:
-    """The gradient of the log-likelihood, as a vector in the order of `model.params`."""
+    """The gradient of the log-likelihood, as a vector in the order of `model.params`.
+
+    Parameters
+    ----------
+    model : Model
+        With a value for every parameter. Arrays of values make a batch.
+    data : Lifetimes, Pairs, Replacements or Columns
+        One sample, or a batch of them, in which an invalid replicate gives NaN.
+
+    Returns
+    -------
+    array
+        Its last axis runs over the parameters.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([1.0, 2.0, 5.0])
+    >>> print(lh.score(lh.Exponential(scale=1.0), data).round(6))
+    [5.]
+    """
     return _evaluate(_score, "score", model, data)
 
 
@@ -91,6 +126,24 @@ def information(model: Model, data: Data) -> Array:
     """Observed information, minus the Hessian, in the order of `model.params`.
 
     The row and column of a Laplace `loc` hold expected information, since the Hessian misses it.
+
+    Parameters
+    ----------
+    model : Model
+        With a value for every parameter. Arrays of values make a batch.
+    data : Lifetimes, Pairs, Replacements or Columns
+        One sample, or a batch of them, in which an invalid replicate gives NaN.
+
+    Returns
+    -------
+    array
+        Its last two axes run over the parameters.
+
+    Examples
+    --------
+    >>> data = lh.Lifetimes.complete([1.0, 2.0, 5.0])
+    >>> print(lh.information(lh.Exponential(scale=1.0), data).round(6))
+    [[13.]]
     """
     if has_corners(family_of(model)) and not is_kinked(model):
         raise ValueError(f"the Hessian of {model!r} misses its kinks; use the fit's cov")

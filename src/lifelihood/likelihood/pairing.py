@@ -25,14 +25,14 @@ _Tree = TypeVar("_Tree")
 _MOST_EFFORT_ALONE = 3
 
 
-def require_model(model: Any) -> None:
+def require_model(model: object) -> None:
     if isinstance(model, type) and issubclass(model, Model):
         raise TypeError(f"pass an instance, {model.__name__}(), and not the class itself")
     if not isinstance(model, Model):
         raise TypeError(f"expected a model such as lh.Weibull(), not a {type(model).__name__}")
 
 
-def require_suited(model: Any, data: Any) -> None:
+def require_suited(model: Model, data: object) -> None:
     require_model(model)
     note_use("fit", model)
     if not isinstance(data, Data):

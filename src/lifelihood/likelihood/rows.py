@@ -116,8 +116,8 @@ class Rows(NamedTuple):
         """Each column of times that the likelihood reads, with the rows that use it."""
         own = [(self.time, self.counts), (self.upper, self.weight(INTERVAL))]
         own.append((self.entry, self.entered))
-        found = [(times, weights > 0) for times, weights in own if times is not None]
-        return found + (self.window.bounds() if self.window else [])
+        result = [(times, weights > 0) for times, weights in own if times is not None]
+        return result + (self.window.bounds() if self.window else [])
 
     @property
     def middle(self) -> Array:
@@ -150,8 +150,8 @@ def _terms(
     times, used = needs[0] if len(needs) == 1 else map(jnp.stack, zip(*needs, strict=True))
     if reverse_safe:
         law, times = differentiable_where(used, (law, times))
-    found = getattr(law, hook)(times)
-    return [found] if len(needs) == 1 else list(found)
+    result = getattr(law, hook)(times)
+    return [result] if len(needs) == 1 else list(result)
 
 
 def _cause_logliks(law: Distribution, rows: Rows, cause: Variable) -> Array:

@@ -46,18 +46,18 @@ class Tally(NamedTuple):
 def distances(rows: Rows, centre: Array) -> Array:
     """How far from `centre` each life is known to lie: 0 if a censored one may lie there."""
     offset = rows.middle - centre
-    found = jnp.abs(offset)
+    lengths = jnp.abs(offset)
     if RIGHT in rows.weights:
-        found = jnp.where((rows.weights[RIGHT] > 0) & (offset < 0), 0.0, found)
+        lengths = jnp.where((rows.weights[RIGHT] > 0) & (offset < 0), 0.0, lengths)
     if LEFT in rows.weights:
-        found = jnp.where((rows.weights[LEFT] > 0) & (offset > 0), 0.0, found)
-    return jax.lax.stop_gradient(jnp.where(rows.counts > 0, found, 0.0))
+        lengths = jnp.where((rows.weights[LEFT] > 0) & (offset > 0), 0.0, lengths)
+    return jax.lax.stop_gradient(jnp.where(rows.counts > 0, lengths, 0.0))
 
 
 def spread_of(rows: Rows, centre: Array) -> Array:
     """A typical distance from `centre`, or 1 if there is none."""
-    found = distances(rows, centre)
-    spread = weighted_mean(found, jnp.where(found > 0, rows.counts, 0.0))
+    lengths = distances(rows, centre)
+    spread = weighted_mean(lengths, jnp.where(lengths > 0, rows.counts, 0.0))
     return jax.lax.stop_gradient(jnp.where(spread > _ROUNDING * jnp.abs(centre), spread, 1.0))
 
 

@@ -11,7 +11,7 @@ from lifelihood.optimize.newton import Newton, NewtonState, Optimum, optimum_of
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import select
 
-# A search is given up where its soundness falls below this.
+# A search is given up where its nondegeneracy falls below this.
 _HOPELESS = 0.05
 # A later maximum replaces an earlier one only if it is this much higher.
 _HIGHER = 1e-8
@@ -47,7 +47,7 @@ class Multistart:
 
     Attributes
     ----------
-    soundness : a maximum counts only where this function of the point is 1 or more.
+    nondegeneracy : a maximum counts only where this function of the point is 1 or more.
     floor : nor does one count that is lower than this.
     local : a local maximum will do, so a search stops once it cannot beat the best.
     enough : after so many starts, the others are tried only until there is a maximum.
@@ -55,7 +55,7 @@ class Multistart:
     """
 
     newton: Newton
-    soundness: Callable[[Array], Array]
+    nondegeneracy: Callable[[Array], Array]
     floor: Array = -jnp.inf
     local: bool = False
     enough: int | None = None
@@ -63,7 +63,7 @@ class Multistart:
 
     def run(self, starts: Array, active: Array) -> tuple[Optimum, Optimum, SetAside]:
         """The highest maximum that counts, the highest end of any other search, and the highest
-        unsound maximum. Each has a value of −inf if there is none.
+        degenerate maximum. Each has a value of −inf if there is none.
 
         One loop runs all the searches, so that the function is compiled once, and so that the
         lanes of a batch wait for one another only at the end.
@@ -75,7 +75,7 @@ class Multistart:
         def advance(state: _State) -> _State:
             number, steps, _, _, best, other, set_aside = state
             point, search = newton.update(state.point, state.newton)
-            sound, here = self.soundness(point), optimum_of(point, search)
+            sound, here = self.nondegeneracy(point), optimum_of(point, search)
             value = here.at.value
             ended = ~search.running | (steps >= newton.maxiter) | (sound < _HOPELESS)
             if self.local:
@@ -85,8 +85,8 @@ class Multistart:
             higher = (value > best.at.value + _HIGHER) | (number == count)
             best = select(counts & higher, here, best)
             other = select(ended & ~counts & (value > other.at.value), here, other)
-            unsound = here.converged & (sound < 1) & (value > set_aside.value)
-            set_aside = select(unsound, SetAside(value, here.point), set_aside)
+            degenerate = here.converged & (sound < 1) & (value > set_aside.value)
+            set_aside = select(degenerate, SetAside(value, here.point), set_aside)
 
             number += ended
             skips_the_rest = ended & best.converged & (number >= (self.enough or count))

@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.problems import Problem, Ranked
-from lifelihood.estimation.problems.base import Point
+from lifelihood.estimation.problems import Problem, RankedValue
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import Terms
 from lifelihood.models.composite import parts_in
@@ -184,40 +184,42 @@ class Decoder(Immutable):
         value = self._switch(code, _Parameters(values, law), formulas, jnp.zeros(()))
         return jnp.where(jnp.isnan(values).any(), jnp.nan, value)
 
-    def ranked(self, problem: Problem, point: Array, code: TargetCode) -> Ranked:
+    def ranked(self, problem: Problem, point: Array, code: TargetCode) -> RankedValue:
         """One target at a point of the problem's coordinates, with its rank.
 
         The rank rises with the target, but keeps its digits where the target rounds to 0 or 1.
         """
-        names, problem = attribute_names(problem.model), problem.at(self._terms(code))
+        names, problem = attribute_names(problem.model), problem.at_condition(self._terms(code))
         declared = declared_parameters(family_of(problem.model))
 
-        def attribute(at: Point, place: Array) -> Ranked:
+        def attribute(at: Point, place: Array) -> RankedValue:
             ranked = problem.ranked_attribute(at, names, place.astype(int))
             if not any(fractions := [k in declared and declared[k].fraction for k in names]):
                 return ranked
             # A fraction levels off as it nears 1, so a search is told when it is there.
             whole = jnp.array(fractions)[place.astype(int)] & (ranked.value > _WHOLE)
-            return select(whole, Ranked(jnp.inf, 1.0), ranked)
+            return select(whole, RankedValue(jnp.inf, 1.0), ranked)
 
-        def chance(at: Point, t: Array) -> Ranked:
+        def chance(at: Point, t: Array) -> RankedValue:
             rank, logcdf, logsf = problem.ranked_survival(at, t)
-            return select(fails, Ranked(-rank, jnp.exp(logcdf)), Ranked(rank, jnp.exp(logsf)))
+            return select(
+                fails, RankedValue(-rank, jnp.exp(logcdf)), RankedValue(rank, jnp.exp(logsf))
+            )
 
-        def custom(at: Point, place: Array) -> Ranked:
+        def custom(at: Point, place: Array) -> RankedValue:
             value = self._custom_value(model := problem.model_at(at), place)
             # Parameters that have overflowed, or lost their digits, say nothing of the target.
             size, back = jnp.abs(point), jnp.abs(problem.point_of(jax.lax.stop_gradient(model)))
             value = jnp.where(
                 jnp.all(jnp.abs(back - size) <= _FAITHFUL * (1 + size)), value, jnp.nan
             )
-            return Ranked(value, value)
+            return RankedValue(value, value)
 
-        formulas: dict[Form, Callable[[Point, Array], Ranked]] = {
+        formulas: dict[Form, Callable[[Point, Array], RankedValue]] = {
             Form.ATTRIBUTE: attribute,
             Form.QUANTILE: problem.ranked_quantile,
             Form.SURVIVAL: chance,
-            Form.MEAN: lambda at, _: Ranked(*[problem.law_at(at).mean()] * 2),
+            Form.MEAN: lambda at, _: RankedValue(*[problem.law_at(at).mean()] * 2),
             Form.CUSTOM: custom,
         }
         # FAILURE is SURVIVAL reversed, so that one formula is compiled for both.
@@ -228,7 +230,7 @@ class Decoder(Immutable):
         )
         merged = self._with(forms=tuple(f for f in self.forms if f != Form.FAILURE), wanted=wanted)
         at = tuple(point) if len(point) <= FEW else point
-        return merged._switch(code, at, formulas, Ranked(jnp.zeros(()), jnp.zeros(())))
+        return merged._switch(code, at, formulas, RankedValue(jnp.zeros(()), jnp.zeros(())))
 
 
 @final

@@ -10,13 +10,14 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.estimation.problems.base import Problem, Ranked, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.base import Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.ranks import RankedValue
 from lifelihood.estimation.status import explain
 from lifelihood.models import Model
 
 __all__ = [
     "Problem",
-    "Ranked",
+    "RankedValue",
     "Solution",
     "Terrain",
     "explanation",
@@ -30,6 +31,7 @@ for _module in pkgutil.iter_modules(__path__):
 
 
 def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
+    """The problem for one sample. With `reverse_safe`, `jax.grad` can pass through it."""
     return problem_for(model, data)(model, data, reverse_safe)
 
 

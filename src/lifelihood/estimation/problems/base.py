@@ -1,63 +1,66 @@
 """A maximisation problem: one model and one sample, in coordinates that suit a solver."""
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
 from lifelihood.data import Data
+from lifelihood.estimation.problems.ranks import Point as Point
+from lifelihood.estimation.problems.ranks import TargetRanks
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.models import Model
-from lifelihood.models.interface import log_probabilities, may_never_fail, time_at
 from lifelihood.numerics.calculus import Quadratic, expand
-from lifelihood.optimize.multistart import Multistart, SetAside
-from lifelihood.optimize.newton import Newton, Optimum, maximise
+from lifelihood.optimize.multistart import SetAside
+from lifelihood.optimize.newton import Optimum, maximise
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
-Point = Sequence[Array]
-
 
 class Solution(NamedTuple):
+    """Where a problem's search ended, in its own coordinates.
+
+    Attributes
+    ----------
+    point : the maximum if there is one, or else the last point of the search.
+    at : the log-likelihood's value, gradient and Hessian at the maximum.
+    reason : a `Reason`, which says whether there is an estimate, and why not.
+    set_aside : the highest degenerate maximum, if the search has a rule against those.
+    """
+
     point: Array
     at: Quadratic
     reason: Array
-    # Only a search with a rule for choosing among maxima has this.
     set_aside: SetAside | None = None
 
 
 class Terrain(NamedTuple):
-    """What a search for bounds may assume of a log-likelihood. It is known before any tracing.
+    """What is known of a log-likelihood from the model and the form of the data alone.
 
-    `concave`: likelihood regions are convex in coordinates in which parameters, quantiles and
-    reliabilities have flat level sets, so that each of those has one extreme on either side.
-    `positive`: the coordinates that must stay above 0.
-    `kinked`: it has corners, which `Problem.rounded` smooths.
-    `singular`: it is unbounded for every sample, and the estimate is a local maximum.
-    `folded`: the coordinates whose sign means nothing, so that 0 is a boundary and has no slope.
+    Attributes
+    ----------
+    concave : likelihood regions are convex in coordinates in which parameters, quantiles and
+        reliabilities have flat level sets, so that each of those has one extreme on either side.
+    kinked : it has corners, which `Problem.rounded` smooths.
+    singular : it is unbounded for every sample, and the estimate is a local maximum.
+    positive : the coordinates that must stay above 0.
+    folded : the coordinates whose sign means nothing, so that 0 is a boundary and has no slope.
+    quicker_if_complete : complete samples have a quicker search, worth a program of their own.
+    start_is_guessed : so little is known of the model that a refit starts from the truth too.
     """
 
     concave: bool = False
-    positive: tuple[int, ...] = ()
     kinked: bool = False
     singular: bool = False
+    positive: tuple[int, ...] = ()
     folded: tuple[int, ...] = ()
+    quicker_if_complete: bool = False
+    start_is_guessed: bool = False
 
 
-class Ranked(NamedTuple):
-    """A target's `value`, and a `rank` that rises with it but does not round off or overflow."""
-
-    rank: Array
-    value: Array
-
-
-# Below this log-probability of failure, the cumulative hazard equals the probability.
-_RARE = -36.0
-_BEYOND_ANY_LIFE = 1e100
-
-# A climb that found no maximum rules out one that is this much lower.
-_OUTCLIMBED = 1e-6
+# A search that ends this far from its start, with less than this to gain, is running off.
+_FAR, _LITTLE_GAIN = 3.0, 1e-5
 _TRUNCATED = (
     "the likelihood keeps rising as the lives grow longer. Units that had to fail by their cutoffs "
     "show the early shape of the law, and these do not show how far it extends. Add the units "
@@ -68,30 +71,23 @@ _TRUNCATED = (
 _PROBLEMS: dict[type, list[tuple[type[Data], type["Problem"]]]] = {}
 
 
-class Problem(abc.ABC):
-    """Built inside a trace. Its coordinates are free of the unit and origin of time.
+class Problem(TargetRanks):
+    """One model and one sample, built inside a trace, in coordinates with no unit or origin.
 
     There is one coordinate for each free parameter. What defines them is held constant under
     differentiation, which is sound since no result depends on the choice.
 
     `class Own(Problem, family=Some)` makes it the search for that family and its subclasses,
-    wherever it `suits`. `data=` limits it to one kind of data.
+    wherever it `suits`. `data=` limits it to one kind of data. The model and data are `Any` here
+    only so that each subclass can name its own types for them.
     """
 
-    # The most evaluations that a search may take.
+    # The most evaluations of the log-likelihood that Newton's method may take.
     patience = 200
-    # How long a step of `solve_from_each` may be, as a share of the solver's usual cap.
-    stride = 1.0
-    # Whether the likelihood is small enough for the faster form of its derivatives.
+    # Whether the likelihood is small enough for its derivatives to be written out term by term.
     unrolled = True
-    # Whether complete samples have a quicker search, which is worth a program of their own.
-    quicker_if_complete = False
     # Whether a formula that a user wrote may be part of it.
     holds_users_code = False
-    # Whether the support moves with the parameters. A sampler then walks in these coordinates.
-    moving_support = False
-    # Whether it knows so little of the model that a refit should start from the truth too.
-    is_blind = False
 
     def __init_subclass__(cls, family: type[Model] | None = None, data: type[Data] = Data) -> None:
         super().__init_subclass__()
@@ -135,57 +131,21 @@ class Problem(abc.ABC):
         """Every parameter, in the model's order. The values of fixed ones are not used."""
 
     @abc.abstractmethod
-    def start(self) -> Array: ...
+    def start(self) -> Array:
+        """The point at which the search begins."""
 
     @abc.abstractmethod
     def point_of(self, model: Any) -> Array:
         """The inverse of `model_at`. It serves samples with no maximum too."""
 
     @classmethod
-    def terrain(cls, model: Model, data: Data) -> Terrain:
+    def terrain(cls, model: Any, data: Any) -> Terrain:
+        """What other searches, such as those for bounds, may assume."""
         return Terrain()
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
         """`expand`, with any kinks rounded off in a way that adds between 0 and `width`."""
         return self.expand(point)
-
-    def at(self, condition: Mapping[str, Array]) -> "Problem":
-        """The same problem, with its targets taken where a regression's terms have these values."""
-        return self
-
-    def law_at(self, point: Point) -> Any:
-        """The distribution that the targets are about."""
-        return self.model_at(point)
-
-    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
-        law = self.law_at(point)
-        life = time_at(law, jnp.log(p), jnp.log1p(-p))
-        if not may_never_fail(law):
-            return Ranked(life, life)
-        # Infinite lives rank by how far the units that can fail fall short, which gives a slope.
-        short = jnp.log(p) - log_probabilities(law, jnp.array(jnp.inf))[0]
-        return Ranked(jnp.where(short >= 0, _BEYOND_ANY_LIFE * (1.0 + short), life), life)
-
-    def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
-        """A rank that rises with the reliability at t, then the log-cdf and the log-survival."""
-        logcdf, logsf = log_probabilities(self.law_at(point), t)
-        rare = logcdf < _RARE
-        return -jnp.where(rare, logcdf, jnp.log(jnp.where(rare, 1.0, -logsf))), logcdf, logsf
-
-    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
-        """Parameters, or quantities that the model derives from them."""
-        model, law = self.model_at(point), self.law_at(point)
-        values = (getattr(model if name in model.params else law, name) for name in names)
-        return [Ranked(value, value) for value in values]
-
-    def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> Ranked:
-        """The one of `ranked_attributes` at this place."""
-        ranks, values = zip(*self.ranked_attributes(point, names), strict=True)
-        return Ranked(jnp.stack(ranks)[place], jnp.stack(values)[place])
-
-    def stepped(self, start: Array, steps: Array) -> Array:
-        """The point at these steps from `start`. Any steps give a valid one."""
-        return start + steps
 
     def obstacle(self) -> Array:
         """A reason that rules out a maximum before any search, or OK."""
@@ -193,21 +153,15 @@ class Problem(abc.ABC):
 
     def verdict(self, optimum: Optimum) -> Array:
         """Why a search that met no obstacle did not converge."""
-        far = jnp.max(jnp.abs(optimum.point - self.start()), initial=0.0) > 3.0
+        far = jnp.max(jnp.abs(optimum.point - self.start()), initial=0.0) > _FAR
         levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
-        crawling = jnp.where(far & (optimum.gain < 1e-5), Reason.RUNAWAY, Reason.NOT_CONVERGED)
-        return jnp.where(optimum.levelled, levelled, crawling)
+        crawls = far & (optimum.gain < _LITTLE_GAIN)
+        unfinished = jnp.where(crawls, Reason.RUNAWAY, Reason.NOT_CONVERGED)
+        return jnp.where(optimum.levelled, levelled, unfinished)
 
     def solve(self, valid: Array) -> Solution:
-        obstacle = self.obstacle()
-        active = valid & (obstacle == Reason.OK)
-        optimum = maximise(
-            self.expand, self.start(), active, self.patience, wary=self.holds_users_code
-        )
-        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
-        return Solution(
-            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
-        )
+        """The search. It takes no step unless the sample is `valid`."""
+        return solve_by_newton(self, valid, wary=self.holds_users_code)
 
     def solve_from(self, start: Array, valid: Array) -> Solution:
         """The maximum that Newton's method reaches from a point that the user chose."""
@@ -218,41 +172,12 @@ class Problem(abc.ABC):
         )
         return Solution(optimum.point, optimum.at, reason)
 
-    def starts(self) -> Array:
-        """A row for each start of `solve_from_each`."""
-        return self.start()[None]
-
-    def enough_starts(self) -> int | None:
-        """How many of those are always climbed from, if the rest serve only to find a maximum."""
-        return None
-
-    def soundness(self, point: Array) -> Array:
-        """1 or more where a maximum would count, and near 0 where no climb should go on."""
-        return jnp.ones(())
-
-    def solve_from_each(
-        self,
-        valid: Array,
-        expand: Callable[[Array], Quadratic],
-        local: bool,
-        relabelled: Callable[[Array], Array] | None = None,
-        floor: Array = -jnp.inf,
-    ) -> Solution:
-        """The best maximum from any start. Unless it may be `local`, none may climb higher."""
-        obstacle = self.obstacle()
-        active = valid & (obstacle == Reason.OK)
-        newton = Newton(expand, self.patience, wary=True, stride=self.stride)
-        search = Multistart(newton, self.soundness, floor, local, self.enough_starts(), relabelled)
-        best, other, set_aside = search.run(self.starts(), active)
-        found = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
-        reason = first_reason((obstacle != Reason.OK, obstacle), (~found, self.verdict(other)))
-        return Solution(jnp.where(found, best.point, other.point), best.at, reason, set_aside)
-
     def admits(self, point: Array) -> Array:
         """Whether a maximum at this point would count."""
         return jnp.array(True)
 
     def expand(self, point: Array) -> Quadratic:
+        """The log-likelihood's value, gradient and Hessian."""
         return expand(self.loglik, point, self.unrolled)
 
     def stationarity(self, point: Array) -> Array:
@@ -260,9 +185,11 @@ class Problem(abc.ABC):
         return self.expand(point).gradient
 
     def information(self, point: Array, at: Quadratic) -> Array:
+        """The matrix whose inverse is the covariance of the point."""
         return -at.hessian
 
     def on_boundary(self, point: Array) -> Array:
+        """Whether each coordinate is on the edge of the parameter space."""
         return jnp.zeros(len(point), bool)
 
     def model_at(self, point: Point) -> Any:
@@ -273,6 +200,30 @@ class Problem(abc.ABC):
         """The free parameters."""
         fitted = self.model_at(point)
         return jnp.array([getattr(fitted, name) for name in self.model.free], dtype=float)
+
+
+class MovingSupport(Problem):
+    """A problem whose support moves with the parameters, so that a sampler walks in its points."""
+
+    def point_after(self, start: Array, steps: Array) -> Array:
+        """The point at these steps from `start`. Any steps give a valid one."""
+        return start + steps
+
+
+def solution_at(problem: Problem, optimum: Optimum, obstacle: Array) -> Solution:
+    """The end of a search, with the obstacle or else the problem's reason if it is no maximum."""
+    reason = first_reason(
+        (obstacle != Reason.OK, obstacle), (~optimum.converged, problem.verdict(optimum))
+    )
+    return Solution(optimum.point, optimum.at, reason)
+
+
+def solve_by_newton(problem: Problem, valid: Array, wary: bool) -> Solution:
+    """Newton's method from the problem's own start. For `wary`, see `Newton`."""
+    obstacle = problem.obstacle()
+    active = valid & (obstacle == Reason.OK)
+    optimum = maximise(problem.expand, problem.start(), active, problem.patience, wary=wary)
+    return solution_at(problem, optimum, obstacle)
 
 
 def problem_for(model: Model, data: Data) -> type[Problem]:

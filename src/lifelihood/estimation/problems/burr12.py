@@ -10,8 +10,10 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.data.censoring import EXACT
-from lifelihood.estimation.problems.base import Point, Solution, Terrain
+from lifelihood.estimation.problems.base import Solution, Terrain
 from lifelihood.estimation.problems.limits import ProblemWithLimits
+from lifelihood.estimation.problems.many_starts import ManyStarts
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import rows_loglik
@@ -32,7 +34,7 @@ _WEIBULL_K, _PARETO_K = 1e7, 1e-3
 _PARETO_POWER, _PARETO_Z = 1e-11, 30.0
 
 
-class Burr12Problem(ProblemWithLimits, family=Burr12):
+class Burr12Problem(ProblemWithLimits, ManyStarts, family=Burr12):
     """The point is (offset, slope, log k), where k is `power` over the share of units that failed.
 
     With w = slope·y − offset on standardised log-times y, the cumulative hazard is that share times
@@ -88,16 +90,18 @@ class Burr12Problem(ProblemWithLimits, family=Burr12):
     def starts(self) -> Array:
         return self.start() + jnp.outer(jnp.array(_FIRST_LOG_KS), jnp.eye(3)[2])
 
-    def soundness(self, point: Array) -> Array:
+    def nondegeneracy(self, point: Array) -> Array:
         k = jnp.exp(point[2])
         return jnp.where((k < _WEIBULL_K) & (k * self.failures > _PARETO_K), 1.0, 0.0)
 
     def admits(self, point: Array) -> Array:
-        return (self.soundness(point) >= 1) & ~(self.loglik(tuple(point)) < self._pareto_loglik())
+        return (self.nondegeneracy(point) >= 1) & ~(
+            self.loglik(tuple(point)) < self._pareto_loglik()
+        )
 
     def verdict(self, optimum: Optimum) -> Array:
         # A climb that converged and still did not count was lower than the Pareto limit.
-        at_limit = optimum.converged | (self.soundness(optimum.point) < 1)
+        at_limit = optimum.converged | (self.nondegeneracy(optimum.point) < 1)
         at_limit &= jnp.isfinite(optimum.at.value)
         return jnp.where(at_limit, Reason.RUNAWAY, super().verdict(optimum))
 

@@ -1,14 +1,16 @@
 """A likelihood of the user's own, on `Columns`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.data.base import Data
 from lifelihood.data.columns import Columns
 from lifelihood.estimation.guessing import best_guesses, guesses_for
-from lifelihood.estimation.problems.base import Point, Problem, Solution
+from lifelihood.estimation.problems.base import Problem, Solution, Terrain
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models.base import Model, from_line, to_line
@@ -46,14 +48,17 @@ class ColumnsProblem(Problem, family=Model, data=Columns):
 
     unrolled = False
     holds_users_code = True
-    is_blind = True
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def terrain(cls, model: Model, data: Data) -> Terrain:
+        return Terrain(start_is_guessed=True)
+
+    @classmethod
+    def effort(cls, model: Model, data: Columns) -> int:
         return 8
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Model, data: Columns, reason: int) -> str | None:
         # The best guess may already lie far out, so the climb's length cannot tell these apart.
         if reason in (Reason.RUNAWAY, Reason.UNIDENTIFIED):
             return (

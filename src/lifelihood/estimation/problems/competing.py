@@ -1,7 +1,6 @@
 """Competing failure modes. Each starts from its own failures, with the others' as survivors."""
 
 import itertools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -91,7 +90,7 @@ class CompetingProblem(CompositeProblem, family=Competing):
     model: Competing
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Competing, data: Lifetimes, reason: int) -> str | None:
         if np.any((data.upper < np.inf) & (data.count > 0)):
             with jax.enable_x64(True):
                 cases = _mode_obstacles(model, Rows.of(data, model.positive_support))
@@ -146,5 +145,5 @@ class CompetingProblem(CompositeProblem, family=Competing):
 
     def obstacle(self) -> Array:
         cases = (case[:2] for case in _mode_obstacles(self.model, self.rows))
-        found = super().obstacle()
-        return jnp.where(found == Reason.OK, first_reason(*cases), found)
+        reason = super().obstacle()
+        return jnp.where(reason == Reason.OK, first_reason(*cases), reason)

@@ -14,11 +14,20 @@ from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT
 from lifelihood.data.descriptions import with_cause
 from lifelihood.data.lifetimes import lifetimes_of_kinds
 from lifelihood.data.variables import Variable
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.degeneracy import nondegeneracy_of
+from lifelihood.estimation.problems.base import (
+    MovingSupport,
+    Problem,
+    Solution,
+    Terrain,
+    problem_for,
+)
 from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, is_folded
 from lifelihood.estimation.problems.kinks import damped, roundings, sharpened
-from lifelihood.estimation.soundness import soundness_of
+from lifelihood.estimation.problems.many_starts import ManyStarts
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, has_estimate
+from lifelihood.likelihood.kinks import outer_product_of_scores
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models import Family
 from lifelihood.models.composite import parts_in, with_rounded_corners
@@ -71,13 +80,18 @@ class Sketch(NamedTuple):
         if not part.free:
             return jax.tree.map(lambda value: jnp.asarray(value)[None], part)
         problem = problem_for(part, data)(part, data)
-        starts = problem.starts() if parts_in(part) else problem.start()[None]
-        if problem.moving_support:
+        starts = starting_points(problem)
+        if isinstance(problem, MovingSupport):
             # No one start leads to a threshold's maximum, so the part's own search finds it.
             own = problem.solve(jnp.isfinite(total(self.fail)))
             best = jnp.where(has_estimate(own.reason), own.point, starts[0])
             starts = jnp.concatenate([best[None], starts])
         return jax.vmap(lambda point: problem.model_at(tuple(point)))(starts)
+
+
+def starting_points(problem: Problem) -> Array:
+    """A row for each start that a larger model borrows: all of a composite's, or else one."""
+    return problem.starts() if isinstance(problem, CompositeProblem) else problem.start()[None]
 
 
 def at_folds(problem: Problem, solution: Solution) -> Solution:
@@ -86,7 +100,7 @@ def at_folds(problem: Problem, solution: Solution) -> Solution:
     return solution._replace(reason=jnp.where(edge, Reason.BOUNDARY, solution.reason))
 
 
-class CompositeProblem(GeneralProblem):
+class CompositeProblem(GeneralProblem, ManyStarts):
     """It climbs from several starts, which share the units among the parts in different ways."""
 
     model: Any
@@ -97,11 +111,11 @@ class CompositeProblem(GeneralProblem):
         """The model at each start, with first axes for those. The first is off any boundary."""
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         return 8
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Family, data: Lifetimes) -> Terrain:
         declared, parts = declared_parameters(model), (p for p in parts_in(model) if p.free)
         singular = any(problem_for(part, data).terrain(part, data).singular for part in parts)
         return Terrain(
@@ -146,8 +160,8 @@ class CompositeProblem(GeneralProblem):
     def start(self) -> Array:
         return self._every_start[0]
 
-    def soundness(self, point: Array) -> Array:
-        return soundness_of(self.model, self.model_at(tuple(point)), self.rows)
+    def nondegeneracy(self, point: Array) -> Array:
+        return nondegeneracy_of(self.model, self.model_at(tuple(point)), self.rows)
 
     def on_boundary(self, point: Array) -> Array:
         folded = np.isin(np.arange(len(point)), self.terrain(self.model, self.data).folded)
@@ -170,8 +184,7 @@ class CompositeProblem(GeneralProblem):
         if not has_corners(self.model):
             return -at.hessian
         scores = jax.jacfwd(lambda x: row_logliks(self.model_at(tuple(x)), self.rows))(point)
-        counts = jnp.where(self.rows.counts > 0, self.rows.counts, 1.0)
-        return (scores.T / counts) @ scores
+        return outer_product_of_scores(scores, self.rows.counts)
 
     def verdict(self, optimum: Optimum) -> Array:
         if self.terrain(self.model, self.data).singular:

@@ -8,13 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.data.terms import terms_of
-from lifelihood.estimation.problems.base import Point, Problem, Ranked, problem_for
+from lifelihood.estimation.problems.base import Problem, problem_for
 from lifelihood.estimation.problems.diagnosis import diagnosis
+from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.models import Regression
-from lifelihood.models.base import Terms, from_line
+from lifelihood.models.base import Model, Terms, from_line
 from lifelihood.models.conditions import family_of, law_with, pooled_family
 from lifelihood.models.families.location_scale import LocationScale
 from lifelihood.models.interface import declared_parameters, filled, is_kinked
@@ -51,7 +53,7 @@ class Block(NamedTuple):
 
 
 def block_of(
-    model: Regression, parameter: str, data: Any, near: Array, weights: Array | None = None
+    model: Model, parameter: str, data: Lifetimes, near: Array, weights: Array | None = None
 ) -> Block:
     """The block whose origin is the least-squares fit to the predictor's values `near`.
 
@@ -80,12 +82,12 @@ class OnCovariates(Problem):
     condition: Terms | None = None
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Regression, data: Lifetimes, reason: int) -> str | None:
         family = pooled_family(model)
         own = diagnosis(model, data) if reason in _UNEXPLAINED else None
         return own or problem_for(family, data).explanation(family, data, reason)
 
-    def at(self, condition: Terms) -> Self:
+    def at_condition(self, condition: Terms) -> Self:
         there = copy.copy(self)
         there.condition = condition
         return there
@@ -109,13 +111,13 @@ class OnCovariates(Problem):
             values[parameter] = from_line(declared, linear) if parameter in related else linear
         return replaced(family, **values)
 
-    def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> Ranked:
+    def ranked_attribute(self, point: Point, names: Sequence[str], place: Array) -> RankedValue:
         model, law = self.model, self.law_at(point)
         others = [name for name in names if name not in model.free]
         known = [getattr(model if name in model.params else law, name) for name in others]
         values = jnp.concatenate([self.estimates(point), jnp.array(known, float)])
         order = jnp.array([[*model.free, *others].index(name) for name in names])
-        return Ranked(*[values[order[place]]] * 2)
+        return RankedValue(*[values[order[place]]] * 2)
 
     def model_at(self, point: Point) -> Regression:
         return filled(self.model, self.estimates(point))

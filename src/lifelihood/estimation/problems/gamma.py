@@ -7,14 +7,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, Terrain
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.estimation.problems.base import Problem, Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
+from lifelihood.estimation.problems.many_starts import ManyStarts
+from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gamma, GeneralizedGamma, Weibull
 from lifelihood.models.families.location_scale import Affine, LocationScale
 from lifelihood.models.families.log_gamma import LogGamma
 from lifelihood.models.families.standard import SmallestExtreme, StandardNormal
+from lifelihood.models.family import Family
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.optimize.newton import Optimum, maximise
 from lifelihood.runtime.precision import Array
@@ -55,11 +59,11 @@ class _OnLogGamma(LocationScaleProblem):
     ranked_survival = Problem.ranked_survival
 
     @classmethod
-    def suits(cls, model: Any, data: Any) -> bool:
+    def suits(cls, model: Family, data: Lifetimes) -> bool:
         return len(model.free) == len(model.params)
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Family, data: Lifetimes) -> Terrain:
         return Terrain(positive=(1,))
 
     def prepare(self) -> None:
@@ -90,7 +94,7 @@ class GammaProblem(_OnLogGamma, family=Gamma):
     """The gamma has sigma = q, so the slope settles q."""
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         return 16
 
     def law(self, point: Point) -> Any:
@@ -107,19 +111,19 @@ class GammaProblem(_OnLogGamma, family=Gamma):
         return self._offset_and_slope(jnp.log(model.scale) + jnp.log(model.shape), q, q)
 
 
-class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
+class GeneralizedGammaProblem(_OnLogGamma, ManyStarts, family=GeneralizedGamma):
     """It climbs from the lognormal, and from other values of q only if that finds no maximum."""
 
     # Under heavy censoring, the ridge towards a negative q bends, and is slow to follow.
     patience = 250
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         # The rare sample that tries every start takes far longer, so few share a chunk.
         return 128
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Family, data: Lifetimes, reason: int) -> str | None:
         if reason != Reason.RUNAWAY or data.cutoff is not None:
             return super().explanation(model, data, reason)
         return (
@@ -151,18 +155,18 @@ class GeneralizedGammaProblem(_OnLogGamma, family=GeneralizedGamma):
     def starts(self) -> Array:
         return self.start() + jnp.outer(_coordinate_of(jnp.array(_FIRST_QS)), jnp.eye(3)[2])
 
-    def soundness(self, point: Array) -> Array:
+    def nondegeneracy(self, point: Array) -> Array:
         return jnp.where(jnp.abs(_q_at(point[2])) <= LARGEST_Q, 1.0, 0.0)
 
-    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
+    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[RankedValue]:
         q = _q_at(point[2])
         q = jnp.where(jnp.abs(q) > LARGEST_Q, jnp.where(q > 0, jnp.inf, -jnp.inf), q)
         usual = zip(names, super().ranked_attributes(point, names), strict=True)
-        return [Ranked(q, q) if name == "q" else ranked for name, ranked in usual]
+        return [RankedValue(q, q) if name == "q" else ranked for name, ranked in usual]
 
     def verdict(self, optimum: Optimum) -> Array:
         level = (optimum.gain < _PLATEAU) & jnp.isfinite(optimum.at.value)
-        lost = level | (self.soundness(optimum.point) < 1)
+        lost = level | (self.nondegeneracy(optimum.point) < 1)
         return jnp.where(lost, Reason.RUNAWAY, super().verdict(optimum))
 
     def solve(self, valid: Array) -> Solution:

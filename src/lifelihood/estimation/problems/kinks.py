@@ -42,8 +42,8 @@ def sharpened(problem: Problem, rows: Rows, start: Array, reason: Array, valid: 
         optimum = maximise(
             lambda x: damped(problem.rounded(x, width)), point, active, problem.patience
         )
-        found = optimum.converged | ((width < widths[0]) & (optimum.gain < widths[-1]))
-        return (optimum.point, jnp.where(active & ~found, problem.verdict(optimum), reason)), None
+        settled = optimum.converged | ((width < widths[0]) & (optimum.gain < widths[-1]))
+        return (optimum.point, jnp.where(active & ~settled, problem.verdict(optimum), reason)), None
 
     point, reason = jax.lax.scan(sharpen, (start, reason), widths)[0]
     return Solution(point, problem.expand(point), reason)

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT
-from lifelihood.estimation.problems.base import Point, Solution, Terrain
+from lifelihood.estimation.problems.base import Solution, Terrain
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.kinks import laplace_information, rounded_corners
 from lifelihood.models import Laplace
-from lifelihood.models.families.location_scale import Affine
+from lifelihood.models.families.location_scale import Affine, LocationScale
 from lifelihood.numerics.calculus import Quadratic, expand, value_and_slope
 from lifelihood.numerics.linalg import total
 from lifelihood.optimize.newton import Optimum, maximise, profile_slopes
@@ -72,7 +73,7 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
         return self.join((model.loc - self.centre) / self.unit, self.unit / model.scale)
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: LocationScale, data: Lifetimes) -> Terrain:
         return super().terrain(model, data)._replace(kinked=True)
 
     def rounded(self, point: Array, width: Array) -> Quadratic:

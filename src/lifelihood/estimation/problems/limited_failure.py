@@ -1,11 +1,10 @@
 """A limited failure population, whose fraction may be 1 at the maximum."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, RIGHT
+from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.estimation.problems.base import problem_for
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.estimation.status import Reason, first_reason
@@ -25,7 +24,7 @@ class LimitedFailureProblem(CompositeProblem, family=LimitedFailure):
     model: LimitedFailure
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: LimitedFailure, data: Lifetimes, reason: int) -> str | None:
         part = model.susceptible
         inner = problem_for(part, data).explanation(part, data, reason)
         return super().explanation(model, data, reason) or inner
@@ -52,7 +51,7 @@ class LimitedFailureProblem(CompositeProblem, family=LimitedFailure):
         if self.model.fraction is not None:
             tied &= self.model.fraction < 1
         none_failed = (lowest_upper == jnp.inf) & (self.model.fraction is None)
-        found = first_reason(
+        reason = first_reason(
             (none_failed, Reason.NO_FAILURES), (tied & can_narrow, Reason.NO_SPREAD)
         )
-        return jnp.where(found == Reason.OK, super().obstacle(), found)
+        return jnp.where(reason == Reason.OK, super().obstacle(), reason)

@@ -7,12 +7,11 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
-from lifelihood.estimation.problems.base import Problem, Solution, one_sided
+from lifelihood.estimation.problems.base import Problem, Solution, one_sided, solve_by_newton
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows
 from lifelihood.likelihood.spread import Tally, spread_of
 from lifelihood.models.base import Model
-from lifelihood.optimize.newton import maximise
 from lifelihood.runtime.precision import Array
 
 
@@ -55,10 +54,4 @@ class ProblemWithLimits(Problem):
         return first_reason(*one_sided(overlap), (highest_lower <= lowest_upper, Reason.NO_SPREAD))
 
     def solve(self, valid: Array) -> Solution:
-        obstacle = self.obstacle()
-        active = valid & (obstacle == Reason.OK)
-        optimum = maximise(self.expand, self.start(), active, self.patience, wary=True)
-        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
-        return Solution(
-            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
-        )
+        return solve_by_newton(self, valid, wary=True)

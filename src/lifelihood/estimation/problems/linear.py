@@ -1,19 +1,19 @@
 """Regression on the location of a location-scale family: the accelerated-life model."""
 
-import copy
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, LEFT, RIGHT, is_truncated
-from lifelihood.estimation.problems.base import Point, Solution, Terrain
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.estimation.problems.base import Solution, Terrain
 from lifelihood.estimation.problems.covariates import (
     OnCovariates,
     block_of,
     follows_location_alone,
 )
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -25,7 +25,7 @@ from lifelihood.numerics.basis import summed_in_blocks
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows
-from lifelihood.optimize.newton import Optimum, maximise
+from lifelihood.optimize.newton import Optimum
 from lifelihood.runtime.precision import Array
 from lifelihood.runtime.pytree import replaced
 
@@ -36,9 +36,6 @@ _FIRST_SLOPE, _FARTHEST_START = 0.8, 8.0
 _SLOPES = (1e-6, 1e4)
 # A maximum at this slope is made of rounding error.
 _TOO_STEEP = 1e7
-# From so many rows, a pilot fit to every 17th saves a third of the passes over them all. The
-# stride is a prime, so that it seldom keeps step with the levels of a factor.
-_MANY_ROWS, _PILOT_STRIDE, _PILOT_BLOCK, _PILOT_STEPS = 2**18, 17, 1024, 12
 
 
 class LinearProblem(OnCovariates, family=Regression):
@@ -52,15 +49,15 @@ class LinearProblem(OnCovariates, family=Regression):
     unit: Array
 
     @classmethod
-    def suits(cls, model: Any, data: Any) -> bool:
+    def suits(cls, model: Regression, data: Lifetimes) -> bool:
         return follows_location_alone(model)
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Regression, data: Lifetimes) -> int:
         return max(1, len(model.free) // 4)
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Regression, data: Lifetimes) -> Terrain:
         has_slope = standard_form(pooled_family(model)).spread is None
         return Terrain(concave=not is_truncated(data), positive=(len(model.free) - 1,) * has_slope)
 
@@ -123,22 +120,26 @@ class LinearProblem(OnCovariates, family=Regression):
     def expand(self, point: Array) -> Quadratic:
         rows, design, slope = self.rows, self.blocks[self.name].basis.design, self.split(point)[1]
         if isinstance(design, tuple):
-            found = self._expand_rows(point, rows, design)
+            of_rows = self._expand_rows(point, rows, design)
         else:
-            found = summed_in_blocks(lambda block: self._expand_rows(point, *block), (rows, design))
+            of_rows = summed_in_blocks(
+                lambda block: self._expand_rows(point, *block), (rows, design)
+            )
         if not rows.simple:
-            return found._replace(value=jnp.where(slope > 0, found.value + self.jacobian, jnp.nan))
+            return of_rows._replace(
+                value=jnp.where(slope > 0, of_rows.value + self.jacobian, jnp.nan)
+            )
         own = expand(lambda s: self.failures * jnp.log(s[0]) + self.jacobian, jnp.array([slope]))
         last = jnp.zeros(len(point)).at[-1:].set(float(self.spread is None))
         slopes = (own.gradient[0] * last, own.hessian[0, 0] * jnp.outer(last, last))
-        return found.plus(Quadratic(own.value, *slopes))
+        return of_rows.plus(Quadratic(own.value, *slopes))
 
     def estimates(self, point: Point) -> Array:
         shifts, slope = self.split(point)
-        found = self.blocks[self.name].coefficients(shifts / slope)
+        coefficients = self.blocks[self.name].coefficients(shifts / slope)
         if self.spread is not None:
-            return found
-        return jnp.append(found, parameters_at(self.family, 0.0, self.unit / slope)[1])
+            return coefficients
+        return jnp.append(coefficients, parameters_at(self.family, 0.0, self.unit / slope)[1])
 
     def point_of(self, model: Regression) -> Array:
         slope = self.unit / standard_form(pooled_family(model)).spread
@@ -147,32 +148,6 @@ class LinearProblem(OnCovariates, family=Regression):
         )
 
     def start(self) -> Array:
-        rough, rows = self._rough_start(), self.rows
-        few_terms = isinstance(self.blocks[self.name].basis.design, tuple)
-        if len(rows.time) < _MANY_ROWS or few_terms or rows.truncated:
-            return rough
-        optimum = maximise(self._pilot().expand, rough, maxiter=_PILOT_STEPS)
-        # The pilot may have missed an outlier, or a level's only failures.
-        both: Array = jnp.stack([rough, optimum.point])
-        before, after = jax.vmap(self.loglik)(both)
-        return jax.lax.stop_gradient(
-            jnp.where(optimum.converged & (after > before), optimum.point, rough)
-        )
-
-    def _pilot(self) -> "LinearProblem":
-        """The same problem, in the same coordinates, on a share of the rows."""
-        stretch = _PILOT_STRIDE * _PILOT_BLOCK
-        end, block = len(self.rows.time) // stretch * stretch, self.blocks[self.name]
-        pilot = copy.copy(self)
-        pilot.rows, design = jax.tree.map(
-            lambda x: jax.lax.stop_gradient(x[:end:_PILOT_STRIDE]) if jnp.ndim(x) else x,
-            (self.rows, block.basis.design),
-        )
-        pilot.blocks = {self.name: block._replace(basis=block.basis._replace(design=design))}
-        pilot.failures, pilot.jacobian = total(pilot.rows.weight(EXACT)), jnp.zeros(())
-        return pilot
-
-    def _rough_start(self) -> Array:
         rows, standard = self.rows, self.standard
         slope: Array = 1.0
         if self.spread is None:

@@ -1,12 +1,12 @@
 """Location-scale families, in coordinates where an untruncated log-likelihood is concave."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated
-from lifelihood.estimation.problems.base import Point, Problem, Ranked, Terrain, one_sided
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.estimation.problems.base import Problem, Terrain, one_sided
+from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum, rough_normal_maximum
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
@@ -92,8 +92,8 @@ class LocationScaleProblem(Problem, family=LocationScale):
             stretch = self.units[EXACT] * simd.log(slope)
             return jnp.where(slope > 0, stretch + self.jacobian, jnp.nan)
 
-        found = expand_rows(lambda z: row_logliks(standard, rows._replace(time=z[0])), [z], point)
-        return found.plus(expand(jacobian, point))
+        of_rows = expand_rows(lambda z: row_logliks(standard, rows._replace(time=z[0])), [z], point)
+        return of_rows.plus(expand(jacobian, point))
 
     def parameters(self, point: Point) -> tuple[Array, ...]:
         law = self.law(point)
@@ -105,15 +105,15 @@ class LocationScaleProblem(Problem, family=LocationScale):
         return self.join((location - self.centre) / spread, self.unit / spread)
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: LocationScale, data: Lifetimes) -> Terrain:
         slope = (len(model.free) - 1,) if standard_form(model).spread is None else ()
         return Terrain(concave=not is_truncated(data), positive=slope)
 
-    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
+    def ranked_quantile(self, point: Point, p: Array) -> RankedValue:
         law = self.law(point)
         z = law.standard.invert(jnp.log(p), jnp.log1p(-p))
         y = self.centre + self.unit * (law.origin + (law.offset + z) / law.slope)
-        return Ranked(y, jnp.exp(y) if self.model.positive_support else y)
+        return RankedValue(y, jnp.exp(y) if self.model.positive_support else y)
 
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         law = self.law(point)

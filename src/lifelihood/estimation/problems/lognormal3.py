@@ -1,14 +1,14 @@
 """The three-parameter lognormal, whose threshold may lie on either side of the data."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, kinds_of
-from lifelihood.estimation.problems.base import Point, Ranked, Terrain, one_sided
+from lifelihood.estimation.problems.base import Terrain, one_sided
+from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.problems.threshold import (
     EVEN_NODES,
     OUTER_STEPS,
@@ -25,6 +25,7 @@ from lifelihood.models.families.lognormal3 import (
 )
 from lifelihood.models.families.standard import StandardNormal
 from lifelihood.models.families.warped import Warped
+from lifelihood.models.family import Family
 from lifelihood.numerics import simd
 from lifelihood.numerics.calculus import expand, partials
 from lifelihood.numerics.linalg import total, totals
@@ -43,7 +44,7 @@ class _OfLognormal3(Anchored):
     standard = StandardNormal()
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Lognormal3, data: Lifetimes, reason: int) -> str | None:
         if reason != Reason.NO_LOCAL_MAXIMUM:
             return super().explanation(model, data, reason)
         return (
@@ -108,14 +109,12 @@ class FixedShapeProblem(_OfLognormal3, family=Lognormal3):
 class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
     """After the skew comes only the slope if loc is fixed, or the mean of y if scale is."""
 
-    quicker_if_complete = True
-
     @classmethod
     def suits(cls, model: Lognormal3, data: Lifetimes) -> bool:
         return model.shape is None
 
     @classmethod
-    def effort(cls, model: Lognormal3, data: Lifetimes) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         return 1 if kinds_of(data) == {EXACT} else super().effort(model, data)
 
     def law(self, point: Point) -> Warped:
@@ -153,20 +152,23 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
         return jnp.array([skew, offset, slope] if self.model.loc is None else [skew, slope])
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Lognormal3, data: Lifetimes) -> Terrain:
         slope = (len(model.free) - 1,) if model.scale is None else ()
-        return Terrain(positive=slope, singular=True)
+        return Terrain(positive=slope, singular=True, quicker_if_complete=True)
 
-    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[Ranked]:
+    def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[RankedValue]:
         """The skew ranks thresholds, also through the normal, where they pass from −∞ to +∞."""
         law = self.law(point)
         tau = (1.0 - law.bend * law.anchor) / law.slope
-        own = {"threshold": Ranked(point[0], law.anchor - 1.0 / law.bend), "tau": Ranked(tau, tau)}
+        own = {
+            "threshold": RankedValue(point[0], law.anchor - 1.0 / law.bend),
+            "tau": RankedValue(tau, tau),
+        }
         usual = super().ranked_attributes(point, names)
         return [own.get(name, ranked) for name, ranked in zip(names, usual, strict=True)]
 
-    def stepped(self, start: Array, steps: Array) -> Array:
-        return super().stepped(start, steps) if self.model.scale is None else start + steps
+    def point_after(self, start: Array, steps: Array) -> Array:
+        return super().point_after(start, steps) if self.model.scale is None else start + steps
 
     def admits(self, point: Array) -> Array:
         return jnp.abs(self.parameters(point)[2]) <= LARGEST_SHAPE
@@ -180,9 +182,9 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
         return self.start_at(jnp.zeros(()))
 
     @property
-    def follows_hints(self) -> bool:
+    def uses_warm_starts(self) -> bool:
         """The moments ignore censoring, so they miss alike at neighbouring skews."""
-        return self._every_skew_has_a_top
+        return self._has_profile_at_every_skew
 
     def probe(self, skew: Array, active: Array, hint: Array) -> Probe:
         return (
@@ -226,7 +228,11 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
 
     def grid(self) -> Array:
         """Even nodes while the threshold is near enough to tell the rows apart, then wide ones."""
-        first, last, steps = -self.reach(self.high), self.reach(self.low), jnp.array(OUTER_STEPS)
+        first, last, steps = (
+            -self.last_even_skew(self.high),
+            self.last_even_skew(self.low),
+            jnp.array(OUTER_STEPS),
+        )
         inner = jnp.linspace(first, last, EVEN_NODES * (1 if self._closed_form else 2))
-        crossings = (self.crossings(1.0), self.crossings(-1.0))
+        crossings = (self.censoring_nodes(1.0), self.censoring_nodes(-1.0))
         return jnp.concatenate([first - steps[::-1], inner, last + steps, *crossings])

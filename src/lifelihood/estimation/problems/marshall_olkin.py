@@ -1,11 +1,11 @@
 """The Marshall-Olkin rates, any of which may be 0 at the maximum."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain
+from lifelihood.data.pairs import Pairs
+from lifelihood.estimation.problems.base import Problem, Solution, Terrain
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
 from lifelihood.models import MarshallOlkin
@@ -22,7 +22,7 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
     model: MarshallOlkin
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: MarshallOlkin, data: Pairs) -> Terrain:
         return Terrain(folded=tuple(range(len(model.free))))
 
     def prepare(self) -> None:

@@ -1,13 +1,13 @@
 """Mixtures: the highest maximum at which every component stands, from many starts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data.censoring import LEFT, RIGHT
+from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.estimation.problems.composite import CompositeProblem, Sketch
 from lifelihood.likelihood.rows import row_logliks
 from lifelihood.models import Family, Mixture
@@ -65,7 +65,7 @@ class MixtureProblem(CompositeProblem, family=Mixture):
     stride = 0.2
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         return 2
 
     def expand(self, point: Array) -> Quadratic:
@@ -121,7 +121,7 @@ class MixtureProblem(CompositeProblem, family=Mixture):
         def promise(point: Array) -> Array:
             height = self.loglik(tuple(point))
             return jnp.where(
-                (self.soundness(point) > _PROMISING) & (height == height), height, -jnp.inf
+                (self.nondegeneracy(point) > _PROMISING) & (height == height), height, -jnp.inf
             )
 
         best = jnp.argsort(-jax.lax.map(promise, narrow))

@@ -10,8 +10,10 @@ import numpy as np
 
 from lifelihood.data.censoring import EXACT
 from lifelihood.data.descriptions import cause_of, plain, with_cause
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, problem_for
-from lifelihood.estimation.problems.composite import at_folds
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.estimation.degeneracy import nondegeneracy_of
+from lifelihood.estimation.problems.base import Problem, Solution, Terrain, problem_for, solution_at
+from lifelihood.estimation.problems.composite import at_folds, starting_points
 from lifelihood.estimation.problems.covariates import (
     Block,
     OnCovariates,
@@ -25,9 +27,10 @@ from lifelihood.estimation.problems.general import (
     to_coordinate,
 )
 from lifelihood.estimation.problems.kinks import roundings, sharpened
-from lifelihood.estimation.soundness import soundness_of
+from lifelihood.estimation.problems.many_starts import ManyStarts
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason
-from lifelihood.likelihood.kinks import rounded_corners
+from lifelihood.likelihood.kinks import kink_information, outer_product_of_scores, rounded_corners
 from lifelihood.likelihood.rows import Rows, row_logliks
 from lifelihood.likelihood.spread import time_scale
 from lifelihood.models import Family, Regression
@@ -35,7 +38,7 @@ from lifelihood.models.base import from_line, to_line
 from lifelihood.models.composite import parts_in
 from lifelihood.models.conditions import pooled_family
 from lifelihood.models.interface import declared_parameters, is_kinked
-from lifelihood.numerics.calculus import Quadratic, partials
+from lifelihood.numerics.calculus import Quadratic
 from lifelihood.numerics.linalg import factorise, total
 from lifelihood.numerics.rowwise import Predictor, expand_rows, predictors_at
 from lifelihood.optimize.newton import Optimum, maximise
@@ -47,23 +50,23 @@ from lifelihood.runtime.pytree import replaced
 _COLLAPSING, _COLLAPSED = 1e6, 1e12
 
 
-class RegressionProblem(OnCovariates, family=Regression):
+class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
     """Starts where the family would with no covariates. The search is local."""
 
     patience = 500
     holds_users_code = True
 
     @classmethod
-    def suits(cls, model: Any, data: Any) -> bool:
+    def suits(cls, model: Regression, data: Lifetimes) -> bool:
         return not follows_location_alone(model)
 
     @classmethod
-    def effort(cls, model: Any, data: Any) -> int:
+    def effort(cls, model: Regression, data: Lifetimes) -> int:
         pooled = pooled_family(model)
         return max(len(model.free), problem_for(pooled, data).effort(pooled, data))
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Regression, data: Lifetimes) -> Terrain:
         pooled = pooled_family(model)
         own = problem_for(pooled, data).terrain(pooled, data)
         declared = declared_parameters(model)
@@ -152,17 +155,17 @@ class RegressionProblem(OnCovariates, family=Regression):
         vector, parts = jnp.asarray(point), []
         ends = [0, *itertools.accumulate(len(block.origin) for _, block in self._ordered())]
         for (name, block), own in zip(self._ordered(), itertools.pairwise(ends), strict=True):
-            found = block.coefficients(vector[slice(*own)])
+            values = block.coefficients(vector[slice(*own)])
             # With no formula, users see the parameter itself and not its predictor.
-            parts.append(self._from_line(name, found) if name in self.model.params else found)
+            parts.append(self._from_line(name, values) if name in self.model.params else values)
         return jnp.concatenate(parts)
 
     def point_of(self, model: Regression) -> Array:
         parts = []
         for name, block in self._ordered():
-            found = self.free_coefficients(model, name)
-            found = self._to_line(name, found) if name in self.model.params else found
-            parts.append(block.point_of(found))
+            values = self.free_coefficients(model, name)
+            values = self._to_line(name, values) if name in self.model.params else values
+            parts.append(block.point_of(values))
         return jnp.concatenate(parts)
 
     def start(self) -> Array:
@@ -178,11 +181,11 @@ class RegressionProblem(OnCovariates, family=Regression):
                 parts.append((block.basis.projection(near) - block.origin) / block.unit)
             return jnp.concatenate(parts)
 
-        return jax.vmap(point)(pooled.starts())
+        return jax.vmap(point)(starting_points(pooled))
 
-    def soundness(self, point: Array) -> Array:
+    def nondegeneracy(self, point: Array) -> Array:
         law = self._law(predictors_at(self._predictors(), point))
-        return soundness_of(self.family, law, self.rows)
+        return nondegeneracy_of(self.family, law, self.rows)
 
     def on_boundary(self, point: Array) -> Array:
         edge, estimates = np.zeros(len(point), bool), self.estimates(point)
@@ -231,12 +234,8 @@ class RegressionProblem(OnCovariates, family=Regression):
             optimum = maximise(expand, start, valid & (obstacle == Reason.OK), self.patience)
             return optimum.point, optimum
 
-        peaks = jax.lax.scan(climb, self.start(), jnp.stack([late, jnp.zeros_like(late)]))[1]
-        optimum = jax.tree.map(lambda leaf: leaf[-1], peaks)
-        reason = jnp.where(optimum.converged, Reason.OK, self.verdict(optimum))
-        return Solution(
-            optimum.point, optimum.at, jnp.where(obstacle == Reason.OK, reason, obstacle)
-        )
+        stages = jax.lax.scan(climb, self.start(), jnp.stack([late, jnp.zeros_like(late)]))[1]
+        return solution_at(self, jax.tree.map(lambda leaf: leaf[-1], stages), obstacle)
 
     def stationarity(self, point: Array) -> Array:
         return self.rounded(point, roundings(self.rows)[-1]).gradient
@@ -245,21 +244,14 @@ class RegressionProblem(OnCovariates, family=Regression):
         """As for a plain Laplace fit, squared scores stand in for the curvature in the kinks."""
         if not self._kinked:
             return -at.hessian
-        here = predictors_at(self._predictors(), point)
-        rows = partials(self._terms, here, self.unrolled)
-        counts = jnp.where(self.rows.counts > 0, self.rows.counts, 1.0)
-        missed = rows.first[0] ** 2 / counts + rows.second[0][0]
+        counts, locs = self.rows.counts, len(self.blocks["loc"].origin)
 
-        def correction(predictors: Sequence[Array]) -> Array:
-            moves = [new - old for new, old in zip(predictors, here, strict=True)]
-            # The mixed derivative holds the score, whose expectation is 0.
-            return (rows.first[0] * sum(moves[1:]) - 0.5 * missed * moves[0]) * moves[0]
+        def rowwise(x: Array) -> tuple[Array, Array]:
+            predictors = predictors_at(self._predictors(), x)
+            log_scale = jnp.log(self._law(predictors).params["scale"])
+            return self._terms(predictors), jnp.broadcast_to(log_scale, counts.shape)
 
-        def squared(predictors: Sequence[Array]) -> Array:
-            moves = zip(rows.first, predictors, here, strict=True)
-            return 0.5 * sum(score * (new - old) for score, new, old in moves) ** 2 / counts
-
-        found = -at.hessian - expand_rows(correction, self._predictors(), point).hessian
-        # Where the model fits badly that mixture may be indefinite, but squared scores never are.
-        scores = expand_rows(squared, self._predictors(), point).hessian
-        return jnp.where(factorise(found).definite, found, scores)
+        scores, slopes = jax.jacfwd(rowwise)(point)
+        mixed = kink_information(-at.hessian, scores[:, :locs], slopes[:, locs:], counts)
+        # Where the model fits badly that may be indefinite, but the outer product never is.
+        return jnp.where(factorise(mixed).definite, mixed, outer_product_of_scores(scores, counts))

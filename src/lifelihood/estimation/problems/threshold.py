@@ -1,8 +1,13 @@
-"""Families with a threshold: the highest local maximum along the threshold's profile."""
+"""Families with a threshold: the highest local maximum of the threshold's profile likelihood.
+
+The likelihood is unbounded as the threshold nears the first failure, so Newton's method alone could
+run into that singularity. The profile is evaluated on a grid instead, `optimize.scan` brackets its
+local maxima, and Newton's method finishes the highest.
+"""
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +15,14 @@ import numpy as np
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated, kinds_of
-from lifelihood.estimation.problems.base import Point, Problem, Ranked, Solution, one_sided
+from lifelihood.estimation.problems.base import MovingSupport, Solution, one_sided
+from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, row_logliks, rows_loglik
 from lifelihood.models.families.location_scale import Affine
 from lifelihood.models.families.standard import StandardLaw
 from lifelihood.models.families.warped import Warped
+from lifelihood.models.family import Family
 from lifelihood.numerics.calculus import Quadratic, expand, partials
 from lifelihood.numerics.linalg import maxima, totals
 from lifelihood.numerics.logspace import exprel, polynomial
@@ -28,16 +35,19 @@ from lifelihood.runtime.pytree import replaced
 
 # The grid has so many even nodes on either side of skew 0, and then these steps beyond the last.
 EVEN_NODES, OUTER_STEPS = 16, (3.0, 9.0, 21.0, 45.0)
-_CROSSINGS = 4
+# It has more nodes at the nearest few censoring times, and at these skews short of each.
+_CENSORING_TIMES, _SHORT_OF_CENSORING = 4, (0.0, 1e-7, 1e-4, 3e-3, 0.05)
+# The shift and stretch of z that leave a start as it is.
 _NO_HINT = np.array([0.0, 1.0])
-_BEFORE_CROSSING = (0.0, 1e-7, 1e-4, 3e-3, 0.05)
 
 
-class Anchored(Problem):
-    """The threshold must stay outside [low, high], so measure from those two times."""
+class Anchored(MovingSupport):
+    """Coordinates that are measured from the two times between which no threshold can lie.
+
+    `low` is the earliest time by which a unit had failed, and `high` the latest that one reached.
+    """
 
     standard: ClassVar[StandardLaw]
-    moving_support = True
 
     def prepare(self) -> None:
         self.rows = Rows.of(self.data, False, self.reverse_safe)
@@ -45,16 +55,17 @@ class Anchored(Problem):
         self.high, self.low = jax.lax.stop_gradient(self.rows.overlap(since_entry=False))
 
     @abc.abstractmethod
-    def law(self, point: Point) -> Warped: ...
+    def law(self, point: Point) -> Warped:
+        """The distribution at this point, in a form that stays finite as the threshold recedes."""
 
     def loglik(self, point: Point) -> Array:
         law = self.law(point)
         return jnp.where(law.slope > 0, rows_loglik(law, self.rows), jnp.nan)
 
-    def ranked_quantile(self, point: Point, p: Array) -> Ranked:
-        """From the anchor, since far up the singular ridge the parameters lose the threshold."""
+    def ranked_quantile(self, point: Point, p: Array) -> RankedValue:
+        """Not through the parameters, which round off the gap from threshold to first failure."""
         life = self.law(point).time_at_score(self.standard.invert(jnp.log(p), jnp.log1p(-p)))
-        return Ranked(life, life)
+        return RankedValue(life, life)
 
     def ranked_survival(self, point: Point, t: Array) -> tuple[Array, Array, Array]:
         z = self.law(point).score_at(t)
@@ -67,41 +78,45 @@ class Anchored(Problem):
 
 
 class ThresholdProblem(Anchored):
-    """The point is (skew, offset, slope): skew = log((high − threshold)/(low − threshold)).
+    """The point is (skew, offset, slope), with skew = log((high − threshold)/(low − threshold)).
 
-    Skew runs over the whole line, through 0 where the threshold is infinitely far. At a given skew
-    the data are warped onto y in [0, 1], and z = slope·y − offset follows the standard law.
+    The skew is positive for a threshold below the data, negative for one above, and 0 for one that
+    is infinitely far. At a given skew, y is log|t − threshold|, scaled to run from 0 at `low` to 1
+    at `high`. What is left is a location-scale problem: z = slope·y − offset has the standard law.
     """
 
     @classmethod
-    def effort(cls, model: Any, data: Lifetimes) -> int:
+    def effort(cls, model: Family, data: Lifetimes) -> int:
         return 8 if is_truncated(data) or INTERVAL in kinds_of(data) else 2
 
     @abc.abstractmethod
     def start_at(self, skew: Array) -> Array:
-        """A point with this skew, near the best of those."""
+        """A point with this skew, near the maximum over the other coordinates."""
 
     @abc.abstractmethod
     def grid(self) -> Array:
-        """The skews at which the profile is first probed; inf for a node that is not needed."""
+        """The skews at which the profile is first evaluated; inf for a node that is not needed."""
 
     def unit_law(self, skew: Array) -> Warped:
-        """The law whose standard variable is y."""
-        right = skew >= 0
-        slope = exprel(jnp.where(right, skew, -skew)) / (self.high - self.low)
-        anchor, score = jnp.where(right, self.low, self.high), jnp.where(right, 0.0, 1.0)
-        return Warped(self.standard, anchor, skew * slope, slope, score)
+        """The law with this skew in which z is y itself: a slope of 1 and an offset of 0."""
+        below = skew >= 0
+        slope = exprel(jnp.where(below, skew, -skew)) / (self.high - self.low)
+        # Times are measured from the end that is nearer the threshold, to keep their digits there.
+        anchor, y_there = jnp.where(below, self.low, self.high), jnp.where(below, 0.0, 1.0)
+        return Warped(self.standard, anchor, skew * slope, slope, y_there)
 
     def y(self, unit: Warped, t: Array) -> Array:
+        """The transformed time, at the skew of this `unit_law`."""
         return unit.score + unit.slope * unit.warp(t)[0]
 
     def stretched(self, unit: Warped, offset: Array, slope: Array) -> Warped:
+        """From a `unit_law`, the law in which z = slope·y − offset."""
         return replaced(unit, slope=slope * unit.slope, score=slope * unit.score - offset)
 
     def law(self, point: Point) -> Warped:
         return self.stretched(self.unit_law(point[0]), point[1], point[2])
 
-    def stepped(self, start: Array, steps: Array) -> Array:
+    def point_after(self, start: Array, steps: Array) -> Array:
         # The slope is positive, and the offset grows with it.
         point, growth = start + steps, jnp.exp(0.3 * steps[-1])
         return jnp.concatenate([point[:1], point[1:-1] * growth, start[-1:] * growth])
@@ -110,24 +125,25 @@ class ThresholdProblem(Anchored):
         return self._expansion_at(point[0])(point)
 
     def _expansion_at(self, skew: Array) -> Callable[[Array], Quadratic]:
-        """`expand` for points with this skew. Where it can, it warps the data once for them all.
+        """`expand` for points with this skew. Where it can, it computes y once for them all.
 
-        A row with one time has z = slope·y − offset, and only y depends on the skew.
+        A row with one time has z = slope·y − offset, and only y depends on the skew. So y and
+        the Jacobian are replaced by their second-order Taylor polynomials in the skew.
         """
         rows = self.rows
         if not rows.simple or len(self.model.free) < 3:
             return super().expand
         exact = rows.weight(EXACT)
 
-        def warped(at: Point) -> tuple[Array, Array]:
+        def transformed(at: Point) -> tuple[Array, Array]:
             """y, and the logarithm of its derivative in time."""
             unit = self.unit_law(at[0])
             distance = unit.warp(rows.time)[0]
             return unit.score + unit.slope * distance, jnp.log(unit.slope) - unit.bend * distance
 
-        (y, stretch), (first,), (second,) = partials(warped, [skew])
-        y, rate, bend = computed_once((y, first[0], second[0][0]))
-        failures, *jacobian = totals(exact, exact * stretch, exact * first[1], exact * second[0][1])
+        (y, log_dy), (first,), (second,) = partials(transformed, [skew])
+        y, y_slope, y_curvature = computed_once((y, first[0], second[0][0]))
+        failures, *jacobian = totals(exact, exact * log_dy, exact * first[1], exact * second[0][1])
         # A censored row beyond the threshold is certain, and so says nothing.
         inside = self.unit_law(skew).warp(rows.time)[1]
         weights = {kind: jnp.where(inside, w, 0.0) for kind, w in rows.weights.items()}
@@ -140,11 +156,11 @@ class ThresholdProblem(Anchored):
             offset, slope = point[1], point[2]
 
             def z(at: Point) -> Array:
-                return at[2] * polynomial([y, rate, bend / 2], at[0]) - at[1]
+                return at[2] * polynomial([y, y_slope, y_curvature / 2], at[0]) - at[1]
 
             def log_jacobian(at: Point) -> Array:
-                warping = polynomial([jacobian[0], jacobian[1], jacobian[2] / 2], at[0])
-                return jnp.where(at[2] > 0, warping + failures * jnp.log(at[2]), jnp.nan)
+                of_y = polynomial([jacobian[0], jacobian[1], jacobian[2] / 2], at[0])
+                return jnp.where(at[2] > 0, of_y + failures * jnp.log(at[2]), jnp.nan)
 
             here = jnp.stack([jnp.zeros(()), offset, slope])
             return expand_through(term, partials(z, tuple(here))).plus(expand(log_jacobian, here))
@@ -152,35 +168,35 @@ class ThresholdProblem(Anchored):
         return expansion
 
     @property
-    def _every_skew_has_a_top(self) -> bool:
-        """Then a probe that finds none has failed. With intervals or truncation it may be right."""
+    def _has_profile_at_every_skew(self) -> bool:
+        """Whether the profile is sure to exist. With intervals or truncation it may not."""
         return self.rows.simple and len(self.model.free) == 3
 
     @property
-    def follows_hints(self) -> bool:
-        """Whether a probe starts from what the last one learnt. It must reach the same top."""
+    def uses_warm_starts(self) -> bool:
+        """Whether a probe is warm-started from the last. It must reach the same maximum."""
         return False
 
     def probe(self, skew: Array, active: Array, hint: Array) -> Probe:
         """The profile log-likelihood at one skew, with its first two derivatives.
 
-        The `hint` is the shift and stretch of z that took the last probe from its start to its top.
+        The `hint` is the shift and stretch of z from the last probe's start to its maximum.
         """
         start = rough = self.start_at(skew)
-        hinted = self.follows_hints
+        hinted = self.uses_warm_starts
         if hinted:
             start = jnp.array([skew, hint[0] + hint[1] * rough[1], hint[1] * rough[2]])
         optimum = maximise(self._expansion_at(skew), start, active, maxiter=40, held=1)
         if hinted:
             stretch = optimum.point[2] / rough[2]
-            taken = jnp.array([optimum.point[1] - stretch * rough[1], stretch])
-            hint = jnp.where(optimum.converged, taken, _NO_HINT)
+            correction = jnp.array([optimum.point[1] - stretch * rough[1], stretch])
+            hint = jnp.where(optimum.converged, correction, _NO_HINT)
         rise, curvature = profile_slopes(optimum)
         height = jnp.where(self.admits(optimum.point), optimum.at.value, -jnp.inf)
         rise = jnp.where(optimum.converged, rise, jnp.nan)
         return Probe(skew, rise, curvature, height, optimum.point, hint)
 
-    def reach(self, end: Array) -> Array:
+    def last_even_skew(self, end: Array) -> Array:
         """The size of skew beyond which the threshold is nearer this end than any other row is."""
         gaps = [
             jnp.where(used & (t != end), jnp.abs(t - end), jnp.inf)
@@ -189,10 +205,11 @@ class ThresholdProblem(Anchored):
         closest = jnp.min(jnp.concatenate(gaps)) / (self.high - self.low)
         return jnp.clip(2.0 - jnp.log(closest), 3.0, 40.0)
 
-    def crossings(self, side: float) -> Array:
-        """Nodes where a threshold below (side 1) or above the data passes a censoring bound.
+    def censoring_nodes(self, side: float) -> Array:
+        """Skews at which a threshold below (side 1) or above the data passes a censoring time.
 
-        With a large skew, the likelihood rises in a narrow step just before it gets there.
+        With a large skew, the likelihood rises in a narrow step just before the threshold gets
+        there, which an even grid would miss.
         """
         rows, kind = self.rows, RIGHT if side > 0 else LEFT
         if not {kind, INTERVAL} & set(rows.weights):
@@ -201,14 +218,14 @@ class ThresholdProblem(Anchored):
         gaps = self.low - rows.time if side > 0 else uppers - self.high
         gaps = jnp.where(rows.weight(kind, INTERVAL) > 0, gaps, jnp.nan)
         nodes, nearest = [], jnp.zeros(())
-        for _ in range(_CROSSINGS):
+        for _ in range(_CENSORING_TIMES):
             nearest = -maxima(jnp.where(gaps > nearest, -gaps, -jnp.inf))[0]
-            skew = jnp.log1p((self.high - self.low) / nearest) - jnp.array(_BEFORE_CROSSING)
+            skew = jnp.log1p((self.high - self.low) / nearest) - jnp.array(_SHORT_OF_CENSORING)
             nodes.append(jnp.where(nearest < jnp.inf, side * skew, jnp.inf))
         return jnp.concatenate(nodes)
 
     def without_maximum(self, scan: ScanResult) -> Array:
-        """The reason to give if the scan found none."""
+        """The reason to give if the profile has no local maximum."""
         return jnp.array(Reason.NO_LOCAL_MAXIMUM)
 
     def solve(self, valid: Array) -> Solution:
@@ -219,7 +236,7 @@ class ThresholdProblem(Anchored):
         optimum = maximise(self.expand, scan.point, active & exists, maxiter=30)
         reason = first_reason(
             (obstacle != Reason.OK, obstacle),
-            (~exists & scan.has_gaps & self._every_skew_has_a_top, Reason.NOT_CONVERGED),
+            (~exists & scan.has_gaps & self._has_profile_at_every_skew, Reason.NOT_CONVERGED),
             (~exists, self.without_maximum(scan)),
             (~optimum.converged & optimum.levelled, Reason.UNIDENTIFIED),
             (~optimum.converged, Reason.NOT_CONVERGED),

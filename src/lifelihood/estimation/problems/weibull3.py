@@ -1,12 +1,12 @@
 """The Weibull with a threshold, which lies below the first failure."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, RIGHT
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, one_sided
+from lifelihood.data.lifetimes import Lifetimes
+from lifelihood.estimation.problems.base import MovingSupport, Problem, Solution, Terrain, one_sided
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.problems.threshold import EVEN_NODES, OUTER_STEPS, ThresholdProblem
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum
 from lifelihood.estimation.status import Reason, first_reason
@@ -34,7 +34,7 @@ _EXPLANATIONS = {
         "value law. Fit Weibull, whose shape will be large, or Lognormal3, which can skew left"
     ),
     Reason.NOT_CONVERGED: (
-        "the search found no smooth maximum. The likelihood can optimum at a corner, where the "
+        "the search found no smooth maximum. The likelihood can peak at a corner, where the "
         "threshold meets an inspection time; fix the threshold there, or fit Weibull"
     ),
 }
@@ -44,7 +44,7 @@ class _OfWeibull3(Problem):
     model: Weibull3
 
     @classmethod
-    def explanation(cls, model: Any, data: Any, reason: int) -> str | None:
+    def explanation(cls, model: Weibull3, data: Lifetimes, reason: int) -> str | None:
         own = _EXPLANATIONS.get(reason) if model.threshold is None else None
         return super().explanation(model, data, reason) or own
 
@@ -55,11 +55,11 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
     standard = SmallestExtreme()
 
     @classmethod
-    def suits(cls, model: Any, data: Any) -> bool:
+    def suits(cls, model: Weibull3, data: Lifetimes) -> bool:
         return len(model.free) == 3
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Weibull3, data: Lifetimes) -> Terrain:
         return Terrain(positive=(0, 2), singular=True)
 
     def parameters(self, point: Point) -> tuple[Array, ...]:
@@ -89,13 +89,13 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
     def start(self) -> Array:
         return jax.lax.stop_gradient(self.start_at(jnp.array(_FIRST_SKEW)))
 
-    def stepped(self, start: Array, steps: Array) -> Array:
-        return super().stepped(start, steps).at[0].set(start[0] * jnp.exp(steps[0]))
+    def point_after(self, start: Array, steps: Array) -> Array:
+        return super().point_after(start, steps).at[0].set(start[0] * jnp.exp(steps[0]))
 
     def grid(self) -> Array:
-        last = self.reach(self.low)
+        last = self.last_even_skew(self.low)
         even = jnp.linspace(0.0, last, EVEN_NODES)
-        return jnp.concatenate([even, last + jnp.array(OUTER_STEPS), self.crossings(1.0)])
+        return jnp.concatenate([even, last + jnp.array(OUTER_STEPS), self.censoring_nodes(1.0)])
 
     def without_maximum(self, scan: ScanResult) -> Array:
         return jnp.where(scan.first_slope <= 0, Reason.RUNAWAY, Reason.NO_LOCAL_MAXIMUM)
@@ -106,19 +106,17 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
         return solution._replace(reason=jnp.where(beyond, Reason.RUNAWAY, solution.reason))
 
 
-class PartlyFixedProblem(_OfWeibull3, family=Weibull3):
+class PartlyFixedProblem(_OfWeibull3, MovingSupport, family=Weibull3):
     """Of these, the point has those that are free: the logarithm of the gap from the threshold to
     the first failure, that of the cumulative hazard at the last time, and that of the shape.
     """
 
-    moving_support = True
-
     @classmethod
-    def suits(cls, model: Any, data: Any) -> bool:
+    def suits(cls, model: Weibull3, data: Lifetimes) -> bool:
         return len(model.free) < 3
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def terrain(cls, model: Weibull3, data: Lifetimes) -> Terrain:
         return Terrain(singular=model.threshold is None and model.shape is None)
 
     def prepare(self) -> None:

@@ -64,7 +64,7 @@ class _Component(NamedTuple):
         score = jnp.minimum(score, self.evidence / (_PRICE * self.penalty + _TINY))
         return jnp.where(self.failures >= _WORTH_FOLLOWING, score, 0.0)
 
-    def soundness(self, all_failures: Array) -> Array:
+    def nondegeneracy(self, all_failures: Array) -> Array:
         best = jnp.maximum(self.large(all_failures), jnp.maximum(self.broad(), self.distinct()))
         return jnp.minimum(best, self.failures / _FEWEST_FAILURES)
 
@@ -87,14 +87,14 @@ def _spread(law: Family, in_logs: bool) -> Array:
     return jnp.log(high / low) if in_logs else high - low
 
 
-def soundness_of(asked: Family, law: Family, rows: Rows, failed: Array | None = None) -> Array:
+def nondegeneracy_of(asked: Family, law: Family, rows: Rows, failed: Array | None = None) -> Array:
     """1 or more if every component of every mixture in the law stands.
 
     A component with fewer than two free parameters cannot collapse. `failed` is the part of each
     row's count that this law accounts for.
     """
     failed = rows.weight(EXACT, LEFT, INTERVAL) if failed is None else failed
-    wanted, parts, found = parts_in(asked), parts_in(law), [jnp.ones(())]
+    wanted, parts, scores = parts_in(asked), parts_in(law), [jnp.ones(())]
     shares: list[Array] = [failed] * len(parts)
     if isinstance(law, Mixture):
         chances = memberships(law, rows.middle)
@@ -105,7 +105,7 @@ def soundness_of(asked: Family, law: Family, rows: Rows, failed: Array | None = 
             if len(own.free) > 1:
                 others = sum(chances[:i] + chances[i + 1 :])
                 component = _component(shares[i], others, spreads[i] / widest, law.weights[i])
-                found.append(component.soundness(total(failed)))
+                scores.append(component.nondegeneracy(total(failed)))
     for own, part, share in zip(wanted, parts, shares, strict=True):
-        found.append(soundness_of(own, part, rows, share))
-    return functools.reduce(jnp.minimum, found)
+        scores.append(nondegeneracy_of(own, part, rows, share))
+    return functools.reduce(jnp.minimum, scores)

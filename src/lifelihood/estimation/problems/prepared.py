@@ -11,7 +11,7 @@ from lifelihood.runtime.pytree import Immutable
 
 
 @final
-class Posed(Immutable):
+class PreparedProblem(Immutable):
     """The arrays that a problem holds, each once. Whatever else it holds must be hashable."""
 
     _leaf_fields, _static_fields = ("arrays",), ("kind", "structure", "contents")
