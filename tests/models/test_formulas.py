@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import lifelihood as lh
 from lifelihood.cli import main
-from lifelihood.likelihood.pairing import bound
+from lifelihood.likelihood.matching import with_design_matrices
 from lifelihood.models.interface import notes_on
 
 LIVES = [2100, 3400, 3900, 4700, 5600, 7100, 700, 1150, 1400, 1650, 2050, 2600]
@@ -33,7 +33,7 @@ def fitted(formula, columns=None):
 
 def met(formula, columns):
     """The model once it has met the columns, with nothing fitted."""
-    return bound(sample(columns), lh.Regression(lh.Lognormal(), mu=formula))[1]
+    return with_design_matrices(sample(columns), lh.Regression(lh.Lognormal(), mu=formula))[1]
 
 
 def least_squares(x, at, degree=1):

@@ -19,11 +19,11 @@ from lifelihood.bayes.summaries import Evaluated, Verdict
 from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import for_compiling
-from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.result import Fit, asked_model, error_of, outcome_of
+from lifelihood.estimation.kernel import FitSummary
+from lifelihood.estimation.result import Fit, asked_model, error_of, fit_summary
 from lifelihood.estimation.status import Reason, Status, has_estimate
 from lifelihood.likelihood.base import likelihood_of
-from lifelihood.likelihood.pairing import broadcast_to
+from lifelihood.likelihood.matching import broadcast_to
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.models.mixture import holds_mixture, in_order
@@ -50,7 +50,7 @@ class Samples(NamedTuple):
 
     model: Model
     data: Data
-    mle: Outcome
+    mle: FitSummary
     defaults: dict[str, Prior]
 
     @classmethod
@@ -62,7 +62,7 @@ class Samples(NamedTuple):
         def flat(leaf: Array) -> np.ndarray:
             return np.reshape(leaf, (math.prod(shape), *np.shape(leaf)[len(shape) :]))
 
-        return jax.tree.map(flat, cls(*parts, outcome_of(fit), {}))
+        return jax.tree.map(flat, cls(*parts, fit_summary(fit), {}))
 
     def take(self, places: np.ndarray | int) -> Self:
         return jax.tree.map(lambda leaf: leaf[places], self)

@@ -14,8 +14,8 @@ from lifelihood.bayes.grids import Frame
 from lifelihood.bayes.priors import Prior, can_draw
 from lifelihood.bayes.quantiles import Exchange
 from lifelihood.data import Data
-from lifelihood.estimation.kernel import Outcome
-from lifelihood.estimation.problems import pose, problem_for
+from lifelihood.estimation.kernel import FitSummary
+from lifelihood.estimation.problems import make_problem, problem_for
 from lifelihood.estimation.problems.base import MovingSupport
 from lifelihood.estimation.status import has_estimate
 from lifelihood.likelihood.evaluate import sample_loglik
@@ -95,7 +95,7 @@ def spread(draws: Array) -> Array:
 class _OnePriorEach(Chart):
     """Each parameter has a prior, or stands for a quantile that has one."""
 
-    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: Outcome):
+    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: FitSummary):
         self.model, self.data, self.priors, self.mle = model, data, priors, mle
         self.exchange = Exchange.of(model, priors)
 
@@ -117,7 +117,7 @@ class _OnePriorEach(Chart):
 class _ByPriors(_OnePriorEach):
     """Each prior's own map onto its support."""
 
-    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: Outcome):
+    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: FitSummary):
         super().__init__(model, data, priors, mle)
         declared = [declared_parameters(model)[name] for name in model.free]
         self.maps = list(map(onto_support, priors, declared))
@@ -153,9 +153,9 @@ class _ByPriors(_OnePriorEach):
 class _ByProblem(_OnePriorEach):
     """The fit's coordinates, in which the end of the support cannot pass an observation."""
 
-    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: Outcome):
+    def __init__(self, model: Model, data: Data, priors: Sequence[Distribution], mle: FitSummary):
         super().__init__(model, data, priors, mle)
-        self.problem = pose(model, data)
+        self.problem = make_problem(model, data)
         self.start = jnp.where(has_estimate(mle.reason), mle.point, self.problem.start())
 
     def _stepped(self, point: Array) -> tuple[Array, ...]:
@@ -177,7 +177,7 @@ class _ByProblem(_OnePriorEach):
 
 
 @functools.singledispatch
-def chart_for(model: Model, data: Data, priors: Sequence[Prior], mle: Outcome) -> Chart:
+def chart_for(model: Model, data: Data, priors: Sequence[Prior], mle: FitSummary) -> Chart:
     """The posterior under a prior for each free parameter. A kind of model may register its own."""
     kind = _ByProblem if issubclass(problem_for(model, data), MovingSupport) else _ByPriors
     return kind(model, data, priors, mle)

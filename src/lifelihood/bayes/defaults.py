@@ -21,7 +21,7 @@ from lifelihood.data import Data, Lifetimes
 from lifelihood.data.censoring import RIGHT, kinds_of
 from lifelihood.data.descriptions import cause_of
 from lifelihood.data.lifetimes import lifetimes_of_kinds
-from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.kernel import FitSummary
 from lifelihood.likelihood.base import TimeScale, events_of, likelihood_of
 from lifelihood.models import Competing, Family, Model
 from lifelihood.models.base import Parameter
@@ -133,7 +133,7 @@ def scaled_defaults(model: Model, data: Data, of_all: bool = True) -> dict[str, 
 
 
 @functools.singledispatch
-def defaults_for(model: Model, data: Data, mle: Outcome) -> dict[str, Default]:
+def defaults_for(model: Model, data: Data, mle: FitSummary) -> dict[str, Default]:
     """Each free parameter's, for one sample. A kind of model may register its own."""
     declared = declared_parameters(model)
     return scaled_defaults(model, data) or {

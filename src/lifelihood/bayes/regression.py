@@ -30,7 +30,7 @@ from lifelihood.bayes.quantiles import Exchange, LogNormalOnQuantile, OnQuantile
 from lifelihood.data import Lifetimes
 from lifelihood.data.descriptions import cause_of, plain, with_cause
 from lifelihood.data.terms import terms_of
-from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.kernel import FitSummary
 from lifelihood.estimation.problems.covariates import Block, block_of
 from lifelihood.estimation.problems.diagnosis import dependence
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -77,7 +77,7 @@ class _RegressionChart(Chart):
     forward = False
 
     def __init__(
-        self, model: Regression, data: Lifetimes, each: Sequence[Prior], mle: Outcome
+        self, model: Regression, data: Lifetimes, each: Sequence[Prior], mle: FitSummary
     ) -> None:
         priors = dict(zip(model.free, each, strict=True))
         self.mle, self.counts = mle, data.count
@@ -226,7 +226,7 @@ class _RegressionChart(Chart):
 
 
 @defaults_for.register
-def _defaults(model: Regression, data: Lifetimes, mle: Outcome) -> dict[str, Default]:
+def _defaults(model: Regression, data: Lifetimes, mle: FitSummary) -> dict[str, Default]:
     """Those of the family on the pooled data, put on each parameter's predictor."""
     pooled, defaults = with_cause(plain(data), cause_of(data)), dict[str, Default]()
     for parameter, (usual, on_quantile, is_heavy) in scaled_defaults(

@@ -12,7 +12,7 @@ from lifelihood.data import Data, DataError, Lifetimes
 from lifelihood.data.base import any_fault, bucketed, row_count
 from lifelihood.data.censoring import EXACT, is_truncated, rows_of_kind
 from lifelihood.estimation.status import Reason, first_reason, has_estimate, no_estimate
-from lifelihood.likelihood import pairing
+from lifelihood.likelihood import matching
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models import Model
 from lifelihood.models.interface import require_values, with_reason
@@ -83,7 +83,7 @@ def apply(
             first = data[tuple(np.argwhere(unsuited)[0])] if data.batch_shape else data
             raise refusal(name, scope, first)
         if throw and not data.batch_shape and not has_estimate(reason):
-            fault = None if is_traced(data) else pairing.first_fault(scope.family, data)
+            fault = None if is_traced(data) else matching.first_fault(scope.family, data)
             raise no_estimate(name, int(reason), str(fault) if fault else None)
     # A study reads the reason, to count the missing estimates by status.
     return with_reason(found, reason) if isinstance(found, Model) else found

@@ -19,7 +19,7 @@ from lifelihood.cli.reading import about_reading, file_rows, read
 from lifelihood.estimation.result import error_of
 from lifelihood.files.reading import Reading
 from lifelihood.intervals.interval import bounds_without_failure
-from lifelihood.likelihood.pairing import first_fault
+from lifelihood.likelihood.matching import first_fault
 from lifelihood.models import Model
 from lifelihood.prediction.forecast import MOST_HORIZONS, NothingRunning
 

@@ -15,7 +15,7 @@ from lifelihood.files.reading import Reading
 from lifelihood.files.writing import write_csv
 from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.intervals.runaway import at_supremum
-from lifelihood.likelihood.pairing import first_fault
+from lifelihood.likelihood.matching import first_fault
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import default_targets

@@ -14,7 +14,7 @@ from lifelihood.data import DataError, Lifetimes
 from lifelihood.data.descriptions import covariates_of
 from lifelihood.data.variables import Variable
 from lifelihood.files.reading import Reading
-from lifelihood.likelihood.pairing import bound
+from lifelihood.likelihood.matching import with_design_matrices
 from lifelihood.models import Family, Model
 from lifelihood.models.conditions import terms_at
 from lifelihood.models.counterparts import parts_played
@@ -51,7 +51,7 @@ def model_of(
     with file_rows(reading), _doubts_told_once(reading.doubts):
         if not suits(model := lh.Regression(family, **dict(formulas)), type(reading.data)):
             raise ValueError(_ONLY_LIVES)
-        model = bound(reading.data, model)[1].replace(**fixed)
+        model = with_design_matrices(reading.data, model)[1].replace(**fixed)
     # The JSON and the report give the reading's notes, and so the unit that a formula took.
     told = reading.notes + reading.doubts
     reading.notes.extend(note for note in notes_on(model) if note not in told)

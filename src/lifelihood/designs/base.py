@@ -12,7 +12,7 @@ import numpy as np
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.designs.causes import with_causes
-from lifelihood.likelihood.pairing import require_model, require_suited_type
+from lifelihood.likelihood.matching import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.models.base import brief
 from lifelihood.models.conditions import family_of, has_conditions

@@ -10,10 +10,10 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.base import bucketed
 from lifelihood.estimation.factorised import joined
-from lifelihood.estimation.kernel import Outcome, fit_differentiably, fit_sample
+from lifelihood.estimation.kernel import FitSummary, fit_differentiably, fit_sample
 from lifelihood.estimation.problems import problem_for, terrain_of
-from lifelihood.estimation.result import Fit, fit_of, outcome_of
-from lifelihood.likelihood import pairing
+from lifelihood.estimation.result import Fit, fit_of, fit_summary
+from lifelihood.likelihood import matching
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.likelihood.evaluate import loglik
 from lifelihood.models import Model
@@ -48,16 +48,16 @@ def _arguments(job: _Job) -> tuple[Model, Data, Array | None]:
     return model, likelihood_of(data).unpacked(data), jnp.stack(start) if start else None
 
 
-def _fit_concrete(job: _Job) -> Outcome:
+def _fit_concrete(job: _Job) -> FitSummary:
     return fit_sample(*_arguments(job))
 
 
 @fusible
-def _fit_fused(job: _Job) -> Outcome:
+def _fit_fused(job: _Job) -> FitSummary:
     return fit_sample(*_arguments(job))
 
 
-def _fit_traced(job: _Job) -> Outcome:
+def _fit_traced(job: _Job) -> FitSummary:
     return fit_differentiably(*_arguments(job))
 
 
@@ -69,11 +69,11 @@ def _starting_values(model: Model, data: Data, start: Mapping[str, Array]) -> li
     for name in start.keys() - set(model.free):
         raise ValueError(f"{name} is fixed in {model!r}, so it takes no starting value")
     there = model.replace(**start)
-    shape = pairing.batch_shape(model, data)
-    if pairing.batch_shape(there, data) != shape:
+    shape = matching.batch_shape(model, data)
+    if matching.batch_shape(there, data) != shape:
         raise ValueError("start takes one value for each parameter, or one for each sample")
     checkable = not (there.free or shape or is_traced((there, data)))
-    if checkable and not pairing.first_fault(model, data) and not np.isfinite(loglik(there, data)):
+    if checkable and not matching.first_fault(model, data) and not np.isfinite(loglik(there, data)):
         raise ValueError(f"no search can start from {there!r}, under which the data are impossible")
     return [
         np.float64(np.nan) if name in there.free else getattr(there, name) for name in model.free
@@ -108,8 +108,8 @@ def fit(
     >>> print(lh.fit(lh.Weibull(), lh.datasets.fans()).model)
     Weibull(scale=26296.8, shape=1.05845)
     """
-    pairing.require_suited(model, data)
-    data, model = pairing.bound(data, model)
+    matching.require_suited(model, data)
+    data, model = matching.with_design_matrices(data, model)
     values = None if start is None else _starting_values(model, data, start)
     result = fit_from(model, data, values)
     if throw and not is_traced(result) and not result.batch_shape and (error := result._error()):
@@ -121,11 +121,11 @@ def _fit_by_factors(
     model: M, data: Data, factors: Mapping[str, tuple[Model, Data]], start: Sequence[Array] | None
 ) -> Fit[M]:
     """Each mode by its own family's search, where the likelihood is the product of theirs."""
-    shape, fits, waiting = pairing.batch_shape(model, data), {}, iter(start or ())
+    shape, fits, waiting = matching.batch_shape(model, data), {}, iter(start or ())
     for mode, (part, own) in factors.items():
         own_start = list(itertools.islice(waiting, len(part.free))) or None
-        fits[mode] = fit_from(pairing.broadcast_to(part, shape), own, own_start)
-    outcome = joined(model, for_compiling(model, data), [*map(outcome_of, fits.values())])
+        fits[mode] = fit_from(matching.broadcast_to(part, shape), own, own_start)
+    outcome = joined(model, for_compiling(model, data), [*map(fit_summary, fits.values())])
     return fit_of(model, data, outcome, fits)
 
 
@@ -140,7 +140,7 @@ def fit_from(model: M, data: Data, start: Sequence[Array] | None) -> Fit[M]:
         kernel = _fit_concrete
     else:
         kernel = _fit_fused
-    outcome = pairing.map_pairs(
+    outcome = matching.map_over_batch(
         kernel, model, prepared, extra=start, effort=effort(model, prepared)
     )
     return fit_of(model, data, outcome)

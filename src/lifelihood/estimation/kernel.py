@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data import Data
-from lifelihood.estimation.problems import Problem, Solution, pose
+from lifelihood.estimation.problems import Problem, Solution, make_problem
 from lifelihood.estimation.status import Reason, first_reason, has_estimate
-from lifelihood.likelihood.pairing import is_invalid
+from lifelihood.likelihood.matching import is_invalid
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import filled
@@ -26,7 +26,7 @@ class Rival(NamedTuple):
     estimates: Array
 
 
-class Outcome(NamedTuple):
+class FitSummary(NamedTuple):
     """A `Solution` in the user's parameters. The numbers are NaN where there is no estimate.
 
     Attributes
@@ -90,12 +90,12 @@ def _rival(problem: Problem, solution: Solution, reason: Array) -> Rival | None:
     return Rival(*(jnp.where(higher, x, jnp.nan) for x in (loglik, problem.estimates(point))))
 
 
-def summarise(problem: Problem, solution: Solution) -> Outcome:
+def summarise(problem: Problem, solution: Solution) -> FitSummary:
     point = solution.point
     if not len(point):
         reason = first_reason((solution.reason == Reason.INVALID_DATA, Reason.INVALID_DATA))
         loglik = jnp.where(has_estimate(reason), solution.at.value, jnp.nan)
-        return Outcome(point, point, jnp.zeros((0, 0)), loglik, point, reason.astype(jnp.int8))
+        return FitSummary(point, point, jnp.zeros((0, 0)), loglik, point, reason.astype(jnp.int8))
     inner, definite = point_covariance(problem, solution)
     estimates = problem.estimates(point)
     jacobian = jax.jacfwd(problem.estimates)(point)
@@ -114,24 +114,24 @@ def summarise(problem: Problem, solution: Solution) -> Outcome:
     cov = jnp.where(edge[:, None] | edge, jnp.nan, scaled * jnp.outer(size, size))
     numbers = (estimates, jnp.where(edge, jnp.nan, se), cov, solution.at.value, point)
     blanked = [jnp.where(has_estimate(reason), number, jnp.nan) for number in numbers]
-    return Outcome._make([*blanked, reason.astype(jnp.int8), _rival(problem, solution, reason)])
+    return FitSummary._make([*blanked, reason.astype(jnp.int8), _rival(problem, solution, reason)])
 
 
-def fit_sample(model: Model, data: Data, start: Array | None = None) -> Outcome:
-    problem = pose(model, data)
+def fit_sample(model: Model, data: Data, start: Array | None = None) -> FitSummary:
+    problem = make_problem(model, data)
     return summarise(problem, solve(problem, start))
 
 
-def fit_differentiably(model: Model, data: Data, start: Array | None = None) -> Outcome:
+def fit_differentiably(model: Model, data: Data, start: Array | None = None) -> FitSummary:
     """`fit_sample`, with derivatives in the data and fixed values by implicit differentiation."""
     point, _, reason, set_aside = solve(
-        pose(*jax.lax.stop_gradient((model, data))), jax.lax.stop_gradient(start)
+        make_problem(*jax.lax.stop_gradient((model, data))), jax.lax.stop_gradient(start)
     )
     inputs: tuple[Model, Data] = differentiable_where(has_estimate(reason), (model, data))
 
     def residual(point: Array, inputs: tuple[Model, Data]) -> Array:
-        return pose(*inputs, reverse_safe=True).stationarity(point)
+        return make_problem(*inputs, reverse_safe=True).stationarity(point)
 
     point = as_implicit(residual, point, inputs)
-    problem = pose(*inputs, reverse_safe=True)
+    problem = make_problem(*inputs, reverse_safe=True)
     return summarise(problem, Solution(point, problem.expand(point), reason, set_aside))

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.base import summary_of
-from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.kernel import FitSummary
 from lifelihood.estimation.problems import explanation
 from lifelihood.estimation.problems.competing import unseen_mode
 from lifelihood.estimation.status import (
@@ -19,7 +19,7 @@ from lifelihood.estimation.status import (
     has_estimate,
     no_estimate,
 )
-from lifelihood.likelihood import pairing
+from lifelihood.likelihood import matching
 from lifelihood.models import Model
 from lifelihood.models.interface import name_of, notes_on
 from lifelihood.runtime.precision import Array, array_module, is_traced
@@ -70,7 +70,7 @@ class Fit(Immutable, Tabular, Generic[M]):
 
     _asked: M
     data: Data
-    _outcome: Outcome
+    _outcome: FitSummary
     # If each mode of failure was fitted alone, those fits, by their mode.
     _factors: dict[str, "Fit"]
 
@@ -134,7 +134,7 @@ class Fit(Immutable, Tabular, Generic[M]):
         reason = int(self._outcome.reason)
         if reason == Reason.INVALID_DATA:
             data = jax.tree.map(np.asarray, self.data)
-            fault = pairing.first_fault(self._asked, data)
+            fault = matching.first_fault(self._asked, data)
             return str(fault or self._about_factors() or explain(reason))
         if self._factors:
             return self._about_factors()
@@ -189,10 +189,10 @@ class Fit(Immutable, Tabular, Generic[M]):
             else no_estimate(name_of(self._asked), reason, self.message)
         )
 
-    def _parts(self) -> tuple[Model, Data, Outcome]:
+    def _parts(self) -> tuple[Model, Data, FitSummary]:
         """The model as asked, the data and the outcome, each spread over the whole batch."""
         shape = self.batch_shape
-        spread = pairing.broadcast_to
+        spread = matching.broadcast_to
         return spread(self._asked, shape), spread(self.data, shape), self._outcome
 
     def __getitem__(self, index: Any) -> Self:
@@ -239,7 +239,7 @@ class Fit(Immutable, Tabular, Generic[M]):
 
 
 def fit_of(
-    asked: _Model, data: Data, outcome: Outcome, factors: dict[str, Fit] | None = None
+    asked: _Model, data: Data, outcome: FitSummary, factors: dict[str, Fit] | None = None
 ) -> Fit[_Model]:
     """The result that users see, from the model as it was asked for and the solver's numbers."""
     return unchecked(Fit, _asked=asked, data=data, _outcome=outcome, _factors=factors or {})
@@ -262,12 +262,12 @@ def asked_model(fit: Fit[M]) -> M:
     return fit._asked
 
 
-def outcome_of(fit: Fit) -> Outcome:
+def fit_summary(fit: Fit) -> FitSummary:
     """The fit's numbers, as arrays."""
     return fit._outcome
 
 
-def parts_of(fit: Fit) -> tuple[Model, Data, Outcome]:
+def parts_of(fit: Fit) -> tuple[Model, Data, FitSummary]:
     """The model as asked, the data and the outcome, each spread over the whole batch."""
     return fit._parts()
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.estimation.kernel import solve, summarise
-from lifelihood.estimation.problems import pose, terrain_of
+from lifelihood.estimation.problems import make_problem, terrain_of
 from lifelihood.estimation.problems.covariates import block_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -69,7 +69,7 @@ def has_levelled_off(reason: Array) -> Array:
 
 def supremum(model: Model, data: Lifetimes) -> Supremum:
     """Of one sample, inside a trace."""
-    problem = pose(model, data)
+    problem = make_problem(model, data)
     solution = solve(problem)
     positive = pooled_family(model).positive_support
     outcome, rows = summarise(problem, solution), Rows.of(data, positive)

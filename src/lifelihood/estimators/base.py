@@ -10,7 +10,7 @@ import numpy as np
 
 from lifelihood.data.base import Data
 from lifelihood.designs.base import Design
-from lifelihood.likelihood.pairing import broadcast_to
+from lifelihood.likelihood.matching import broadcast_to
 from lifelihood.models.base import Model
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.precision import Array, array_module

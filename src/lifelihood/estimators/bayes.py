@@ -28,7 +28,7 @@ from lifelihood.estimation.status import Status
 from lifelihood.estimators.base import Estimates, Estimator, Request
 from lifelihood.estimators.losses import Absolute, Entropy, Linex, Loss, LossLike, Squared, as_loss
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
-from lifelihood.likelihood.pairing import require_model
+from lifelihood.likelihood.matching import require_model
 from lifelihood.models.base import Model
 from lifelihood.models.conditions import has_conditions
 from lifelihood.numerics.random import fold_in, key_words

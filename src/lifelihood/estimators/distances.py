@@ -12,7 +12,7 @@ from jax.scipy.special import digamma
 from lifelihood.data.censoring import RIGHT, kinds_of, leaves_at_failures
 from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.problems import pose, terrain_of
+from lifelihood.estimation.problems import make_problem, terrain_of
 from lifelihood.estimation.problems.general import (
     AT_THE_FOLD,
     from_coordinate,
@@ -29,7 +29,7 @@ from lifelihood.estimators.ordered import (
     previous,
 )
 from lifelihood.estimators.spacings import as_gaps
-from lifelihood.likelihood.pairing import is_invalid, map_pairs
+from lifelihood.likelihood.matching import is_invalid, map_over_batch
 from lifelihood.likelihood.rows import Rows
 from lifelihood.likelihood.spread import time_scale
 from lifelihood.models.base import Parameter
@@ -159,7 +159,7 @@ def _first_values(model: Family, data: Lifetimes) -> Array:
         )
     else:
         fits = jax.tree.map(lambda leaf: leaf[None], fit_sample(model, data))
-    problem = pose(model, data)
+    problem = make_problem(model, data)
     rough = free_values(model, problem.model_at(tuple(problem.start())))
     return jnp.where(has_estimate(fits.reason)[:, None], fits.estimates, rough)
 
@@ -310,4 +310,4 @@ class MinimumDistance(ExtremumEstimator):
         return [*refusals, Refusal(at_times, cause)]
 
     def _search(self, data: Lifetimes) -> Extremum:
-        return map_pairs(_SEARCHES[self.kind], self.model, data, effort=4)
+        return map_over_batch(_SEARCHES[self.kind], self.model, data, effort=4)

@@ -20,7 +20,7 @@ from lifelihood.estimators.ordered import Refusal, without_order
 from lifelihood.estimators.percentile import Percentiles, bias_corrected_percentiles
 from lifelihood.intervals.result import Bounds, Interval, State, chances_below, interval_of
 from lifelihood.likelihood.base import likelihood_of
-from lifelihood.likelihood.pairing import first_fault, require_model, require_suited
+from lifelihood.likelihood.matching import first_fault, require_model, require_suited
 from lifelihood.models.conditions import has_conditions
 from lifelihood.models.family import Family
 from lifelihood.models.interface import filled

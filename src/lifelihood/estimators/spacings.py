@@ -16,9 +16,9 @@ import numpy as np
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, given_counts
 from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.fit import fit
-from lifelihood.estimation.problems import pose, terrain_of
+from lifelihood.estimation.problems import make_problem, terrain_of
 from lifelihood.estimation.problems.base import problem_for
-from lifelihood.estimation.result import outcome_of
+from lifelihood.estimation.result import fit_summary
 from lifelihood.estimation.status import Reason
 from lifelihood.estimators.extremum import Extremum, ExtremumEstimator, free_values
 from lifelihood.estimators.ordered import (
@@ -28,7 +28,7 @@ from lifelihood.estimators.ordered import (
     following,
     previous,
 )
-from lifelihood.likelihood.pairing import batch_shape, broadcast_to, is_invalid, map_pairs
+from lifelihood.likelihood.matching import batch_shape, broadcast_to, is_invalid, map_over_batch
 from lifelihood.models.composite import parts_in
 from lifelihood.models.family import Family
 from lifelihood.numerics import simd
@@ -107,7 +107,7 @@ def _quick_search(job: tuple[Family, Lifetimes, None]) -> Extremum:
     It does not say why it failed.
     """
     model, data, _ = job
-    problem, sample = pose(model, data), Ordered.of(model, data)
+    problem, sample = make_problem(model, data), Ordered.of(model, data)
     terms = _log_product(sample)
 
     def expand(point: Array) -> Quadratic:
@@ -131,7 +131,7 @@ def _gaps_of(job: tuple[Family, Lifetimes, None]) -> Lifetimes:
 
 
 def _general_search(model: Family, data: Lifetimes) -> Extremum:
-    outcome = outcome_of(fit(model, map_pairs(_gaps_of, model, data), throw=False))
+    outcome = fit_summary(fit(model, map_over_batch(_gaps_of, model, data), throw=False))
     return Extremum(outcome.estimates, outcome.reason)
 
 
@@ -168,7 +168,7 @@ class Spacings(ExtremumEstimator):
         if is_traced((model, data)) or len(model.free) > _MOST_PARAMETERS or not has_one_peak:
             return _general_search(model, data)
         search = _quick_search if problem_for(model, data).holds_users_code else _fused_search
-        values, reason = map(np.array, map_pairs(search, model, failures_first(data)))
+        values, reason = map(np.array, map_over_batch(search, model, failures_first(data)))
         if not np.any(left := reason != Reason.OK):
             return Extremum(values, reason)
         if not (shape := batch_shape(model, data)):

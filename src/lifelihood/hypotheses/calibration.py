@@ -14,12 +14,12 @@ from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.designs.base import Design
 from lifelihood.estimation.fit import effort, for_compiling
-from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.kernel import FitSummary
 from lifelihood.estimation.problems import explanation
 from lifelihood.estimation.significance import Significance
 from lifelihood.estimation.status import Reason, has_estimate, no_estimate
 from lifelihood.estimation.supremum import Supremum
-from lifelihood.likelihood import pairing
+from lifelihood.likelihood import matching
 from lifelihood.resampling.driver import Rerun, repeats
 from lifelihood.resampling.simulation import Simulation, left_out, require_repeatable
 from lifelihood.runtime.batching import map_batch, map_samples
@@ -68,7 +68,7 @@ class Statistic(Immutable):
         return ()
 
 
-def worse(first: Outcome | Supremum, second: Outcome | Supremum) -> Array:
+def worse(first: FitSummary | Supremum, second: FitSummary | Supremum) -> Array:
     return jnp.where(has_estimate(first.reason), second.reason, first.reason)
 
 
@@ -89,7 +89,7 @@ def _statistics(batch: Data, test: Statistic) -> np.ndarray:
 
 def observe(test: Statistic, data: Data) -> Evidence:
     """The evidence in each sample. A single one with no estimate raises, as `fit` does."""
-    pairing.require_suited(test.model, data)
+    matching.require_suited(test.model, data)
     if test.model.batch_shape:
         raise ValueError("a test takes single values for fixed parameters, not arrays")
     ready = for_compiling(test.model, data)
@@ -97,7 +97,7 @@ def observe(test: Statistic, data: Data) -> Evidence:
     evidence = map_samples(_observe, ready, data.batch_shape, test, width=width, large=True)
     if not is_traced(evidence) and not data.batch_shape and not has_estimate(evidence.reason):
         fault = (
-            pairing.first_fault(test.model, data)
+            matching.first_fault(test.model, data)
             if evidence.reason == Reason.INVALID_DATA
             else None
         )
@@ -156,7 +156,7 @@ def assess(
 ) -> Significance:
     if method == "asymptotic":
         return asymptotic(name, test, data)
-    pairing.require_suited(test.model, data)
+    matching.require_suited(test.model, data)
     require_repeatable(data, design)
     with _waiting(data):
         return _simulated(name, observe(test, data), lambda _: test, data, design, replicates, seed)

@@ -13,7 +13,7 @@ from lifelihood.data.base import require_kind
 from lifelihood.data.descriptions import cause_of
 from lifelihood.estimation.fit import effort, fit
 from lifelihood.estimation.result import error_of
-from lifelihood.likelihood.pairing import bound, require_suited
+from lifelihood.likelihood.matching import require_suited, with_design_matrices
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
 from lifelihood.models.interface import in_comparison_order, label_of, modes_of, suits
@@ -59,7 +59,7 @@ def _row(data: Data, model: Model, of_causes: bool) -> dict[str, Any]:
 def _rows(models: list[Model], data: Data) -> list[dict[str, Any]]:
     """Most of the time goes to compiling, which threads overlap. The slowest starts first."""
     # Formulas meet the data here, so that a fault in one is raised at once.
-    pairs = [bound(data, model) for model in models]
+    pairs = [with_design_matrices(data, model) for model in models]
     order = sorted(range(len(models)), key=lambda i: -effort(pairs[i][1], pairs[i][0]))
     of_causes = any(modes_of(family_of(model)) for model in models)
     with (

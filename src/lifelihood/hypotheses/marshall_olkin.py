@@ -9,8 +9,8 @@ import numpy as np
 from lifelihood.data import Data, Pairs
 from lifelihood.designs.base import Design
 from lifelihood.estimation.kernel import fit_sample, solve, summarise
-from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.problems.marshall_olkin import MarshallOlkinProblem
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.significance import ALTERNATIVES, Significance, normal_pvalue
 from lifelihood.hypotheses.calibration import (
     METHODS,
@@ -27,7 +27,7 @@ from lifelihood.hypotheses.rounding import (
     rounded,
     step_of,
 )
-from lifelihood.likelihood.pairing import require_suited
+from lifelihood.likelihood.matching import require_suited
 from lifelihood.likelihood.pairs import shocks_loglik
 from lifelihood.models import MarshallOlkin
 from lifelihood.models.interface import filled

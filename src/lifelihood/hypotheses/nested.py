@@ -19,7 +19,7 @@ from lifelihood.hypotheses.calibration import (
     assess,
     worse,
 )
-from lifelihood.likelihood.pairing import bound, require_suited
+from lifelihood.likelihood.matching import require_suited, with_design_matrices
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of, has_conditions, pooled_family
 from lifelihood.models.interface import (
@@ -189,7 +189,7 @@ def _test(
     name = f"{name} test of {null!r} within {alternative!r}"
     require_suited(alternative, data)
     require_suited(null, data)
-    data, null, alternative = bound(data, null, alternative)
+    data, null, alternative = with_design_matrices(data, null, alternative)
     nesting = nesting_of(null if has_conditions(null) else alternative)
     member = nesting.member(null, alternative, data, by_ratio=kind is _Ratio)
     if null.batch_shape:

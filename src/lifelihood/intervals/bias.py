@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.designs.base import Design
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, require_fit
+from lifelihood.estimation.result import Fit, asked_model, fit_summary, require_fit
 from lifelihood.models import Model
 from lifelihood.models.interface import filled
 from lifelihood.resampling.driver import Rerun, refit
@@ -155,7 +155,7 @@ def bias_corrected(
 
     def one(index: tuple[int, ...], rerun: Rerun) -> tuple:
         own = fit[index] if index else fit
-        (models, usable), outcome = refit(own, rerun), outcome_of(own)
+        (models, usable), outcome = refit(own, rerun), fit_summary(own)
         estimate, span, values, linked = _evaluated(
             evaluate, asked_model(own), outcome.estimates, outcome.se, models
         )

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lifelihood.estimation.problems import pose
+from lifelihood.estimation.problems import make_problem
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted, probed_range
 from lifelihood.intervals.pivots import pivot_bounds
@@ -61,7 +61,7 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
     bisection finds each end that is closed.
     """
     asked, data, outcome = fitted
-    problem = pose(asked, data)
+    problem = make_problem(asked, data)
 
     def estimates(x: Array) -> Array:
         return problem.estimates(tuple(problem_point(problem, x[None])))

@@ -10,7 +10,7 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort, for_compiling
-from lifelihood.estimation.kernel import Outcome
+from lifelihood.estimation.kernel import FitSummary
 from lifelihood.estimation.result import Fit, parts_of
 from lifelihood.intervals.region import ProfileBound, Region
 from lifelihood.intervals.result import Bounds, State
@@ -38,7 +38,7 @@ class Fitted(NamedTuple):
 
     asked: Model
     data: Data
-    outcome: Outcome
+    outcome: FitSummary
 
     @classmethod
     def of(cls, fit: Fit) -> Self:

@@ -10,7 +10,7 @@ from lifelihood.data.base import can_be_padded, padded_length, row_count
 from lifelihood.estimation.fit import fit
 from lifelihood.estimation.result import sets_aside
 from lifelihood.intervals.interval import interval
-from lifelihood.likelihood.pairing import require_suited
+from lifelihood.likelihood.matching import require_suited
 from lifelihood.models import Model
 from lifelihood.models.conditions import has_conditions, matrix_parameters, terms_at
 

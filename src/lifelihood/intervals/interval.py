@@ -14,7 +14,7 @@ from lifelihood.estimation.result import (
     Fit,
     asked_model,
     error_of,
-    outcome_of,
+    fit_summary,
     parts_of,
     require_fit,
 )
@@ -189,7 +189,7 @@ def _require_estimate(fit: Fit, method: str) -> None:
     try:
         require_fit(fit, "interval")
     except FitError as error:
-        if error_of(fit) and outcome_of(fit).reason == Reason.NO_FAILURES:
+        if error_of(fit) and fit_summary(fit).reason == Reason.NO_FAILURES:
             hint = " With one parameter left free, method='exact' gives a bound all the same."
             raise FitError(error.status, str(error) + hint) from None
         raise

@@ -12,7 +12,7 @@ import numpy as np
 from lifelihood.data import Lifetimes
 from lifelihood.data.base import require_kind
 from lifelihood.estimation.problems.diagnosis import separation
-from lifelihood.estimation.result import Fit, asked_model, outcome_of
+from lifelihood.estimation.result import Fit, asked_model, fit_summary
 from lifelihood.estimation.supremum import Supremum, has_levelled_off, supremum
 from lifelihood.intervals.fitted import Fitted, Profiles
 from lifelihood.intervals.region import Region
@@ -38,7 +38,7 @@ def _supremum(fitted: Fitted) -> Supremum:
 
 def at_supremum(fit: Fit) -> Fitted | None:
     """The fit where its search levelled off, if it is one concrete sample with such a level."""
-    if is_traced(fit) or fit.batch_shape or not has_levelled_off(outcome_of(fit).reason):
+    if is_traced(fit) or fit.batch_shape or not has_levelled_off(fit_summary(fit).reason):
         return None
     if not relations_of(asked_model(fit)) or parts_in(family_of(asked_model(fit))):
         return None

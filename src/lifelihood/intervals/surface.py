@@ -15,7 +15,7 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort
-from lifelihood.estimation.problems import Problem, pose, terrain_of
+from lifelihood.estimation.problems import Problem, make_problem, terrain_of
 from lifelihood.estimation.problems.prepared import PreparedProblem
 from lifelihood.estimation.problems.ranks import RankedValue
 from lifelihood.models import Model
@@ -45,7 +45,7 @@ def problem_point(problem: Problem, point: Array) -> Array:
 
 
 def _prepare(sample: tuple[Model, Data]) -> PreparedProblem:
-    return PreparedProblem(pose(*sample))
+    return PreparedProblem(make_problem(*sample))
 
 
 def _stretched(xp: ModuleType, positive: np.ndarray, point: Array) -> Array:

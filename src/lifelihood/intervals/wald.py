@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.estimation.kernel import point_covariance
-from lifelihood.estimation.problems import Solution, pose
+from lifelihood.estimation.problems import Solution, make_problem
 from lifelihood.intervals.factorised import by_factors
 from lifelihood.intervals.fitted import Fitted, probed_range
 from lifelihood.intervals.result import Bounds, State
@@ -16,7 +16,7 @@ from lifelihood.targets.forms import Evaluator
 
 def _bounds(fitted: Fitted, evaluate: Evaluator, scores: Array) -> Bounds:
     asked, data, outcome = fitted
-    problem, point = pose(asked, data), outcome.point
+    problem, point = make_problem(asked, data), outcome.point
     estimate, span = evaluate(filled(asked, outcome.estimates)), probed_range(fitted, evaluate)
     cov, _ = point_covariance(problem, Solution(point, problem.expand(point), outcome.reason))
 

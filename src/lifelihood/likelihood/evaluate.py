@@ -9,7 +9,7 @@ import numpy as np
 
 from lifelihood.data import Data
 from lifelihood.data.base import any_fault
-from lifelihood.likelihood import pairing
+from lifelihood.likelihood import matching
 from lifelihood.likelihood.base import likelihood_of
 from lifelihood.models import Model
 from lifelihood.models.conditions import family_of
@@ -55,15 +55,15 @@ def _as_argument(quantity: Callable[..., Array], reverse_safe: bool) -> Callable
 
 
 def _evaluate(quantity: Callable[..., Array], name: str, model: Model, data: Data) -> Array:
-    pairing.require_suited(model, data)
-    data, model = pairing.bound(data, model)
+    matching.require_suited(model, data)
+    data, model = matching.with_design_matrices(data, model)
     require_values(model, name)
     if not is_traced(data):
-        if not data.batch_shape and (error := pairing.first_fault(model, data)):
+        if not data.batch_shape and (error := matching.first_fault(model, data)):
             raise error
         data = likelihood_of(data).essential(model, data)
     traced = is_traced((model, data))
-    result = pairing.map_pairs(_of_valid, model, data, _as_argument(quantity, traced))
+    result = matching.map_over_batch(_of_valid, model, data, _as_argument(quantity, traced))
     is_single = not (traced or model.batch_shape or data.batch_shape)
     if (
         is_single

@@ -8,7 +8,7 @@ from scipy import special
 
 from lifelihood.designs.base import Design
 from lifelihood.estimation.fit import fit as fit_model
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, require_fit
+from lifelihood.estimation.result import Fit, asked_model, fit_summary, require_fit
 from lifelihood.estimation.status import FitError, Reason, has_estimate
 from lifelihood.intervals.interval import bounds_without_failure
 from lifelihood.prediction import ladder
@@ -179,7 +179,7 @@ class _ByProfile(_ByLadder):
 
     def __init__(self, fit: Fit, request: Request) -> None:
         super().__init__(fit, request)
-        self.usable, self._lost = np.asarray(has_estimate(outcome_of(fit).reason)), 0
+        self.usable, self._lost = np.asarray(has_estimate(fit_summary(fit).reason)), 0
 
     def answer(self, index: Index, model: Any, fleet: Fleet) -> tuple[np.ndarray, float]:
         rungs = ladder.by_profile(self._sample(index), fleet, *self.request.span, self.score)
@@ -237,7 +237,7 @@ def bounding_of(
     try:
         require_fit(fit, "forecast", needs_free=False)
     except FitError as error:
-        if outcome_of(fit).reason != Reason.NO_FAILURES:
+        if fit_summary(fit).reason != Reason.NO_FAILURES:
             raise
         hint = " With one parameter left free, the default method gives an upper bound."
         raise FitError(error.status, str(error) + hint) from None

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from lifelihood.estimation.problems import pose
+from lifelihood.estimation.problems import make_problem
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.fitted import Fitted, Profiles
 from lifelihood.intervals.surface import problem_point
@@ -126,7 +126,7 @@ def _values_with_no_failure(fitted: Fitted, log_chances: Array) -> Array:
 
     NaN if the fixed parameters keep it below that chance everywhere.
     """
-    problem, grid = pose(fitted.asked, fitted.data), jnp.asarray(_COORDINATES)
+    problem, grid = make_problem(fitted.asked, fitted.data), jnp.asarray(_COORDINATES)
 
     def loglik(x: Array) -> Array:
         return problem.loglik(tuple(problem_point(problem, x[None])))

@@ -19,8 +19,8 @@ from lifelihood.data.censoring import EXACT, is_truncated, units_of_kind
 from lifelihood.data.terms import terms_of
 from lifelihood.designs.base import Design, may_stop_at_failures
 from lifelihood.estimation.kernel import point_covariance
-from lifelihood.estimation.problems import Solution, pose
-from lifelihood.estimation.result import Fit, asked_model, outcome_of, parts_of
+from lifelihood.estimation.problems import Solution, make_problem
+from lifelihood.estimation.result import Fit, asked_model, fit_summary, parts_of
 from lifelihood.estimation.status import Reason, has_estimate
 from lifelihood.intervals.fitted import Fitted
 from lifelihood.likelihood.base import events_of, likelihood_of
@@ -147,13 +147,13 @@ def has_ridge(model: Model) -> bool:
 
 
 def _point_covariance(fitted: Fitted) -> Array:
-    problem = pose(fitted.asked, fitted.data)
+    problem = make_problem(fitted.asked, fitted.data)
     point, reason = fitted.outcome.point, fitted.outcome.reason
     return point_covariance(problem, Solution(point, problem.expand(point), reason))[0]
 
 
 def _estimates_at(fitted: Fitted, points: Array) -> Array:
-    problem = pose(fitted.asked, fitted.data)
+    problem = make_problem(fitted.asked, fitted.data)
     return jax.vmap(lambda point: jnp.asarray(problem.estimates(tuple(point))))(points)
 
 
@@ -239,7 +239,7 @@ class Uncertainty:
     def __init__(
         self, fit: Fit, method: str | None, design: Design | None, replicates: int, seed: Any
     ) -> None:
-        self.fit, self.usable = fit, np.asarray(has_estimate(outcome_of(fit).reason))
+        self.fit, self.usable = fit, np.asarray(has_estimate(fit_summary(fit).reason))
         self.replicates, self._key = whole_number(replicates, "replicates", 1), sample_key(seed)
         if method is not None:
             one_of(method, "method", METHODS)

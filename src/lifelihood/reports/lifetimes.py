@@ -14,7 +14,7 @@ from lifelihood.data.naming import time_name
 from lifelihood.estimation.result import Fit, asked_model, error_of
 from lifelihood.estimation.status import Status
 from lifelihood.likelihood.base import events_of
-from lifelihood.likelihood.pairing import first_fault
+from lifelihood.likelihood.matching import first_fault
 from lifelihood.models.conditions import has_conditions, terms_at
 from lifelihood.models.formulas import FormulaWarning
 from lifelihood.models.regression import relations_of

@@ -10,9 +10,9 @@ from lifelihood.data.base import Data
 from lifelihood.designs.base import Design, draw_repeats, repeat_width
 from lifelihood.estimation.fit import fit_from
 from lifelihood.estimation.problems import terrain_of
-from lifelihood.estimation.result import Fit, asked_model, outcome_of
+from lifelihood.estimation.result import Fit, asked_model, fit_summary
 from lifelihood.estimation.status import has_estimate
-from lifelihood.likelihood.pairing import bound, broadcast_to
+from lifelihood.likelihood.matching import broadcast_to, with_design_matrices
 from lifelihood.models.base import Model
 from lifelihood.runtime.precision import Array
 
@@ -55,7 +55,7 @@ def repeats(truth: Model, rerun: Rerun) -> Iterator[Data]:
 def refit_batch(asked: Model, batch: Data, truths: Iterable[Array]) -> Fit:
     """The model fitted to simulated samples, whose free parameters had these true values."""
     start = list(truths) if terrain_of(asked, batch).start_is_guessed else None
-    batch, asked = bound(batch, asked)
+    batch, asked = with_design_matrices(batch, asked)
     return fit_from(asked, batch, start)
 
 
@@ -64,6 +64,6 @@ def refit(one: Fit, rerun: Rerun) -> tuple[Model, np.ndarray]:
     parts = []
     for batch in repeats(one.model, rerun):
         again = refit_batch(asked_model(one), batch, list(one.params.values()))
-        usable = has_estimate(outcome_of(again).reason)
+        usable = has_estimate(fit_summary(again).reason)
         parts.append((broadcast_to(again.model, usable.shape), usable))
     return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lifelihood.data.base import plural
-from lifelihood.likelihood.pairing import require_model
+from lifelihood.likelihood.matching import require_model
 from lifelihood.models import Distribution, Family
 from lifelihood.models.families.location_scale import LocationScale, standard_form
 from lifelihood.models.interface import declared_parameters, filled, is_log_time, name_of

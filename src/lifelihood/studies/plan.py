@@ -16,7 +16,7 @@ from lifelihood.estimation.result import Fit
 from lifelihood.estimators.base import Estimator, intervals_of
 from lifelihood.estimators.losses import Loss, LossLike, as_loss
 from lifelihood.intervals.interval import METHODS
-from lifelihood.likelihood.pairing import require_model, require_suited_type
+from lifelihood.likelihood.matching import require_model, require_suited_type
 from lifelihood.models import Distribution, Model
 from lifelihood.numerics.random import key_words
 from lifelihood.runtime.checks import probability, whole_number

@@ -21,7 +21,7 @@ __all__ = [
     "Solution",
     "Terrain",
     "explanation",
-    "pose",
+    "make_problem",
     "problem_for",
     "terrain_of",
 ]
@@ -30,7 +30,7 @@ for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
 
-def pose(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
+def make_problem(model: Model, data: Data, reverse_safe: bool = False) -> Problem:
     """The problem for one sample. With `reverse_safe`, `jax.grad` can pass through it."""
     return problem_for(model, data)(model, data, reverse_safe)
 

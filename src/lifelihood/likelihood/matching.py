@@ -49,7 +49,7 @@ def require_suited_type(model: Model, data_type: type[Data]) -> None:
         raise TypeError(f"{name_of(model)} does not suit {data_type.__name__} data; use {advice}")
 
 
-def bound(data: Any, *models: Any) -> tuple[Any, ...]:
+def with_design_matrices(data: Any, *models: Any) -> tuple[Any, ...]:
     """The data with any regression's design matrices, then each model with its coefficients."""
     if not any(map(has_conditions, models)):
         return data, *models
@@ -91,7 +91,7 @@ def broadcast_to(tree: _Tree, shape: tuple[int, ...]) -> _Tree:
     return jax.tree.map(spread, tree)
 
 
-def map_pairs(
+def map_over_batch(
     function: Callable[..., Any],
     model: Model,
     data: Data,
