@@ -11,6 +11,7 @@ from importlib.metadata import version
 import bayes_cases
 import design_cases
 import jax
+import own_family_cases
 import paper_cases
 import regression_cases
 import report_cases
@@ -36,6 +37,7 @@ CASES = [
     weibull_cases.large,
     *regression_cases.CASES,
     *wider_cases.CASES,
+    *own_family_cases.CASES,
     *design_cases.CASES,
     *bayes_cases.CASES,
     spacings_cases.spacings,

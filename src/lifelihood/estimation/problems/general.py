@@ -1,12 +1,15 @@
 """Families with no special structure, the user's own among them, and the exponential."""
 
+import functools
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Replacements
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
-from lifelihood.estimation.problems.base import Point, Problem, Terrain, one_sided
+from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, one_sided
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
@@ -14,13 +17,34 @@ from lifelihood.likelihood.spread import time_scale
 from lifelihood.models import Exponential, Family, Model, Parameter
 from lifelihood.models.base import Proportion, from_line, to_line
 from lifelihood.models.interface import declared_parameters, is_log_time
-from lifelihood.numerics.linalg import total
-from lifelihood.optimize.newton import Optimum
+from lifelihood.numerics.linalg import largest_of, total
+from lifelihood.optimize.newton import Newton, Optimum, optimum_of
+from lifelihood.optimize.ridges import maximise_along_ridges
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import select
 
-_CANDIDATES = 96
+# A climb starts from the best of some of so many fixed guesses.
+_GUESSES = 96
+# One or two positive parameters seldom have a second maximum. So the first climb takes so few of
+# the guesses, and the rest serve only if it fails. Other families get so many climbs in any case.
+_FIRST_GUESSES, _CLIMBS = 12, 3
+# A positive parameter whose logarithm is beyond this is about to leave the floating-point numbers.
+_LOG_RANGE = 600.0
+# A climb that ends with less than this to gain was nearing a finite limit, and not a spike.
+_BOUNDED_GAIN = 1.0
 # A folded coordinate below this stands for a fraction within 1e-12 of 1.
 AT_THE_FOLD = 1e-6
+
+
+# By so much a limit must exceed a maximum to rule it out, and a later maximum to replace it.
+_OUTCLIMBED, _HIGHER = 1e-6, 1e-8
+
+
+def why_unconverged(optimum: Optimum, start: Array) -> Array:
+    far = jnp.max(jnp.abs(optimum.point - start), initial=0.0) > 3.0
+    levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
+    crawling = jnp.where(far & (optimum.gain < 1e-5), Reason.RUNAWAY, Reason.NOT_CONVERGED)
+    return jnp.where(optimum.levelled, levelled, crawling)
 
 
 def from_coordinate(declared: Parameter, coordinate: Array) -> Array:
@@ -41,13 +65,24 @@ def is_folded(declared: Parameter) -> bool:
     return isinstance(declared, Proportion) and declared.reaches_one
 
 
+class _Climbs(NamedTuple):
+    """The highest maximum so far, and the highest end of any `other` climb, with its reason."""
+
+    best: Optimum
+    other: Optimum
+    reason: Array
+
+
 class GeneralProblem(Problem, family=Family):
     """The data stay as given, so a wrong `time_power` can slow the search but not mislead it."""
 
     model: Family
-    # In coordinates that nobody chose for it, a maximum may lie far along a curved ridge.
-    patience = 2000
+    patience = 1000
     holds_users_code = True
+
+    @classmethod
+    def effort(cls, model: Model, data: Data) -> int:
+        return 16 if len(model.free) > 2 else 1
 
     def prepare(self) -> None:
         self.rows = Rows.of(self.data, self.model.positive_support, self.reverse_safe)
@@ -78,20 +113,84 @@ class GeneralProblem(Problem, family=Family):
             coordinates.append(to_coordinate(declared, (getattr(model, name) - origin) / size))
         return jnp.array(coordinates, float)
 
+    @property
+    def _is_logarithm(self) -> np.ndarray:
+        declared = declared_parameters(self.model)
+        return np.array([declared[name].positive for name in self.model.free], bool)
+
+    def _best_guess(self, first: Array, last: Array) -> Array:
+        """The best of a range of the guesses. Some try a dimension that was not declared."""
+        declared = [declared_parameters(self.model)[name] for name in self.model.free]
+        generator, shape = np.random.default_rng(0), (_GUESSES, len(declared))
+        scatter = generator.normal(size=shape) * np.linspace(0.0, 3.0, _GUESSES)[:, None]
+        powers = generator.integers(-1, 2, shape) * [d.time_power == 0 for d in declared]
+        # In this order, any range has guesses both near and far.
+        order = np.arange(_GUESSES).reshape(_FIRST_GUESSES, -1).T.ravel()
+        scatter, powers, log_unit = scatter[order], powers[order], jnp.log(self.unit)
+
+        def guess(place: Array) -> Array:
+            return jnp.asarray(scatter)[place] + jnp.asarray(powers, float)[place] * log_unit
+
+        def attempt(place: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+            height = self.loglik(tuple(guess(place)))
+            return select(jnp.isfinite(height) & (height > best[1]), (guess(place), height), best)
+
+        nothing = (guess(first), jnp.array(-jnp.inf))
+        return jax.lax.stop_gradient(jax.lax.fori_loop(first, last, attempt, nothing)[0])
+
+    @functools.cached_property
+    def _best_of_all(self) -> Array:
+        return self._best_guess(0, _GUESSES)
+
     def start(self) -> Array:
-        """The best of a fixed scatter of points, some of which guess at an undeclared dimension."""
-        if "_start" not in vars(self):
-            declared = [declared_parameters(self.model)[name] for name in self.model.free]
-            generator = np.random.default_rng(0)
-            shape = (_CANDIDATES, len(declared))
-            scatter = generator.normal(size=shape) * np.linspace(0.0, 3.0, _CANDIDATES)[:, None]
-            powers = generator.integers(-1, 2, shape) * [d.time_power == 0 for d in declared]
-            candidates = scatter + powers * jnp.log(self.unit)
-            heights = jax.lax.map(lambda point: self.loglik(tuple(point)), candidates)
-            self._start = candidates[
-                jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))
-            ]
-        return self._start
+        return self._best_of_all
+
+    def _climb(self, start: Array, active: Array) -> tuple[Optimum, Array]:
+        """Where Newton's method ends, and the reason to give if that is no maximum."""
+
+        def in_range(point: Array) -> Array:
+            return largest_of(jnp.where(self._is_logarithm, jnp.abs(point), 0.0)) < _LOG_RANGE
+
+        end = maximise_along_ridges(self.expand, start, active, self.patience, in_range)
+        cases = (*self._causes_in_data(end), (~in_range(end.point), Reason.RUNAWAY))
+        return end, first_reason(*cases, (True, why_unconverged(end, start)))
+
+    def solve_from(self, start: Array, valid: Array) -> Solution:
+        end, reason = self._climb(start, valid)
+        return Solution(end.point, end.at, jnp.where(end.converged, Reason.OK, reason))
+
+    def solve(self, valid: Array) -> Solution:
+        if not self.model.free:
+            return super().solve(valid)
+        obstacle, is_plain = self.obstacle(), len(self.model.free) < 3 and self._is_logarithm.all()
+        active = valid & (obstacle == Reason.OK)
+        shares = range(0, _GUESSES + 1, _GUESSES // _CLIMBS)
+        edges = jnp.array([0, _FIRST_GUESSES, _GUESSES] if is_plain else [*shares])
+
+        def is_wanted(climbs: _Climbs) -> Array:
+            return active & ~(climbs.best.converged & is_plain)
+
+        def climb(state: tuple[Array, _Climbs]) -> tuple[Array, _Climbs]:
+            count, climbs = state
+            start = self._best_guess(edges[count], edges[count + 1])
+            end, reason = self._climb(start, is_wanted(climbs))
+            is_best = end.converged & (end.at.value > climbs.best.at.value + _HIGHER)
+            is_other = ~end.converged & (end.at.value > climbs.other.at.value)
+            other = select(is_other, (end, reason), (climbs.other, climbs.reason))
+            return count + 1, _Climbs(select(is_best, end, climbs.best), *other)
+
+        def goes_on(state: tuple[Array, _Climbs]) -> Array:
+            return (state[0] < len(edges) - 1) & is_wanted(state[1])
+
+        nowhere = jnp.zeros(len(self.model.free))
+        none = optimum_of(nowhere, Newton(self.expand, 0).init_state(nowhere, False))
+        first = _Climbs(none, none, first_reason((True, Reason.NOT_CONVERGED)))
+        best, other, reason = jax.lax.while_loop(goes_on, climb, (0, first))[1]
+        # A local maximum is no estimate if the likelihood rises to a higher limit elsewhere.
+        is_beaten = (other.at.value > best.at.value + _OUTCLIMBED) & (other.gain < _BOUNDED_GAIN)
+        exists = best.converged & ~is_beaten
+        reason = first_reason((obstacle != Reason.OK, obstacle), (~exists, reason))
+        return Solution(jnp.where(exists, best.point, other.point), best.at, reason)
 
     def obstacle(self) -> Array:
         return first_reason(*(one_sided(self.rows.overlap()) if self._all_free else []))
@@ -100,16 +199,14 @@ class GeneralProblem(Problem, family=Family):
     def _all_free(self) -> bool:
         return len(self.model.free) == len(self.model.params)
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def _causes_in_data(self, end: Optimum) -> list[tuple[Array, int]]:
+        """What the data may show of why a search found no maximum."""
         overlap = highest_lower, lowest_upper = self.rows.overlap()
-        tied = (
-            (highest_lower <= lowest_upper)
-            & jnp.isfinite(optimum.at.value)
-            & (len(optimum.point) > 1)
-        )
-        return first_reason(
-            *one_sided(overlap), (tied, Reason.NO_SPREAD), (True, super().verdict(optimum))
-        )
+        tied = (highest_lower <= lowest_upper) & jnp.isfinite(end.at.value) & (len(end.point) > 1)
+        return [*one_sided(overlap), (tied, Reason.NO_SPREAD)]
+
+    def verdict(self, optimum: Optimum) -> Array:
+        return first_reason(*self._causes_in_data(optimum), (True, super().verdict(optimum)))
 
 
 class _MeanLife(Problem):
