@@ -11,7 +11,7 @@ from lifelihood.data import Data
 from lifelihood.data.base import bucketed
 from lifelihood.estimation.factorised import joined
 from lifelihood.estimation.kernel import FitSummary, fit_differentiably, fit_sample
-from lifelihood.estimation.problems import problem_for, terrain_of
+from lifelihood.estimation.problems import problem_for, traits_of
 from lifelihood.estimation.result import Fit, fit_of, fit_summary
 from lifelihood.likelihood import matching
 from lifelihood.likelihood.base import likelihood_of
@@ -33,7 +33,7 @@ def for_compiling(model: Model, data: _Data) -> _Data:
         return data
     likelihood = likelihood_of(data)
     data = likelihood.essential(model, data)
-    if not data.batch_shape and not terrain_of(model, data).quicker_if_complete:
+    if not data.batch_shape and not traits_of(model, data).quicker_if_complete:
         data = likelihood.generalised(data)
     return bucketed(data)
 

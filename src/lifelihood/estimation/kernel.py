@@ -60,7 +60,7 @@ def _helped(problem: Problem, usual: Solution, start: Array, valid: Array) -> So
     own = own._replace(set_aside=usual.set_aside)
     higher = own.at.value > usual.at.value + _HIGHER
     # A search that ends higher, at no maximum, refutes the usual one unless that may be local.
-    refutes = higher & exists & (not problem.terrain(problem.model, problem.data).singular)
+    refutes = higher & exists & (not problem.traits(problem.model, problem.data).singular)
     return select((has_estimate(own.reason) & (higher | ~exists)) | refutes, own, usual)
 
 

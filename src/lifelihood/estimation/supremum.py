@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.estimation.kernel import solve, summarise
-from lifelihood.estimation.problems import make_problem, terrain_of
+from lifelihood.estimation.problems import make_problem, traits_of
 from lifelihood.estimation.problems.covariates import block_of
 from lifelihood.estimation.status import Reason
 from lifelihood.likelihood.rows import Rows, row_logliks
@@ -59,7 +59,7 @@ def determined_by(rows: Array, model: Model, data: Lifetimes) -> Array:
 
 def may_separate(model: Model, data: Lifetimes) -> bool:
     """Whether it is a regression with a bounded likelihood. It is known before any tracing."""
-    return has_conditions(model) and not terrain_of(model, data).singular
+    return has_conditions(model) and not traits_of(model, data).singular
 
 
 def has_levelled_off(reason: Array) -> Array:

@@ -12,7 +12,7 @@ from jax.scipy.special import digamma
 from lifelihood.data.censoring import RIGHT, kinds_of, leaves_at_failures
 from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.kernel import fit_sample
-from lifelihood.estimation.problems import make_problem, terrain_of
+from lifelihood.estimation.problems import make_problem, traits_of
 from lifelihood.estimation.problems.general import (
     AT_THE_FOLD,
     from_coordinate,
@@ -150,7 +150,7 @@ def _first_values(model: Family, data: Lifetimes) -> Array:
     Where the likelihood is unbounded, spacings serve instead. A threshold has a local minimum for
     each failure that it may pass, so they are fitted without the extreme failures too.
     """
-    if terrain_of(model, data).singular:
+    if traits_of(model, data).singular:
         fits = jax.lax.map(
             lambda counts: fit_sample(
                 model, as_gaps(model, _without_extremes(model, data, counts))

@@ -16,7 +16,7 @@ import numpy as np
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, given_counts
 from lifelihood.data.lifetimes import Lifetimes, lifetimes_of_kinds
 from lifelihood.estimation.fit import fit
-from lifelihood.estimation.problems import make_problem, terrain_of
+from lifelihood.estimation.problems import make_problem, traits_of
 from lifelihood.estimation.problems.base import problem_for
 from lifelihood.estimation.result import fit_summary
 from lifelihood.estimation.status import Reason
@@ -164,7 +164,7 @@ class Spacings(ExtremumEstimator):
 
     def _search(self, data: Lifetimes) -> Extremum:
         model = self.model
-        has_one_peak = not (parts_in(model) or terrain_of(model, data).singular)
+        has_one_peak = not (parts_in(model) or traits_of(model, data).singular)
         if is_traced((model, data)) or len(model.free) > _MOST_PARAMETERS or not has_one_peak:
             return _general_search(model, data)
         search = _quick_search if problem_for(model, data).holds_users_code else _fused_search

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lifelihood.estimation.problems import terrain_of
+from lifelihood.estimation.problems import traits_of
 from lifelihood.estimation.result import Fit, asked_model
 from lifelihood.intervals.interval import interval, rstar_obstacle
 from lifelihood.intervals.result import Interval
@@ -21,7 +21,7 @@ def _in_order(fit: Fit) -> list[str]:
     failures, asked = events_of(fit.data), asked_model(fit)
     by_failures = likelihood_of(fit.data).stopped_at_failures(fit.data)
     enough = failures >= (_ENOUGH_IF_STOPPED_BY_THEM if by_failures else _ENOUGH)
-    regular = rstar_obstacle(fit) is None and not terrain_of(asked, fit.data).singular
+    regular = rstar_obstacle(fit) is None and not traits_of(asked, fit.data).singular
     methods = {
         "exact": len(asked.free) == 1,
         "rstar": regular and enough,

@@ -70,7 +70,7 @@ def _by_survival(fitted: Fitted, evaluate: Evaluator, tail: Array) -> Bounds:
         return problem.loglik(tuple(problem_point(problem, x[None]))) - jnp.log(tail)
 
     # If the coordinate's sign means nothing, its range ends at 0, which is a value like any other.
-    is_folded = bool(problem.terrain(asked, data).folded)
+    is_folded = bool(problem.traits(asked, data).folded)
     grid = jnp.asarray(_FROM_ZERO if is_folded else _EVERYWHERE)
     margins = jax.lax.map(margin, grid)
     allowed, last = margins >= 0, len(grid) - 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifelihood.designs.base import Design, keeps_pivots, may_stop_at_failures
 from lifelihood.designs.repeating import matched_design
-from lifelihood.estimation.problems import terrain_of
+from lifelihood.estimation.problems import traits_of
 from lifelihood.estimation.result import (
     Fit,
     asked_model,
@@ -81,7 +81,7 @@ def rstar_obstacle(fit: Fit) -> str | None:
     asked, data, outcome = parts_of(fit)
     if obstacle := likelihood_of(data).rstar_obstacle:
         return obstacle
-    if terrain_of(asked, data).kinked:
+    if traits_of(asked, data).kinked:
         return (
             f"r* needs a smooth likelihood, and that of {asked!r} has kinks. Use method='bootstrap'"
         )
@@ -124,7 +124,7 @@ def _rstar(request: _Request) -> _Answer:
             "not stopped by its failures. Use method='bootstrap'"
         )
     counted = tangent[has_estimate(request.fitted.outcome.reason).reshape(-1)]
-    return _Answer(bounds, advice.about_rstar(data, counted, terrain_of(asked, data).singular))
+    return _Answer(bounds, advice.about_rstar(data, counted, traits_of(asked, data).singular))
 
 
 def _bootstrap(request: _Request) -> _Answer:
@@ -132,7 +132,7 @@ def _bootstrap(request: _Request) -> _Answer:
     require_concrete(request.evaluate)
     simulation = Simulation.of_fit(request.fit, request.design, request.replicates, request.seed)
     bounds = bootstrap(fitted, request.evaluate, request.sides, request.tail, simulation)
-    singular = terrain_of(fitted.asked, fitted.data).singular
+    singular = traits_of(fitted.asked, fitted.data).singular
     record = simulation.record(*advice.about_simulations(bounds, singular))
     return _Answer(bounds, list(record.pop("notes")), record)
 
@@ -238,7 +238,7 @@ def interval(
     request = _Request(fit, fitted, evaluate, below, side, design, replicates, seed)
     with np.errstate(all="ignore"):
         answer = (_METHODS[method] if limit is None else _profile_from_supremum)(request)
-    if terrain_of(request.fitted.asked, request.fitted.data).singular and method != "wald":
+    if traits_of(request.fitted.asked, request.fitted.data).singular and method != "wald":
         answer.notes.extend(advice.about_ridge(answer.bounds))
     if may_never_fail(family_of(asked_model(fit))):
         bounds = infinite.marked(answer.bounds, evaluate, request.sides)

@@ -76,7 +76,7 @@ class Region:
 
     def __init__(self, surface: Surface, centres: Array, plain: bool) -> None:
         self.surface, self.xp, self.centres = surface, surface.xp, centres
-        self.has_one_extreme = plain and surface.terrain.concave
+        self.has_one_extreme = plain and surface.traits.concave
         samples, roundings = np.arange(centres.shape[1]), surface.roundings
         # At a kink, the coarsest rounding gives the region's shape and the finest its height.
         self.at_centre = surface.loglik(samples, centres, roundings[0])
@@ -171,7 +171,7 @@ class Region:
         """The furthest point that one local search reaches, and its `Termination`."""
         xp, surface = self.xp, self.surface
         # A finer rounding lowers the log-likelihood, which may leave the last point outside.
-        fallback = edge.centre if surface.terrain.kinked else None
+        fallback = edge.centre if surface.traits.kinked else None
 
         def stage(last: tuple[Iterate, Array], rounding: Array) -> tuple[Iterate, Array]:
             def evaluate(args: tuple[Lanes, Array], points: Array) -> Evaluation:
@@ -196,7 +196,7 @@ class Region:
         starts, bounded = centre[:, None], xp.ones_like(at_estimate)
         if everywhere and not self.has_one_extreme:
             starts, bounded = self._starts(lanes, side, edge)
-            bounded |= is_plain(lanes.code) & self.surface.terrain.concave
+            bounded |= is_plain(lanes.code) & self.surface.traits.concave
         shape, active = starts.shape[1:], xp.isfinite(edge.cutoff) & ~at_estimate
         for_each_start = np.tile(np.arange(shape[1]), shape[0])
         args, edges, active = take(((lanes, side), edge, active), for_each_start)

@@ -131,7 +131,7 @@ class _Correction:
         vectors = xp.concatenate([xp.swapaxes(slopes[:, 1:], 0, 1), moved[None]])
         spans = gram_schmidt_lengths(xp, vectors)
         log_u = xp.log(spans).sum(axis=0) - take(self.log_determinant, samples)
-        if not self.region.surface.terrain.concave and len(spans) > 1:
+        if not self.region.surface.traits.concave and len(spans) > 1:
             log_u = xp.where(spans[:-1].min(axis=0) > _ON_AN_EDGE, log_u, xp.nan)
         log_u -= 0.5 * xp.log(gram_schmidt_lengths(xp, frame.lagrangian[1:, 1:])).sum(axis=0)
         return (log_u - xp.log(xp.abs(roots))) / roots

@@ -115,7 +115,7 @@ def _off_any_fold(surface: Surface, lanes: Lanes, start: Array, rank: Array) -> 
 
     By symmetry the slope is 0 there, so no search could leave.
     """
-    folded = np.isin(np.arange(len(start)), surface.terrain.folded)[:, None]
+    folded = np.isin(np.arange(len(start)), surface.traits.folded)[:, None]
     near = folded & (np.abs(start) < _OFF_THE_FOLD)
     if not near.any():
         return start
@@ -138,7 +138,7 @@ def _roots_of(truths: Truths, data: Data, decoder: Decoder) -> Roots:
     lanes = Lanes(np.arange(len(form)), TargetCode(form, argument, condition))
     surface = Surface(np, fitted.asked, fitted.data, decoder.wanting(form))
     reason, estimated = fitted.outcome.reason, has_estimate(fitted.outcome.reason)
-    left_out = ~estimated & surface.terrain.singular & (reason == Reason.NO_LOCAL_MAXIMUM)
+    left_out = ~estimated & surface.traits.singular & (reason == Reason.NO_LOCAL_MAXIMUM)
     valid = (reason != Reason.INVALID_DATA) & ~left_out
 
     truth = surface.point_of(lanes.sample, parameters)

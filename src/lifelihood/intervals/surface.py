@@ -15,7 +15,7 @@ import numpy as np
 from lifelihood.data import Data
 from lifelihood.data.base import row_count
 from lifelihood.estimation.fit import effort
-from lifelihood.estimation.problems import Problem, make_problem, terrain_of
+from lifelihood.estimation.problems import Problem, make_problem, traits_of
 from lifelihood.estimation.problems.prepared import PreparedProblem
 from lifelihood.estimation.problems.ranks import RankedValue
 from lifelihood.models import Model
@@ -35,7 +35,7 @@ _ROUNDINGS = tuple(10.0**-k for k in range(9))
 
 
 def _is_positive(asked: Model, data: Data) -> np.ndarray:
-    return np.isin(np.arange(len(asked.free)), terrain_of(asked, data).positive)
+    return np.isin(np.arange(len(asked.free)), traits_of(asked, data).positive)
 
 
 def problem_point(problem: Problem, point: Array) -> Array:
@@ -107,8 +107,8 @@ class Surface:
     """
 
     def __init__(self, xp: ModuleType, asked: Model, data: Data, decoder: Decoder) -> None:
-        self.xp, self.decoder, self.terrain = xp, decoder, terrain_of(asked, data)
-        self.roundings = _ROUNDINGS if self.terrain.kinked else (0.0,)
+        self.xp, self.decoder, self.traits = xp, decoder, traits_of(asked, data)
+        self.roundings = _ROUNDINGS if self.traits.kinked else (0.0,)
         self.positive = _is_positive(asked, data)[:, None]
         width = row_count(data) * max(1, len(asked.free) // 4, effort(asked, data) // 4)
         prepared = map_samples(_prepare, (asked, data), data.batch_shape, width=width, large=True)

@@ -9,7 +9,7 @@ import numpy as np
 from lifelihood.data.base import Data
 from lifelihood.designs.base import Design, draw_repeats, repeat_width
 from lifelihood.estimation.fit import fit_from
-from lifelihood.estimation.problems import terrain_of
+from lifelihood.estimation.problems import traits_of
 from lifelihood.estimation.result import Fit, asked_model, fit_summary
 from lifelihood.estimation.status import has_estimate
 from lifelihood.likelihood.matching import broadcast_to, with_design_matrices
@@ -54,7 +54,7 @@ def repeats(truth: Model, rerun: Rerun) -> Iterator[Data]:
 
 def refit_batch(asked: Model, batch: Data, truths: Iterable[Array]) -> Fit:
     """The model fitted to simulated samples, whose free parameters had these true values."""
-    start = list(truths) if terrain_of(asked, batch).start_is_guessed else None
+    start = list(truths) if traits_of(asked, batch).start_is_guessed else None
     batch, asked = with_design_matrices(batch, asked)
     return fit_from(asked, batch, start)
 

@@ -68,7 +68,7 @@ class TargetCode(NamedTuple):
 
 
 def is_plain(code: TargetCode) -> Array:
-    """Whether it is a parameter, a quantile or a probability. See `Terrain.concave`."""
+    """Whether it is a parameter, a quantile or a probability. See `Traits.concave`."""
     return code.form < int(Form.MEAN)
 
 

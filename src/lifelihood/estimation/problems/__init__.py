@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from lifelihood.data import Data
-from lifelihood.estimation.problems.base import Problem, Solution, Terrain, problem_for
+from lifelihood.estimation.problems.base import Problem, Solution, Traits, problem_for
 from lifelihood.estimation.problems.ranks import RankedValue
 from lifelihood.estimation.status import explain
 from lifelihood.models import Model
@@ -19,11 +19,11 @@ __all__ = [
     "Problem",
     "RankedValue",
     "Solution",
-    "Terrain",
+    "Traits",
     "explanation",
     "make_problem",
     "problem_for",
-    "terrain_of",
+    "traits_of",
 ]
 
 for _module in pkgutil.iter_modules(__path__):
@@ -35,8 +35,8 @@ def make_problem(model: Model, data: Data, reverse_safe: bool = False) -> Proble
     return problem_for(model, data)(model, data, reverse_safe)
 
 
-def terrain_of(model: Model, data: Data) -> Terrain:
-    return problem_for(model, data).terrain(model, data)
+def traits_of(model: Model, data: Data) -> Traits:
+    return problem_for(model, data).traits(model, data)
 
 
 def explanation(model: Model, data: Data, reason: int) -> str:

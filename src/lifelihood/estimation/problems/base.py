@@ -35,7 +35,7 @@ class Solution(NamedTuple):
     set_aside: SetAside | None = None
 
 
-class Terrain(NamedTuple):
+class Traits(NamedTuple):
     """What is known of a log-likelihood from the model and the form of the data alone.
 
     Attributes
@@ -83,7 +83,7 @@ class Problem(TargetRanks):
     """
 
     # The most evaluations of the log-likelihood that Newton's method may take.
-    patience = 200
+    max_evaluations = 200
     # Whether the likelihood is small enough for its derivatives to be written out term by term.
     unrolled = True
     # Whether a formula that a user wrote may be part of it.
@@ -139,9 +139,9 @@ class Problem(TargetRanks):
         """The inverse of `model_at`. It serves samples with no maximum too."""
 
     @classmethod
-    def terrain(cls, model: Any, data: Any) -> Terrain:
+    def traits(cls, model: Any, data: Any) -> Traits:
         """What other searches, such as those for bounds, may assume."""
-        return Terrain()
+        return Traits()
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
         """`expand`, with any kinks rounded off in a way that adds between 0 and `width`."""
@@ -151,13 +151,9 @@ class Problem(TargetRanks):
         """A reason that rules out a maximum before any search, or OK."""
         return jnp.array(Reason.OK)
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         """Why a search that met no obstacle did not converge."""
-        far = jnp.max(jnp.abs(optimum.point - self.start()), initial=0.0) > _FAR
-        levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
-        crawls = far & (optimum.gain < _LITTLE_GAIN)
-        unfinished = jnp.where(crawls, Reason.RUNAWAY, Reason.NOT_CONVERGED)
-        return jnp.where(optimum.levelled, levelled, unfinished)
+        return why_unconverged(optimum, self.start())
 
     def solve(self, valid: Array) -> Solution:
         """The search. It takes no step unless the sample is `valid`."""
@@ -165,9 +161,9 @@ class Problem(TargetRanks):
 
     def solve_from(self, start: Array, valid: Array) -> Solution:
         """The maximum that Newton's method reaches from a point that the user chose."""
-        optimum = maximise(self.expand, start, valid, self.patience, wary=True)
+        optimum = maximise(self.expand, start, valid, self.max_evaluations, wary=True)
         reason = first_reason(
-            (~(optimum.converged & self.admits(optimum.point)), self.verdict(optimum)),
+            (~(optimum.converged & self.admits(optimum.point)), self.why_no_maximum(optimum)),
             (jnp.any(self.on_boundary(optimum.point)), Reason.BOUNDARY),
         )
         return Solution(optimum.point, optimum.at, reason)
@@ -210,10 +206,19 @@ class MovingSupport(Problem):
         return start + steps
 
 
+def why_unconverged(optimum: Optimum, start: Array) -> Array:
+    """The reason that the end of a search from `start` suggests."""
+    far = jnp.max(jnp.abs(optimum.point - start), initial=0.0) > _FAR
+    levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
+    crawls = far & (optimum.gain < _LITTLE_GAIN)
+    unfinished = jnp.where(crawls, Reason.RUNAWAY, Reason.NOT_CONVERGED)
+    return jnp.where(optimum.levelled, levelled, unfinished)
+
+
 def solution_at(problem: Problem, optimum: Optimum, obstacle: Array) -> Solution:
     """The end of a search, with the obstacle or else the problem's reason if it is no maximum."""
     reason = first_reason(
-        (obstacle != Reason.OK, obstacle), (~optimum.converged, problem.verdict(optimum))
+        (obstacle != Reason.OK, obstacle), (~optimum.converged, problem.why_no_maximum(optimum))
     )
     return Solution(optimum.point, optimum.at, reason)
 
@@ -222,7 +227,7 @@ def solve_by_newton(problem: Problem, valid: Array, wary: bool) -> Solution:
     """Newton's method from the problem's own start. For `wary`, see `Newton`."""
     obstacle = problem.obstacle()
     active = valid & (obstacle == Reason.OK)
-    optimum = maximise(problem.expand, problem.start(), active, problem.patience, wary=wary)
+    optimum = maximise(problem.expand, problem.start(), active, problem.max_evaluations, wary=wary)
     return solution_at(problem, optimum, obstacle)
 
 

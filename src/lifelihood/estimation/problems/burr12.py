@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Data, Lifetimes
 from lifelihood.data.censoring import EXACT
-from lifelihood.estimation.problems.base import Solution, Terrain
+from lifelihood.estimation.problems.base import Solution, Traits
 from lifelihood.estimation.problems.limits import ProblemWithLimits
 from lifelihood.estimation.problems.many_starts import ManyStarts
 from lifelihood.estimation.problems.ranks import Point
@@ -53,8 +53,8 @@ class Burr12Problem(ProblemWithLimits, ManyStarts, family=Burr12):
         return 16
 
     @classmethod
-    def terrain(cls, model: Model, data: Data) -> Terrain:
-        return Terrain(positive=(1,))
+    def traits(cls, model: Model, data: Data) -> Traits:
+        return Traits(positive=(1,))
 
     def prepare(self) -> None:
         super().prepare()
@@ -99,11 +99,11 @@ class Burr12Problem(ProblemWithLimits, ManyStarts, family=Burr12):
             self.loglik(tuple(point)) < self._pareto_loglik()
         )
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         # A climb that converged and still did not count was lower than the Pareto limit.
         at_limit = optimum.converged | (self.nondegeneracy(optimum.point) < 1)
         at_limit &= jnp.isfinite(optimum.at.value)
-        return jnp.where(at_limit, Reason.RUNAWAY, super().verdict(optimum))
+        return jnp.where(at_limit, Reason.RUNAWAY, super().why_no_maximum(optimum))
 
     def solve(self, valid: Array) -> Solution:
         return self.solve_from_each(valid, self.expand, local=False, floor=self._pareto_loglik())

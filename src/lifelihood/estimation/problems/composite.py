@@ -19,7 +19,7 @@ from lifelihood.estimation.problems.base import (
     MovingSupport,
     Problem,
     Solution,
-    Terrain,
+    Traits,
     problem_for,
 )
 from lifelihood.estimation.problems.general import AT_THE_FOLD, GeneralProblem, is_folded
@@ -104,7 +104,7 @@ class CompositeProblem(GeneralProblem, ManyStarts):
     """It climbs from several starts, which share the units among the parts in different ways."""
 
     model: Any
-    patience = 300
+    max_evaluations = 300
 
     @abc.abstractmethod
     def starting_models(self, sketch: Sketch) -> Family:
@@ -115,10 +115,10 @@ class CompositeProblem(GeneralProblem, ManyStarts):
         return 8
 
     @classmethod
-    def terrain(cls, model: Family, data: Lifetimes) -> Terrain:
+    def traits(cls, model: Family, data: Lifetimes) -> Traits:
         declared, parts = declared_parameters(model), (p for p in parts_in(model) if p.free)
-        singular = any(problem_for(part, data).terrain(part, data).singular for part in parts)
-        return Terrain(
+        singular = any(problem_for(part, data).traits(part, data).singular for part in parts)
+        return Traits(
             kinked=has_corners(model),
             singular=singular or holds_mixture(model),
             folded=tuple(i for i, name in enumerate(model.free) if is_folded(declared[name])),
@@ -164,7 +164,7 @@ class CompositeProblem(GeneralProblem, ManyStarts):
         return nondegeneracy_of(self.model, self.model_at(tuple(point)), self.rows)
 
     def on_boundary(self, point: Array) -> Array:
-        folded = np.isin(np.arange(len(point)), self.terrain(self.model, self.data).folded)
+        folded = np.isin(np.arange(len(point)), self.traits(self.model, self.data).folded)
         return folded & (jnp.abs(point) < AT_THE_FOLD)
 
     def _rounded_at(self, point: Point, width: Array) -> Family:
@@ -186,10 +186,10 @@ class CompositeProblem(GeneralProblem, ManyStarts):
         scores = jax.jacfwd(lambda x: row_logliks(self.model_at(tuple(x)), self.rows))(point)
         return outer_product_of_scores(scores, self.rows.counts)
 
-    def verdict(self, optimum: Optimum) -> Array:
-        if self.terrain(self.model, self.data).singular:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
+        if self.traits(self.model, self.data).singular:
             return jnp.array(Reason.NO_LOCAL_MAXIMUM)
-        return super().verdict(optimum)
+        return super().why_no_maximum(optimum)
 
     def _in_order(self, point: Array) -> Array:
         return self.point_of(in_order(self.model, self.model_at(tuple(point))))
@@ -197,7 +197,7 @@ class CompositeProblem(GeneralProblem, ManyStarts):
     def solve(self, valid: Array) -> Solution:
         if not self.model.free:
             return Problem.solve(self, valid)
-        local = self.terrain(self.model, self.data).singular
+        local = self.traits(self.model, self.data).singular
         relabelled = self._in_order if holds_mixture(self.model) else None
         if has_corners(self.model):
             solution = self._solve_with_corners(valid, local, relabelled)

@@ -94,7 +94,7 @@ def diagnosis(model: Model, data: Lifetimes) -> str | None:
     """A cause that names a term or a level, if one can be seen in this concrete sample."""
     causes = filter(None, (_one_sided_level(relation, data) for relation in relations_of(model)))
     bounded = not (
-        parts_in(family_of(model)) or problem_for(model, data).terrain(model, data).singular
+        parts_in(family_of(model)) or problem_for(model, data).traits(model, data).singular
     )
     messages = (f"{seen}, so {result}" + _STILL_BOUNDED * bounded for seen, result in causes)
     return dependence(model, data) or next(messages, None)

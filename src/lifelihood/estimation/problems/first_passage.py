@@ -6,8 +6,8 @@ As the scale grows, the damage loses its drift. Under heavy censoring that may f
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.problems.limits import ProblemWithLimits
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import BirnbaumSaunders, InverseGaussian
 from lifelihood.runtime.precision import Array

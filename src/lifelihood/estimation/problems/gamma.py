@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data.lifetimes import Lifetimes
-from lifelihood.estimation.problems.base import Problem, Solution, Terrain
+from lifelihood.estimation.problems.base import Problem, Solution, Traits
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.problems.many_starts import ManyStarts
 from lifelihood.estimation.problems.ranks import Point, RankedValue
@@ -52,7 +52,7 @@ class _OnLogGamma(LocationScaleProblem):
     """
 
     model: Any
-    patience = 100
+    max_evaluations = 100
     # These go through the parameters, since the standard law moves with them.
     expand = Problem.expand
     ranked_quantile = Problem.ranked_quantile
@@ -63,8 +63,8 @@ class _OnLogGamma(LocationScaleProblem):
         return len(model.free) == len(model.params)
 
     @classmethod
-    def terrain(cls, model: Family, data: Lifetimes) -> Terrain:
-        return Terrain(positive=(1,))
+    def traits(cls, model: Family, data: Lifetimes) -> Traits:
+        return Traits(positive=(1,))
 
     def prepare(self) -> None:
         super().prepare()
@@ -86,8 +86,8 @@ class _OnLogGamma(LocationScaleProblem):
     def start(self) -> Array:
         return super().start() / _EXTREME_SPREAD
 
-    def verdict(self, optimum: Optimum) -> Array:
-        return Problem.verdict(self, optimum)
+    def why_no_maximum(self, optimum: Optimum) -> Array:
+        return Problem.why_no_maximum(self, optimum)
 
 
 class GammaProblem(_OnLogGamma, family=Gamma):
@@ -115,7 +115,7 @@ class GeneralizedGammaProblem(_OnLogGamma, ManyStarts, family=GeneralizedGamma):
     """It climbs from the lognormal, and from other values of q only if that finds no maximum."""
 
     # Under heavy censoring, the ridge towards a negative q bends, and is slow to follow.
-    patience = 250
+    max_evaluations = 250
 
     @classmethod
     def effort(cls, model: Family, data: Lifetimes) -> int:
@@ -164,10 +164,10 @@ class GeneralizedGammaProblem(_OnLogGamma, ManyStarts, family=GeneralizedGamma):
         usual = zip(names, super().ranked_attributes(point, names), strict=True)
         return [RankedValue(q, q) if name == "q" else ranked for name, ranked in usual]
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         level = (optimum.gain < _PLATEAU) & jnp.isfinite(optimum.at.value)
         lost = level | (self.nondegeneracy(optimum.point) < 1)
-        return jnp.where(lost, Reason.RUNAWAY, super().verdict(optimum))
+        return jnp.where(lost, Reason.RUNAWAY, super().why_no_maximum(optimum))
 
     def solve(self, valid: Array) -> Solution:
         floor = self._floor(valid & (self.obstacle() == Reason.OK))
@@ -187,7 +187,7 @@ class GeneralizedGammaProblem(_OnLogGamma, ManyStarts, family=GeneralizedGamma):
             def expansion(point: Array) -> Quadratic:
                 return expand(lambda at: loglik(at, is_weibull), point, unrolled=False)
 
-            return maximise(expansion, start, valid, self.patience).at.value
+            return maximise(expansion, start, valid, self.max_evaluations).at.value
 
         # One loop serves both, since compiling it takes longer than running it.
         start = self._first * _EXTREME_SPREAD

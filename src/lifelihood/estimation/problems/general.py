@@ -9,7 +9,14 @@ import numpy as np
 
 from lifelihood.data import Data, Lifetimes, Replacements
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT
-from lifelihood.estimation.problems.base import Point, Problem, Solution, Terrain, one_sided
+from lifelihood.estimation.problems.base import (
+    Problem,
+    Solution,
+    Traits,
+    one_sided,
+    why_unconverged,
+)
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.replacements import replacements_loglik
 from lifelihood.likelihood.rows import Rows, rows_loglik
@@ -38,13 +45,6 @@ AT_THE_FOLD = 1e-6
 
 # By so much a limit must exceed a maximum to rule it out, and a later maximum to replace it.
 _OUTCLIMBED, _HIGHER = 1e-6, 1e-8
-
-
-def why_unconverged(optimum: Optimum, start: Array) -> Array:
-    far = jnp.max(jnp.abs(optimum.point - start), initial=0.0) > 3.0
-    levelled = jnp.where(far, Reason.RUNAWAY, Reason.UNIDENTIFIED)
-    crawling = jnp.where(far & (optimum.gain < 1e-5), Reason.RUNAWAY, Reason.NOT_CONVERGED)
-    return jnp.where(optimum.levelled, levelled, crawling)
 
 
 def from_coordinate(declared: Parameter, coordinate: Array) -> Array:
@@ -77,7 +77,7 @@ class GeneralProblem(Problem, family=Family):
     """The data stay as given, so a wrong `time_power` can slow the search but not mislead it."""
 
     model: Family
-    patience = 1000
+    max_evaluations = 1000
     holds_users_code = True
 
     @classmethod
@@ -151,7 +151,7 @@ class GeneralProblem(Problem, family=Family):
         def in_range(point: Array) -> Array:
             return largest_of(jnp.where(self._is_logarithm, jnp.abs(point), 0.0)) < _LOG_RANGE
 
-        end = maximise_along_ridges(self.expand, start, active, self.patience, in_range)
+        end = maximise_along_ridges(self.expand, start, active, self.max_evaluations, in_range)
         cases = (*self._causes_in_data(end), (~in_range(end.point), Reason.RUNAWAY))
         return end, first_reason(*cases, (True, why_unconverged(end, start)))
 
@@ -205,8 +205,8 @@ class GeneralProblem(Problem, family=Family):
         tied = (highest_lower <= lowest_upper) & jnp.isfinite(end.at.value) & (len(end.point) > 1)
         return [*one_sided(overlap), (tied, Reason.NO_SPREAD)]
 
-    def verdict(self, optimum: Optimum) -> Array:
-        return first_reason(*self._causes_in_data(optimum), (True, super().verdict(optimum)))
+    def why_no_maximum(self, optimum: Optimum) -> Array:
+        return first_reason(*self._causes_in_data(optimum), (True, super().why_no_maximum(optimum)))
 
 
 class _MeanLife(Problem):
@@ -221,13 +221,13 @@ class _MeanLife(Problem):
         return jnp.log(model.scale / self.unit)[None]
 
     @classmethod
-    def terrain(cls, model: Model, data: Data) -> Terrain:
-        return Terrain(concave=True)
+    def traits(cls, model: Model, data: Data) -> Traits:
+        return Traits(concave=True)
 
     def start(self) -> Array:
         return jnp.zeros(len(self.model.free))
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         return jnp.array(Reason.NOT_CONVERGED)
 
 
@@ -244,9 +244,11 @@ class ExponentialProblem(_MeanLife, family=Exponential, data=Lifetimes):
     def loglik(self, point: Point) -> Array:
         return rows_loglik(self.model_at(point), self.rows)
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         return (
-            super().verdict(optimum) if self.rows.window is None else Problem.verdict(self, optimum)
+            super().why_no_maximum(optimum)
+            if self.rows.window is None
+            else Problem.why_no_maximum(self, optimum)
         )
 
     def obstacle(self) -> Array:

@@ -3,8 +3,8 @@
 import jax
 import jax.numpy as jnp
 
-from lifelihood.estimation.problems.base import Point
 from lifelihood.estimation.problems.limits import ProblemWithLimits
+from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.starts import log_total_hazard
 from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gompertz

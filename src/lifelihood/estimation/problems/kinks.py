@@ -40,10 +40,13 @@ def sharpened(problem: Problem, rows: Rows, start: Array, reason: Array, valid: 
         point, reason = state
         active = valid & (reason == Reason.OK)
         optimum = maximise(
-            lambda x: damped(problem.rounded(x, width)), point, active, problem.patience
+            lambda x: damped(problem.rounded(x, width)), point, active, problem.max_evaluations
         )
         settled = optimum.converged | ((width < widths[0]) & (optimum.gain < widths[-1]))
-        return (optimum.point, jnp.where(active & ~settled, problem.verdict(optimum), reason)), None
+        return (
+            optimum.point,
+            jnp.where(active & ~settled, problem.why_no_maximum(optimum), reason),
+        ), None
 
     point, reason = jax.lax.scan(sharpen, (start, reason), widths)[0]
     return Solution(point, problem.expand(point), reason)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT
-from lifelihood.estimation.problems.base import Solution, Terrain
+from lifelihood.estimation.problems.base import Solution, Traits
 from lifelihood.estimation.problems.location_scale import LocationScaleProblem
 from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
@@ -73,8 +73,8 @@ class LaplaceProblem(LocationScaleProblem, family=Laplace):
         return self.join((model.loc - self.centre) / self.unit, self.unit / model.scale)
 
     @classmethod
-    def terrain(cls, model: LocationScale, data: Lifetimes) -> Terrain:
-        return super().terrain(model, data)._replace(kinked=True)
+    def traits(cls, model: LocationScale, data: Lifetimes) -> Traits:
+        return super().traits(model, data)._replace(kinked=True)
 
     def rounded(self, point: Array, width: Array) -> Quadratic:
         def loglik(point: Point) -> Array:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, LEFT, RIGHT, is_truncated
 from lifelihood.data.lifetimes import Lifetimes
-from lifelihood.estimation.problems.base import Solution, Terrain
+from lifelihood.estimation.problems.base import Solution, Traits
 from lifelihood.estimation.problems.covariates import (
     OnCovariates,
     block_of,
@@ -44,7 +44,7 @@ class LinearProblem(OnCovariates, family=Regression):
     The point is (γ, slope), in which an untruncated log-likelihood is concave.
     """
 
-    patience = 100
+    max_evaluations = 100
     factor: Array
     unit: Array
 
@@ -57,9 +57,9 @@ class LinearProblem(OnCovariates, family=Regression):
         return max(1, len(model.free) // 4)
 
     @classmethod
-    def terrain(cls, model: Regression, data: Lifetimes) -> Terrain:
+    def traits(cls, model: Regression, data: Lifetimes) -> Traits:
         has_slope = standard_form(pooled_family(model)).spread is None
-        return Terrain(concave=not is_truncated(data), positive=(len(model.free) - 1,) * has_slope)
+        return Traits(concave=not is_truncated(data), positive=(len(model.free) - 1,) * has_slope)
 
     def prepare(self) -> None:
         self.family = family = pooled_family(self.model)
@@ -164,7 +164,7 @@ class LinearProblem(OnCovariates, family=Regression):
             self.join(self.blocks[self.name].basis.projection(offset), slope)
         )
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         slope = self.split(optimum.point)[1]
         # With huge counts, rounding error hides the levelling off, but not the flat direction.
         flat = ~factorise(-optimum.at.hessian).definite & jnp.isfinite(optimum.at.value)
@@ -172,7 +172,7 @@ class LinearProblem(OnCovariates, family=Regression):
             (slope < _SLOPES[0], Reason.NO_TREND),
             (slope > _SLOPES[1], Reason.NO_SPREAD),
             (optimum.levelled | (flat & (not self.rows.truncated)), Reason.RUNAWAY),
-            (True, super().verdict(optimum)),
+            (True, super().why_no_maximum(optimum)),
         )
 
     def solve(self, valid: Array) -> Solution:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, INTERVAL, LEFT, RIGHT, is_truncated
 from lifelihood.data.lifetimes import Lifetimes
-from lifelihood.estimation.problems.base import Problem, Terrain, one_sided
+from lifelihood.estimation.problems.base import Problem, Traits, one_sided
 from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum, rough_normal_maximum
 from lifelihood.estimation.status import Reason, first_reason
@@ -105,9 +105,9 @@ class LocationScaleProblem(Problem, family=LocationScale):
         return self.join((location - self.centre) / spread, self.unit / spread)
 
     @classmethod
-    def terrain(cls, model: LocationScale, data: Lifetimes) -> Terrain:
+    def traits(cls, model: LocationScale, data: Lifetimes) -> Traits:
         slope = (len(model.free) - 1,) if standard_form(model).spread is None else ()
-        return Terrain(concave=not is_truncated(data), positive=slope)
+        return Traits(concave=not is_truncated(data), positive=slope)
 
     def ranked_quantile(self, point: Point, p: Array) -> RankedValue:
         law = self.law(point)
@@ -190,7 +190,7 @@ class LocationScaleProblem(Problem, family=LocationScale):
         unbounded = total(rows.weight(EXACT, INTERVAL)) == 0
         return unbounded & (total(trend) <= 1e-12 * total(jnp.abs(trend)))
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         if not self.rows.truncated:
             return jnp.array(Reason.NOT_CONVERGED)
-        return super().verdict(optimum)
+        return super().why_no_maximum(optimum)

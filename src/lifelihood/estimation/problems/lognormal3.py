@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from lifelihood.data import Lifetimes
 from lifelihood.data.censoring import EXACT, kinds_of
-from lifelihood.estimation.problems.base import Terrain, one_sided
+from lifelihood.estimation.problems.base import Traits, one_sided
 from lifelihood.estimation.problems.ranks import Point, RankedValue
 from lifelihood.estimation.problems.threshold import (
     EVEN_NODES,
@@ -152,9 +152,9 @@ class Lognormal3Problem(_OfLognormal3, ThresholdProblem, family=Lognormal3):
         return jnp.array([skew, offset, slope] if self.model.loc is None else [skew, slope])
 
     @classmethod
-    def terrain(cls, model: Lognormal3, data: Lifetimes) -> Terrain:
+    def traits(cls, model: Lognormal3, data: Lifetimes) -> Traits:
         slope = (len(model.free) - 1,) if model.scale is None else ()
-        return Terrain(positive=slope, singular=True, quicker_if_complete=True)
+        return Traits(positive=slope, singular=True, quicker_if_complete=True)
 
     def ranked_attributes(self, point: Point, names: Sequence[str]) -> list[RankedValue]:
         """The skew ranks thresholds, also through the normal, where they pass from −∞ to +∞."""

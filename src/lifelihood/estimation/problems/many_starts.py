@@ -45,11 +45,13 @@ class ManyStarts(Problem):
         """The best maximum from any start. Unless it may be `local`, no search may end higher."""
         obstacle = self.obstacle()
         active = valid & (obstacle == Reason.OK)
-        newton = Newton(expand, self.patience, wary=True, stride=self.stride)
+        newton = Newton(expand, self.max_evaluations, wary=True, stride=self.stride)
         search = Multistart(
             newton, self.nondegeneracy, floor, local, self.enough_starts(), relabelled
         )
         best, other, set_aside = search.run(self.starts(), active)
         exists = best.converged & (local | (other.at.value < best.at.value + _OUTCLIMBED))
-        reason = first_reason((obstacle != Reason.OK, obstacle), (~exists, self.verdict(other)))
+        reason = first_reason(
+            (obstacle != Reason.OK, obstacle), (~exists, self.why_no_maximum(other))
+        )
         return Solution(jnp.where(exists, best.point, other.point), best.at, reason, set_aside)

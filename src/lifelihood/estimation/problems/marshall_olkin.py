@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from lifelihood.data.pairs import Pairs
-from lifelihood.estimation.problems.base import Problem, Solution, Terrain
+from lifelihood.estimation.problems.base import Problem, Solution, Traits
 from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.pairs import Shocks, shocks_loglik
@@ -22,8 +22,8 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
     model: MarshallOlkin
 
     @classmethod
-    def terrain(cls, model: MarshallOlkin, data: Pairs) -> Terrain:
-        return Terrain(folded=tuple(range(len(model.free))))
+    def traits(cls, model: MarshallOlkin, data: Pairs) -> Traits:
+        return Traits(folded=tuple(range(len(model.free))))
 
     def prepare(self) -> None:
         self.shocks = Shocks.of(self.data)
@@ -82,7 +82,7 @@ class MarshallOlkinProblem(Problem, family=MarshallOlkin):
             ),
         )
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         # Where the slope vanishes at a rate of 0 too, the top is quartic and is neared slowly.
         return jnp.where(optimum.levelled, Reason.OK, Reason.NOT_CONVERGED)
 

@@ -60,7 +60,7 @@ class MixtureProblem(CompositeProblem, family=Mixture):
     """In each start, one component takes a run of the ordered failures, and another the rest."""
 
     model: Mixture
-    patience = 80
+    max_evaluations = 80
     # At the usual length, a third of the steps overshoot and are taken back.
     stride = 0.2
 

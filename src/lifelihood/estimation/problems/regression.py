@@ -12,7 +12,7 @@ from lifelihood.data.censoring import EXACT
 from lifelihood.data.descriptions import cause_of, plain, with_cause
 from lifelihood.data.lifetimes import Lifetimes
 from lifelihood.estimation.degeneracy import nondegeneracy_of
-from lifelihood.estimation.problems.base import Problem, Solution, Terrain, problem_for, solution_at
+from lifelihood.estimation.problems.base import Problem, Solution, Traits, problem_for, solution_at
 from lifelihood.estimation.problems.composite import at_folds, starting_points
 from lifelihood.estimation.problems.covariates import (
     Block,
@@ -53,7 +53,7 @@ _COLLAPSING, _COLLAPSED = 1e6, 1e12
 class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
     """Starts where the family would with no covariates. The search is local."""
 
-    patience = 500
+    max_evaluations = 500
     holds_users_code = True
 
     @classmethod
@@ -66,12 +66,12 @@ class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
         return max(len(model.free), problem_for(pooled, data).effort(pooled, data))
 
     @classmethod
-    def terrain(cls, model: Regression, data: Lifetimes) -> Terrain:
+    def traits(cls, model: Regression, data: Lifetimes) -> Traits:
         pooled = pooled_family(model)
-        own = problem_for(pooled, data).terrain(pooled, data)
+        own = problem_for(pooled, data).traits(pooled, data)
         declared = declared_parameters(model)
         folded = (i for i, name in enumerate(model.free) if is_folded(declared[name]))
-        return Terrain(kinked=own.kinked, singular=own.singular, folded=tuple(folded))
+        return Traits(kinked=own.kinked, singular=own.singular, folded=tuple(folded))
 
     def prepare(self) -> None:
         self.family = pooled_family(self.model)
@@ -109,7 +109,7 @@ class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
         names = (
             k for k in self.family.free if not (declared[k].positive or declared[k].time_power)
         )
-        staged = self.terrain(self.model, self.data).singular and not parts_in(self.family)
+        staged = self.traits(self.model, self.data).singular and not parts_in(self.family)
         return list(names) if staged else []
 
     def _ordered(self) -> list[tuple[str, Block]]:
@@ -189,19 +189,19 @@ class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
 
     def on_boundary(self, point: Array) -> Array:
         edge, estimates = np.zeros(len(point), bool), self.estimates(point)
-        edge[list(self.terrain(self.model, self.data).folded)] = True
+        edge[list(self.traits(self.model, self.data).folded)] = True
         return edge & (estimates > 1.0 - AT_THE_FOLD**2) if edge.any() else jnp.asarray(edge)
 
     def solve(self, valid: Array) -> Solution:
         if self._kinked:
             solution = sharpened(self, self.rows, self.start(), self.obstacle(), valid)
         elif parts_in(self.family):
-            local = self.terrain(self.model, self.data).singular
+            local = self.traits(self.model, self.data).singular
             solution = at_folds(self, self.solve_from_each(valid, self.expand, local))
         else:
             solution = self._solve_in_stages(valid) if self._released_last else super().solve(valid)
         reason = solution.reason
-        if self.terrain(self.model, self.data).singular:
+        if self.traits(self.model, self.data).singular:
             lost, cause = reason == Reason.NOT_CONVERGED, Reason.NO_LOCAL_MAXIMUM
         else:
             limit = jnp.where(reason == Reason.OK, _COLLAPSED, _COLLAPSING)
@@ -231,7 +231,7 @@ class RegressionProblem(OnCovariates, ManyStarts, family=Regression):
                 hessian = jnp.where(held[:, None] | held[None], -jnp.eye(len(held)), hessian)
                 return Quadratic(value, jnp.where(held, 0.0, gradient), hessian)
 
-            optimum = maximise(expand, start, valid & (obstacle == Reason.OK), self.patience)
+            optimum = maximise(expand, start, valid & (obstacle == Reason.OK), self.max_evaluations)
             return optimum.point, optimum
 
         stages = jax.lax.scan(climb, self.start(), jnp.stack([late, jnp.zeros_like(late)]))[1]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 
 from lifelihood.data.censoring import EXACT, RIGHT
 from lifelihood.data.lifetimes import Lifetimes
-from lifelihood.estimation.problems.base import MovingSupport, Problem, Solution, Terrain, one_sided
+from lifelihood.estimation.problems.base import MovingSupport, Problem, Solution, Traits, one_sided
 from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.problems.threshold import EVEN_NODES, OUTER_STEPS, ThresholdProblem
 from lifelihood.estimation.starts import log_total_hazard, profile_maximum
@@ -59,8 +59,8 @@ class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
         return len(model.free) == 3
 
     @classmethod
-    def terrain(cls, model: Weibull3, data: Lifetimes) -> Terrain:
-        return Terrain(positive=(0, 2), singular=True)
+    def traits(cls, model: Weibull3, data: Lifetimes) -> Traits:
+        return Traits(positive=(0, 2), singular=True)
 
     def parameters(self, point: Point) -> tuple[Array, ...]:
         law = self.law(point)
@@ -116,8 +116,8 @@ class PartlyFixedProblem(_OfWeibull3, MovingSupport, family=Weibull3):
         return len(model.free) < 3
 
     @classmethod
-    def terrain(cls, model: Weibull3, data: Lifetimes) -> Terrain:
-        return Terrain(singular=model.threshold is None and model.shape is None)
+    def traits(cls, model: Weibull3, data: Lifetimes) -> Traits:
+        return Traits(singular=model.threshold is None and model.shape is None)
 
     def prepare(self) -> None:
         self.rows = rows = Rows.of(self.data, False, self.reverse_safe)
@@ -167,6 +167,6 @@ class PartlyFixedProblem(_OfWeibull3, MovingSupport, family=Weibull3):
             cases.append((highest_lower <= lowest_upper, Reason.NO_SPREAD))
         return first_reason(*cases)
 
-    def verdict(self, optimum: Optimum) -> Array:
+    def why_no_maximum(self, optimum: Optimum) -> Array:
         closed = (self.model.threshold is None) & (optimum.point[:1] < jnp.log(_CLOSED)).any()
-        return jnp.where(closed, Reason.NO_LOCAL_MAXIMUM, super().verdict(optimum))
+        return jnp.where(closed, Reason.NO_LOCAL_MAXIMUM, super().why_no_maximum(optimum))

@@ -1,4 +1,4 @@
-"""A likelihood of the user's own, on `Columns`."""
+"""The search for a model that has none of its own, such as a user's likelihood on `Columns`."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from lifelihood.data.base import Data
 from lifelihood.data.columns import Columns
 from lifelihood.estimation.guessing import best_guesses, guesses_for
-from lifelihood.estimation.problems.base import Problem, Solution, Terrain
+from lifelihood.estimation.problems.base import Problem, Solution, Traits
 from lifelihood.estimation.problems.ranks import Point
 from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.base import likelihood_of
@@ -39,7 +39,7 @@ class _Climb(NamedTuple):
     reason: Array
 
 
-class ColumnsProblem(Problem, family=Model, data=Columns):
+class AnyModelProblem(Problem, family=Model):
     """The parameters, each mapped onto the whole line, are `origin + axes @ point`.
 
     The origin is the best of many guesses. A logarithm or a logit has a natural unit, but a
@@ -50,11 +50,11 @@ class ColumnsProblem(Problem, family=Model, data=Columns):
     holds_users_code = True
 
     @classmethod
-    def terrain(cls, model: Model, data: Data) -> Terrain:
-        return Terrain(start_is_guessed=True)
+    def traits(cls, model: Model, data: Data) -> Traits:
+        return Traits(start_is_guessed=True)
 
     @classmethod
-    def effort(cls, model: Model, data: Columns) -> int:
+    def effort(cls, model: Model, data: Data) -> int:
         return 8
 
     @classmethod
@@ -136,7 +136,7 @@ class ColumnsProblem(Problem, family=Model, data=Columns):
             end = maximise(
                 lambda x: expand(height, x, False), self.start(), active, most_steps, wary=True
             )
-            reason = jnp.where(end.converged, Reason.OK, self.verdict(end))
+            reason = jnp.where(end.converged, Reason.OK, self.why_no_maximum(end))
             return select(
                 active, _Climb(last.line + axes @ end.point, end.at.value, reason), last
             ), None
@@ -162,5 +162,5 @@ class ColumnsProblem(Problem, family=Model, data=Columns):
 @float64
 @jax.jit
 def _first_values(model: Model, data: Columns) -> Array:
-    problem = ColumnsProblem(model, data)
+    problem = AnyModelProblem(model, data)
     return problem.estimates(problem.start())
