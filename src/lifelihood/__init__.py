@@ -9,11 +9,12 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from lifelihood import classical, datasets, estimators, plots
     from lifelihood.bayes.posterior import posterior
-    from lifelihood.data import Columns, DataError, Lifetimes, Pairs, Replacements
+    from lifelihood.data import Columns, Data, DataError, Lifetimes, Pairs, Replacements
     from lifelihood.designs import (
         AdaptiveProgressive,
         BinomialProgressive,
         Complete,
+        Design,
         FirstFailure,
         Hybrid,
         Inspections,
@@ -39,15 +40,17 @@ if TYPE_CHECKING:
     from lifelihood.hypotheses.goodness import goodness_of_fit
     from lifelihood.hypotheses.marshall_olkin import identity_test, independence_test
     from lifelihood.hypotheses.nested import lr_test, wald_test
-    from lifelihood.intervals.bias import bias_corrected
+    from lifelihood.intervals.bias import Corrected, bias_corrected
     from lifelihood.intervals.groups import fit_groups
     from lifelihood.intervals.interval import interval
     from lifelihood.intervals.nonparametric import Curve, Nonparametric, Quantiles, nonparametric
+    from lifelihood.intervals.result import Interval
     from lifelihood.likelihood import information, loglik, score
     from lifelihood.models import (
         BirnbaumSaunders,
         Burr12,
         Competing,
+        Distribution,
         Exponential,
         Family,
         Frechet,
@@ -95,9 +98,13 @@ __all__ = [
     "Columns",
     "Competing",
     "Complete",
+    "Corrected",
     "Curve",
+    "Data",
     "DataError",
     "DemonstrationPlan",
+    "Design",
+    "Distribution",
     "Exponential",
     "Family",
     "FirstFailure",
@@ -111,6 +118,7 @@ __all__ = [
     "Gumbel",
     "Hybrid",
     "Inspections",
+    "Interval",
     "InverseGaussian",
     "InverseRayleigh",
     "Laplace",
@@ -214,11 +222,11 @@ FAMILIES = (
 
 # Names load on first use, so that importing the package does not yet import JAX or pandas.
 _HOMES = {
-    "data": "Columns DataError Lifetimes Pairs Replacements",
+    "data": "Columns Data DataError Lifetimes Pairs Replacements",
     "designs": (
-        "Complete Hybrid Inspections PairedTypeI Progressive RandomCensoring ReplacementTest "
-        "Scheme Stratified TypeI TypeII simulate AdaptiveProgressive BinomialProgressive "
-        "FirstFailure ProgressiveHybrid ProgressiveTypeI UnifiedHybrid"
+        "Complete Design Hybrid Inspections PairedTypeI Progressive RandomCensoring "
+        "ReplacementTest Scheme Stratified TypeI TypeII simulate AdaptiveProgressive "
+        "BinomialProgressive FirstFailure ProgressiveHybrid ProgressiveTypeI UnifiedHybrid"
     ),
     "targets.conditions": "acceleration_factor",
     "estimation.fit": "fit",
@@ -228,7 +236,8 @@ _HOMES = {
     "files.reading": "read",
     "intervals.groups": "fit_groups",
     "bayes.posterior": "posterior",
-    "intervals.bias": "bias_corrected",
+    "intervals.bias": "Corrected bias_corrected",
+    "intervals.result": "Interval",
     "hypotheses.compare": "compare",
     "hypotheses.goodness": "goodness_of_fit",
     "hypotheses.nested": "lr_test wald_test",
@@ -244,7 +253,8 @@ _HOMES = {
     "models": " ".join(
         [
             *FAMILIES,
-            "Competing Family LimitedFailure Mixture Model Parameter Regression parallel series",
+            "Competing Distribution Family LimitedFailure Mixture Model Parameter Regression",
+            "parallel series",
         ]
     ),
     "numerics.incomplete_gamma": "log_gammainc log_gammaincc",

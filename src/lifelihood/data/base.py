@@ -18,7 +18,23 @@ from lifelihood.runtime.pytree import Immutable
 
 
 class DataError(ValueError):
-    """Data that cannot be right. `cause` says why; `row` is the first bad row, from 0, or None."""
+    """A `ValueError` for data that cannot be right.
+
+    Attributes
+    ----------
+    cause : str
+        Why the data cannot be right.
+    row : int or None
+        The first bad row, counting from 0.
+
+    Examples
+    --------
+    >>> try:
+    ...     lh.Lifetimes.complete([3.0, np.nan])
+    ... except lh.DataError as error:
+    ...     print(error.cause, error.row)
+    a time is NaN 1
+    """
 
     def __init__(self, cause: str, row: int | None = None, detail: str = "") -> None:
         place = "" if row is None else f" in row {row} (counting from 0)"
@@ -46,7 +62,21 @@ def any_fault(faults: Sequence[Fault]) -> Array:
 
 
 class Data(Immutable, abc.ABC):
-    """One sample or a batch of them. `data[i]` is a replicate of a batch."""
+    """The base of every kind of data: one sample, or a batch whose replicates are `data[i]`.
+
+    Attributes
+    ----------
+    size : float or array
+        The number of units in each sample.
+    batch_shape : tuple of int
+        It is () for one sample.
+
+    Examples
+    --------
+    >>> samples = [lh.Lifetimes.complete([1.0, 2.0]), lh.Lifetimes.complete([3.0])]
+    >>> lh.Lifetimes.stack(samples).size.tolist()
+    [2.0, 1.0]
+    """
 
     # 1 if a sample is a list of rows, 0 if it is one record.
     _row_axes: ClassVar[int] = 1

@@ -44,6 +44,20 @@ class Lifetimes(Data):
 
     `cause` is a label for each failure, and None for a unit still running or an unknown cause.
     `covariates` is a DataFrame or a dict of columns. Models that do not use them ignore them.
+
+    Attributes
+    ----------
+    lower, upper, count : array
+        Each row's bounds, and its number of units.
+    entry, cutoff : array or None
+        When each row came under watch, and the time by which it had to fail.
+    cause, covariates
+        As they were given.
+
+    Examples
+    --------
+    >>> lh.Lifetimes.right_censored([120, 340, 500], [1, 1, 0], count=[1, 1, 18])
+    Lifetimes(20 units: 2 failures, 18 right-censored)
     """
 
     _leaf_fields = ("lower", "upper", "_count", "entry", "cutoff", "_cause", "_covariates")
@@ -125,7 +139,28 @@ class Lifetimes(Data):
     def complete(
         cls, times: Array, *, cutoff: Array = None, cause: Array = None, covariates: Array = None
     ) -> "Lifetimes":
-        """Every unit was seen to fail."""
+        """Every unit was seen to fail.
+
+        Parameters
+        ----------
+        times : array_like
+            The lives.
+        cutoff : array_like, optional
+            The time by which each unit had to fail to be in the data.
+        cause : array_like, optional
+            A label for each failure, and None where it is unknown or the unit has not failed.
+        covariates : DataFrame or dict, optional
+            Columns that describe each row.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        >>> lh.Lifetimes.complete([120, 340])
+        Lifetimes(2 units: 2 failures)
+        """
         times, cutoff = columns(times=times, cutoff=cutoff).values()
         return lifetimes_of_kinds({EXACT}, times, times, cutoff=cutoff)._completed(
             cause, covariates
@@ -142,7 +177,34 @@ class Lifetimes(Data):
         cause: Array = None,
         covariates: Array = None,
     ) -> "Lifetimes":
-        """`event` is 1 for a failure and 0 for a unit still running at its time."""
+        """Failures, and units that were still running.
+
+        Parameters
+        ----------
+        times : array_like
+            When each unit failed, or was last seen running.
+        event : array_like
+            1 for a failure, and 0 for a unit still running.
+        count : array_like, optional
+            The number of units in each row.
+        entry : array_like, optional
+            The age at which each came under watch.
+        cutoff : array_like, optional
+            The time by which each unit had to fail to be in the data.
+        cause : array_like, optional
+            A label for each failure, and None where it is unknown or the unit has not failed.
+        covariates : DataFrame or dict, optional
+            Columns that describe each row.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        >>> lh.Lifetimes.right_censored([120, 500], [1, 0])
+        Lifetimes(2 units: 1 failure, 1 right-censored)
+        """
         if event is None:
             raise DataError("event is None; use Lifetimes.complete if every unit failed")
         times, event, count, entry, cutoff = columns(
@@ -170,7 +232,32 @@ class Lifetimes(Data):
         cause: Array = None,
         covariates: Array = None,
     ) -> "Lifetimes":
-        """Any mix of rows. Equal bounds are a failure; −inf or inf is an open end."""
+        """Any mix of rows.
+
+        Parameters
+        ----------
+        lower, upper : array_like
+            The bounds on each life. Equal bounds are a failure, and −inf or inf is an open end.
+        count : array_like, optional
+            The number of units in each row.
+        entry : array_like, optional
+            The age at which each came under watch.
+        cutoff : array_like, optional
+            The time by which each unit had to fail to be in the data.
+        cause : array_like, optional
+            A label for each failure, and None where it is unknown or the unit has not failed.
+        covariates : DataFrame or dict, optional
+            Columns that describe each row.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        >>> lh.Lifetimes.interval([100, 200], [200, np.inf], count=[3, 7])
+        Lifetimes(10 units: 0 exact failures, 7 right-censored, 3 interval-censored)
+        """
         if upper is None:
             raise DataError("upper is None; use inf for a unit that has not failed")
         given = columns(lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff)
@@ -182,7 +269,26 @@ class Lifetimes(Data):
     def type2(
         cls, observed: Array, left: Array = 0, right: Array = 0, *, cause: Array = None
     ) -> "Lifetimes":
-        """The middle of an ordered sample: `left` units failed sooner and `right` lasted longer."""
+        """The middle of an ordered sample.
+
+        Parameters
+        ----------
+        observed : array_like
+            The failure times that were seen.
+        left, right : int, default 0
+            How many units failed sooner, and how many lasted longer.
+        cause : array_like, optional
+            A label for each failure, and None where it is unknown or the unit has not failed.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        >>> lh.Lifetimes.type2([143, 310, 378], right=17)
+        Lifetimes(20 units: 3 failures, 17 right-censored)
+        """
         observed = columns(observed=observed)["observed"]
         xp = array_module((observed, left, right))
         # fmin and fmax pass over a NaN, so that it is reported in its own row.
@@ -212,7 +318,26 @@ class Lifetimes(Data):
 
     @classmethod
     def progressive(cls, observed: Array, removed: Array, *, cause: Array = None) -> "Lifetimes":
-        """Failures in order, with `removed[i]` running units withdrawn at the i-th."""
+        """Failures at which running units were withdrawn.
+
+        Parameters
+        ----------
+        observed : array_like
+            The failure times, in order.
+        removed : array_like
+            How many running units were withdrawn at each.
+        cause : array_like, optional
+            A label for each failure, and None where it is unknown or the unit has not failed.
+
+        Returns
+        -------
+        Lifetimes
+
+        Examples
+        --------
+        >>> lh.Lifetimes.progressive([143, 310], removed=[3, 5])
+        Lifetimes(10 units: 2 failures, 8 right-censored)
+        """
         observed, removed = columns(observed=observed, removed=removed).values()
         xp = array_module((observed, removed))
         refuse(~(removed >= 0), "a number removed is negative or NaN", removed)

@@ -10,7 +10,20 @@ from lifelihood.runtime.precision import Array, array_module
 
 @final
 class Pairs(Data):
-    """Recorded times x and y. An event flag is 1 for a failure (the default) and 0 if censored."""
+    """The lives of two components that may fail together.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The recorded times of the two components. Any axes before the last are a batch.
+    x_event, y_event : array_like, optional
+        1 for a failure, which is the default, and 0 for a censored time.
+
+    Examples
+    --------
+    >>> lh.Pairs([3.0, 5.0], [3.0, 8.0], y_event=[1, 0])
+    Pairs(2 pairs: 2 failures of x, 1 of y, 1 tied, 1 time censored)
+    """
 
     _leaf_fields = ("x", "y", "x_event", "y_event")
     _can_be_padded = True

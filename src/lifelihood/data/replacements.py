@@ -11,10 +11,24 @@ from lifelihood.runtime.pytree import replaced
 
 @final
 class Replacements(Data):
-    """`failures` seen while `units` positions ran for `duration`, with at most `limit` replaced.
+    """The outcome of a test in which every failed unit is replaced at once.
 
-    With a limit, the number of failures is Poisson, truncated to 1..limit. Arrays make a batch,
-    in which a limit of inf means none.
+    Parameters
+    ----------
+    failures : int or array_like
+        How many were seen. Arrays make a batch.
+    units : int or array_like
+        How many positions ran, each refilled at once.
+    duration : float or array_like
+        How long they ran.
+    limit : int or array_like, optional
+        The most that could be replaced. The number of failures is then Poisson, truncated to
+        1..limit. In a batch, inf means no limit.
+
+    Examples
+    --------
+    >>> print(lh.fit(lh.Exponential(), lh.Replacements(4, units=10, duration=100.0)).model)
+    Exponential(scale=250)
     """
 
     _leaf_fields = ("failures", "units", "duration", "limit")

@@ -49,6 +49,16 @@ class Design(Immutable, abc.ABC):
     General code asks a design for what it needs through the functions below, and never which design
     it is. Only `_arguments`, `_width` and `_draw` must be written. Sizes are static, since they set
     the data's shape. Times are values, and never recompile.
+
+    Attributes
+    ----------
+    n : int
+        The number of units, in most designs. Each also has its arguments as attributes.
+
+    Examples
+    --------
+    >>> isinstance(lh.TypeII(10, right=3), lh.Design)
+    True
     """
 
     _data_type: ClassVar[type[Data]] = Lifetimes

@@ -19,6 +19,7 @@ from lifelihood.targets.conditions import frame_of, shared_condition
 from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.ranges import Range, range_of
 from lifelihood.targets.resolving import resolve
+from lifelihood.targets.target import TargetLike
 
 # A tail that falls as x^(-1/k) has no variance from this k on, so a simulated mean does not settle.
 _HEAVY_TAIL = 0.5
@@ -32,7 +33,26 @@ _INSTEAD = {
 
 @final
 class Corrected(Immutable, Tabular):
-    """The `estimate`, its `bias` with Monte Carlo error `bias_mcse`, and the `corrected` value."""
+    """What `bias_corrected` returns.
+
+    Attributes
+    ----------
+    estimate, corrected : float or array
+        The target's estimate, before and after the correction.
+    bias, bias_mcse : float or array
+        The simulated bias, and its Monte Carlo error.
+    labels : tuple of str
+        The targets' names.
+    design, replicates, failed, notes
+        What was simulated, how often, how many simulations had no estimate, and any remarks.
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Exponential(), lh.Lifetimes.complete([3.0, 5.0, 9.0, 12.0, 21.0]))
+    >>> result = lh.bias_corrected(fit, "scale")
+    >>> print(abs(result.bias) < 4 * result.bias_mcse)  # The mean is unbiased.
+    True
+    """
 
     _leaf_fields = ("estimate", "bias", "bias_mcse", "corrected", "failed")
     _static_fields = ("labels", "design", "replicates", "notes")
@@ -136,10 +156,10 @@ def _correct(estimate: Array, span: Range, centres: _Centre) -> tuple[Array, ...
 
 def bias_corrected(
     fit: Fit,
-    target: Any = None,
+    target: TargetLike | None = None,
     design: Design | None = None,
     replicates: int = 2000,
-    seed: Any = 0,
+    seed: int | jax.Array = 0,
     at: Any = None,
 ) -> Corrected:
     """Take the bias that the estimate shows in simulations of the test out of it.
@@ -147,8 +167,33 @@ def bias_corrected(
     A positive target is corrected by a ratio and a probability by an odds ratio, so that each stays
     in range. That makes a Weibull shape or a normal sigma unbiased under Type-II censoring.
     Where the simulated estimates have too heavy a tail for a mean, a mean nearer the log scale or
-    the median stands in for it, and a note says so. For a regression, `at` is the condition, or a
-    table of conditions.
+    the median stands in for it, and a note says so.
+
+    Parameters
+    ----------
+    fit : Fit
+        The result of `fit`, for one sample or a batch.
+    target : str, callable, list or dict, optional
+        As for `interval`.
+    design : Design or Columns, optional
+        How the test was run. By default it is inferred from the data.
+    replicates : int, default 2000
+        How often the test is simulated again.
+    seed : int or JAX key, default 0
+        For those simulations.
+    at : dict or DataFrame, optional
+        For a regression, the condition, such as {"temp": 40}, or a table of conditions.
+
+    Returns
+    -------
+    Corrected
+
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Exponential(), lh.Lifetimes.complete([3.0, 5.0, 9.0, 12.0, 21.0]))
+    >>> result = lh.bias_corrected(fit, "scale")
+    >>> print(abs(result.bias) < 4 * result.bias_mcse)  # The mean is unbiased.
+    True
     """
     require_fit(fit, "bias_corrected")
     evaluate, labels, shape = resolve(target, asked_model(fit), at)

@@ -1,7 +1,7 @@
 """One model fitted to many groups of unequal size, as a batch."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from lifelihood.intervals.interval import interval
 from lifelihood.likelihood.matching import require_suited
 from lifelihood.models import Model
 from lifelihood.models.conditions import has_conditions, matrix_parameters, terms_at
+from lifelihood.targets.target import TargetLike
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Padding this many rows costs less than compiling for another width.
 _CHEAP_PADDING = 4_000_000
@@ -67,13 +71,33 @@ def _columns(model: Model, samples: list[Data], targets: Any, options: dict[str,
 
 
 def fit_groups(
-    model: Model, groups: Mapping[Any, Data], targets: Any = None, **options: Any
-) -> Any:
-    """A DataFrame with a row for each group: its status, estimates and standard errors.
+    model: Model, groups: Mapping[Any, Data], targets: TargetLike | None = None, **options: Any
+) -> "pd.DataFrame":
+    """Fit one model to many samples of unequal size.
 
-    `groups` maps labels to samples, as `lh.read(..., by=...)` does. `targets` adds intervals, and
-    `options`, such as a regression's `at`, go to `lh.interval`. A group with no estimate has NaN,
-    and a `message` that says why; it also names any bound that is open or was not found.
+    Parameters
+    ----------
+    model : Model
+        The model that is fitted to each group.
+    groups : dict
+        From labels to samples, as `lh.read(..., by=...)` gives.
+    targets : str, callable, list or dict, optional
+        Adds intervals on these, as for `interval`.
+    **options
+        Passed to `interval`, such as `level` or a regression's `at`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group, with its status, estimates and standard errors. A group with no
+        estimate has NaN, and a `message` that says why. That also names any bound that is open or
+        was not found.
+
+    Examples
+    --------
+    >>> lots = {"A": lh.Lifetimes.complete([4.0, 6.0]), "B": lh.Lifetimes.complete([1.0, 2.0, 3.0])}
+    >>> lh.fit_groups(lh.Exponential(), lots)["scale"].round(3).tolist()
+    [5.0, 2.0]
     """
     import pandas as pd
 

@@ -34,6 +34,7 @@ from lifelihood.runtime.checks import one_of
 from lifelihood.runtime.precision import Array, array_module, is_traced
 from lifelihood.targets.forms import Evaluator
 from lifelihood.targets.resolving import resolve
+from lifelihood.targets.target import TargetLike
 
 METHODS = ("profile", "wald", "bootstrap", "exact", "rstar")
 
@@ -197,32 +198,53 @@ def _require_estimate(fit: Fit, method: str) -> None:
 
 def interval(
     fit: Fit,
-    target: Any = None,
+    target: TargetLike | None = None,
     level: float = 0.95,
     method: str = "profile",
     side: str = "two-sided",
     design: Design | None = None,
     replicates: int = 2000,
-    seed: Any = 0,
+    seed: int | jax.Array = 0,
     at: Any = None,
 ) -> Interval:
-    """Confidence bounds on a target: by default, on every free parameter.
+    """Confidence bounds on any function of a fitted model.
 
-    A target is a name (a parameter, "mean", "median", "B10") or a function of the model. One that
-    returns an array gives a pointwise band, and a list or dict gives several targets at once.
-    For a regression, `at` is the condition, such as {"temp": 40}, or a table of conditions.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `fit`, for one sample or a batch.
+    target : str, callable, list or dict, optional
+        A name (a parameter, a property of the model, "mean", "median", or a B-life such as "B10")
+        or a function of the model. One that returns an array gives a value for each entry, and a
+        list or a dict gives several targets. The default is every free parameter.
+    level : float, default 0.95
+        The confidence level.
+    method : {"profile", "rstar", "bootstrap", "exact", "wald"}, default "profile"
+        The profile gives the target's extremes over the likelihood region. r* corrects those for a
+        small sample with no simulation, and the bootstrap calibrates them by simulation. Exact
+        bounds exist where there is a pivot, or where no unit failed and one parameter is free.
+        Wald's come from standard errors.
+    side : {"two-sided", "lower", "upper"}, default "two-sided"
+        Which bounds to find.
+    design : Design or Columns, optional
+        How the test was run. By default it is inferred from the data.
+    replicates : int, default 2000
+        How often the test is simulated again.
+    seed : int or JAX key, default 0
+        For those simulations.
+    at : dict or DataFrame, optional
+        For a regression, the condition, such as {"temp": 40}, or a table of conditions.
 
-    `side` is "two-sided", "lower" or "upper". `method` is one of
+    Returns
+    -------
+    Interval
 
-    - "profile": the target's extremes over the likelihood region;
-    - "rstar": the same, corrected for a small sample, with no simulation;
-    - "bootstrap": the same, calibrated by `replicates` simulations of `design`, which is inferred
-      from the data if left out;
-    - "exact": where a pivot exists, or no unit failed and one parameter is free;
-    - "wald": from standard errors.
-
-    A regression that has no maximum because a level has no failure still has profile bounds, one
-    of which may be open. Pass it as `lh.fit(model, data, throw=False)`.
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> bounds = lh.interval(fit, "B10")
+    >>> print(f"{bounds.lower:.0f} < {bounds.estimate:.0f} < {bounds.upper:.0f}")
+    1420 < 3137 < 5662
     """
     one_of(method, "method", METHODS)
     limit = runaway.at_supremum(fit) if isinstance(fit, Fit) and method == "profile" else None

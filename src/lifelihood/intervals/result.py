@@ -102,14 +102,32 @@ class Bounds(NamedTuple):
 
 @final
 class Interval(Immutable, Tabular):
-    """`estimate`, `lower` and `upper`, with the batch's axes first and then the targets'.
+    """Bounds on one or more targets. Of several, `interval["B10"]` is one.
 
-    Where no bound exists, or none was asked for, `lower_open` or `upper_open` is true and the
-    bound is the furthest that the target can go. A bound that could not be found is NaN, and
-    `notes` say why. Of several targets, `interval["B10"]` is one.
+    Attributes
+    ----------
+    estimate, lower, upper : float or array
+        With the batch's axes first, and then the targets'. A bound that could not be found is NaN,
+        and `notes` say why.
+    lower_open, upper_open : bool or array
+        True where no bound exists, or none was asked for. The bound is then the furthest that the
+        target can go.
+    lower_mcse, upper_mcse : float, array or None
+        The Monte Carlo error of a bootstrap bound.
+    labels : tuple of str
+        The targets' names.
+    level, method, side
+        As they were asked for.
+    design, replicates, failed
+        What was simulated, how often, and how many simulations had no estimate; or None.
+    notes : tuple of str
+        What was assumed, and how far the bounds can be trusted.
 
-    A simulated interval gives its `design`, its `replicates`, and how many of those `failed` to
-    have an estimate. The bootstrap adds each bound's Monte Carlo error: `lower_mcse`, `upper_mcse`.
+    Examples
+    --------
+    >>> fit = lh.fit(lh.Weibull(), lh.datasets.fans())
+    >>> print(f"{lh.interval(fit)['shape'].upper:.2f}")
+    1.66
     """
 
     _leaf_fields = (

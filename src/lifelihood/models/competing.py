@@ -29,6 +29,19 @@ class Competing(Composite):
     The keys are the labels in the data's `cause`, and the parameters are named like `Wear.shape`.
     A failure with no cause may be of any mode. The modes are taken to be independent, which no
     such data can check.
+
+    Parameters
+    ----------
+    modes : dict
+        From each label of a cause to the family of that mode.
+    **fixed : float or array_like
+        Values for the parts' parameters, by their full names, such as `Wear.shape`.
+
+    Examples
+    --------
+    >>> modes = lh.Competing({"Surge": lh.Exponential(300.0), "Wear": lh.Exponential(100.0)})
+    >>> print(f"{modes.without('Surge').mean():.1f}")
+    100.0
     """
 
     def __init__(self, modes: Mapping[Hashable, Family], /, **fixed: Array) -> None:

@@ -53,10 +53,22 @@ def _broadcast_leaves(tree: Any) -> Any:
 
 
 class Distribution(Immutable):
-    """A continuous law of one lifetime.
+    """The law of one lifetime: a family with its parameters, a system, or a remaining life.
 
-    Subclasses write `_logsf` or `_logcdf`, elementwise in `jax.numpy`, for times inside the
-    support. Parameters and times broadcast against each other as in NumPy.
+    Subclasses write `_logsf` or `_logcdf`, elementwise in `jax.numpy`, inside the support.
+
+    Attributes
+    ----------
+    pdf, cdf, sf, logpdf, logcdf, logsf, hazard
+        Methods of a time, which broadcast against the parameters as in NumPy.
+    quantile, mean, remaining
+        The time by which a share has failed, the mean life, and the law of the life left at an age.
+
+    Examples
+    --------
+    >>> law = lh.Exponential(100.0).remaining(50.0)
+    >>> print(isinstance(law, lh.Distribution), law.sf(100).round(3))
+    True 0.368
     """
 
     # False for a law on the whole real line.

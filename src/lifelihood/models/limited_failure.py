@@ -20,6 +20,20 @@ class LimitedFailure(Composite):
     """F(t) = fraction·F₀(t): a `fraction` of the units follow `model`, and the rest never fail.
 
     Unless the fraction is 1, the mean is infinite, and so is any quantile from the fraction up.
+
+    Parameters
+    ----------
+    model : Family
+        The law of the units that can fail.
+    fraction : float or array_like, optional
+        Their share of all the units. If it is left out, it is to be estimated.
+    **fixed : float or array_like
+        Values for the parameters of `model`.
+
+    Examples
+    --------
+    >>> print(f"{lh.LimitedFailure(lh.Weibull(100.0, 2.0), fraction=0.03).cdf(1e6):.3f}")
+    0.030
     """
 
     fraction: Array

@@ -24,6 +24,19 @@ class Mixture(Composite):
     With more components, `weight2` is the second one's share of what the first leaves, and so on.
     The estimate is the highest local maximum at which no component has collapsed, with like
     components in order of their medians.
+
+    Parameters
+    ----------
+    *components : Family
+        The laws of two or more populations.
+    **fixed : float or array_like
+        Values for `weight`, or for a component's parameter by its full name, such as `1.shape`.
+
+    Examples
+    --------
+    >>> mixture = lh.Mixture(lh.Exponential(10.0), lh.Exponential(100.0), weight=0.2)
+    >>> print(f"{mixture.mean():.1f}")
+    82.0
     """
 
     def __init__(self, *components: Family, **fixed: Array) -> None:

@@ -19,6 +19,7 @@ from lifelihood.numerics.expressions import ONE, Expression
 from lifelihood.numerics.quadrature import elementwise, log_integrals
 from lifelihood.numerics.rewriting import evaluate, expression_of, given
 from lifelihood.runtime.precision import Array
+from lifelihood.runtime.pytree import replaced
 
 if TYPE_CHECKING:
     from lifelihood.models.family import Family
@@ -108,7 +109,7 @@ def _evaluated(formulas: Formulas, hook: str, positive_time: bool, law: Family, 
 
     def read(formula: Method) -> Expression:
         def of_arrays(t: Array, *parameters: Array) -> Array:
-            return formula(law._with(**dict(zip(values, parameters, strict=True))), t)
+            return formula(replaced(law, **dict(zip(values, parameters, strict=True))), t)
 
         return expression_of(of_arrays, time, *inputs)
 

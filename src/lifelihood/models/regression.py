@@ -32,6 +32,21 @@ class Regression(Model):
     any other parameter itself. The coefficients are named like `scale:Intercept`, and `replace`
     fixes them. In place of a formula, a design matrix may be given; its coefficients are
     `scale:0`, `scale:1` and so on.
+
+    Parameters
+    ----------
+    model : Family
+        The law at any one condition.
+    **formulas : str, array_like or float
+        For a parameter of the family, its formula or its design matrix. For a coefficient, its
+        fixed value.
+
+    Examples
+    --------
+    >>> model = lh.Regression(lh.Lognormal(), mu="arrhenius(DegreesC)")
+    >>> fit = lh.fit(model, lh.datasets.device_a())
+    >>> print(f"{fit.params['mu:arrhenius(DegreesC)']:.3f} eV")
+    0.628 eV
     """
 
     _data_types = (Lifetimes,)

@@ -115,10 +115,44 @@ class Parallel(System):
 
 
 def series(model: Distribution, n: Array) -> Distribution:
-    """The life of a system that fails with the first of its n components."""
+    """The life of a system that fails with the first of its n components.
+
+    Parameters
+    ----------
+    model : Distribution
+        The law of one component, with every parameter given.
+    n : int or array_like
+        The number of components, which fail independently.
+
+    Returns
+    -------
+    Distribution
+
+    Examples
+    --------
+    >>> print(f"{lh.series(lh.Exponential(100.0), 4).sf(25):.3f}")
+    0.368
+    """
     return Series(model, n)
 
 
 def parallel(model: Distribution, n: Array) -> Distribution:
-    """The life of a system that fails with the last of its n components."""
+    """The life of a system that fails with the last of its n components.
+
+    Parameters
+    ----------
+    model : Distribution
+        The law of one component, with every parameter given.
+    n : int or array_like
+        The number of components, which fail independently.
+
+    Returns
+    -------
+    Distribution
+
+    Examples
+    --------
+    >>> print(f"{lh.parallel(lh.Exponential(100.0), 2).cdf(100):.3f}")
+    0.400
+    """
     return Parallel(model, n)

@@ -191,10 +191,43 @@ def log_gammainc(shape: Array, x: Array) -> Array:
     """log P(shape, x), the log-cdf of a gamma law with scale 1. It suits a family's `_logcdf`.
 
     Unlike JAX's `gammainc`, it does not underflow, and has second derivatives in the shape.
+
+    Parameters
+    ----------
+    shape : array_like
+        The shape, which is positive.
+    x : array_like
+        The point, which is 0 or more.
+
+    Returns
+    -------
+    array
+
+    Examples
+    --------
+    >>> print(f"{lh.log_gammainc(1.0, 1e-300):.2f}")
+    -690.78
     """
     return _regularised(as_float64(shape, "shape"), as_float64(x, "x"))[0]
 
 
 def log_gammaincc(shape: Array, x: Array) -> Array:
-    """log Q(shape, x), the log-survival of a gamma law with scale 1, as `log_gammainc`."""
+    """log Q(shape, x), the log-survival of a gamma law with scale 1, as `log_gammainc`.
+
+    Parameters
+    ----------
+    shape : array_like
+        The shape, which is positive.
+    x : array_like
+        The point, which is 0 or more.
+
+    Returns
+    -------
+    array
+
+    Examples
+    --------
+    >>> print(f"{lh.log_gammaincc(1.0, 2000.0):.2f}")
+    -2000.00
+    """
     return _regularised(as_float64(shape, "shape"), as_float64(x, "x"))[1]

@@ -59,11 +59,28 @@ def _remove_damaged(folder: Path) -> None:
 
 
 def keep_compilations(folder: str | os.PathLike[str] | None = None) -> Path | None:
-    """Keep compiled programs on disk, so that later runs start sooner. Returns the folder.
+    """Keep compiled programs on disk, so that later runs start sooner.
 
-    By default it is the command line's: `LIFELIHOOD_CACHE`, or `lifelihood` in the user's cache
-    folder; if that variable is empty, nothing is kept. This sets JAX's cache for the whole process.
+    This sets JAX's cache for the whole process, which is why the example starts one of its own.
     What the folder holds gets run, so nobody else should be able to write to it.
+
+    Parameters
+    ----------
+    folder : str or path, optional
+        Where to keep them. By default it is the command line's: `LIFELIHOOD_CACHE`, or `lifelihood`
+        in the user's cache folder. If that variable is empty, nothing is kept.
+
+    Returns
+    -------
+    Path or None
+        The folder, if there is one.
+
+    Examples
+    --------
+    >>> import subprocess, sys
+    >>> code = "import lifelihood as lh; print(lh.keep_compilations('programs').name)"
+    >>> print(subprocess.check_output([sys.executable, "-c", code], text=True).strip())
+    programs
     """
     path = _usual_folder() if folder is None else Path(folder).expanduser()
     if path is None:

@@ -97,10 +97,24 @@ def _time(value: Any, name: str) -> float:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class DemonstrationPlan(Tabular):
-    """Run `units` for `duration`, and pass with at most `failures`.
+    """What `demonstration_plan` returns.
 
-    A pass shows the `reliability` at `time` with confidence `achieved`, which is `level` or a
-    little more, since units are whole. `model` is the product that only just has that reliability.
+    Attributes
+    ----------
+    units, duration, failures
+        Run so many units for so long, and pass with at most so many failures.
+    reliability, time, level
+        What a pass must show, and with what confidence.
+    achieved : float
+        The confidence that it gives, which is `level` or a little more, since units are whole.
+    model : Family
+        The product that only just has that reliability.
+
+    Examples
+    --------
+    >>> plan = lh.demonstration_plan(lh.Weibull(shape=2.0), 0.99, 1000, level=0.9, duration=2000)
+    >>> plan.units
+    58
     """
 
     units: int
@@ -145,11 +159,33 @@ def demonstration_plan(
     failures: int = 0,
     units: int | None = None,
 ) -> DemonstrationPlan:
-    """A test that shows, with confidence `level`, that the `reliability` at `time` is met.
+    """A test that shows, with a given confidence, that a reliability is met.
 
-    Give its `duration` to get the fewest units, or its `units` to get the shortest duration. With
-    neither, it lasts `time`. It passes with at most `failures`. The model leaves free only the
-    parameter that sets the life, as `lh.Weibull(shape=2.0)` does.
+    Parameters
+    ----------
+    model : Family
+        It leaves free only the parameter that sets the life, as `lh.Weibull(shape=2.0)` does.
+    reliability, time : float
+        The share of the units that must be shown to last this long.
+    level : float, default 0.95
+        The confidence with which a pass shows it.
+    duration : float, optional
+        How long the test runs, to get the fewest units. With neither this nor `units`, it lasts
+        `time`.
+    failures : int, default 0
+        The most failures with which the test is passed.
+    units : int, optional
+        How many are tested, to get the shortest duration.
+
+    Returns
+    -------
+    DemonstrationPlan
+
+    Examples
+    --------
+    >>> plan = lh.demonstration_plan(lh.Weibull(shape=2.0), 0.99, 1000, level=0.9, duration=2000)
+    >>> plan.units
+    58
     """
     _require_only_life_free(model)
     if model.batch_shape:

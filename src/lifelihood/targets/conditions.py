@@ -76,8 +76,25 @@ def acceleration_factor(
 ) -> Callable[[Regression], Array]:
     """A target: how many times longer a life is at the condition `use` than at `test`.
 
-    It compares the times by which `fraction` has failed. That matters only if more than the scale
-    of the life depends on the condition.
+    Parameters
+    ----------
+    use, test : dict
+        The two conditions, such as {"temp": 40}.
+    fraction : float, default 0.5
+        It compares the times by which this share has failed. That matters only if more than the
+        scale of the life depends on the condition.
+
+    Returns
+    -------
+    callable
+        A target, for `interval` and the like.
+
+    Examples
+    --------
+    >>> truth = lh.Regression(lh.Weibull(shape=2.0), scale="log(volts)")
+    >>> truth = truth.replace(**{"scale:Intercept": 9.0, "scale:log(volts)": -3.0})
+    >>> print(f"{lh.acceleration_factor({'volts': 5}, {'volts': 10})(truth):.1f}")
+    8.0
     """
 
     def acceleration_factor(model: Regression) -> Array:

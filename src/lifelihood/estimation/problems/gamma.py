@@ -17,7 +17,7 @@ from lifelihood.likelihood.rows import rows_loglik
 from lifelihood.models import Gamma, GeneralizedGamma, Weibull
 from lifelihood.models.families.location_scale import Affine, LocationScale
 from lifelihood.models.families.log_gamma import LogGamma
-from lifelihood.models.families.standard import SmallestExtreme, StandardNormal
+from lifelihood.models.families.standard import StandardNormal, StandardSmallestExtreme
 from lifelihood.models.family import Family
 from lifelihood.numerics.calculus import Quadratic, expand
 from lifelihood.optimize.newton import Optimum, maximise
@@ -179,7 +179,7 @@ class GeneralizedGammaProblem(_OnLogGamma, ManyStarts, family=GeneralizedGamma):
         def loglik(point: Point, is_weibull: Array) -> Array:
             weibull, lognormal = (
                 rows_loglik(Affine(standard, 0.0, point[1], point[0]), self.rows)
-                for standard in (SmallestExtreme(), StandardNormal())
+                for standard in (StandardSmallestExtreme(), StandardNormal())
             )
             return jnp.where(point[1] > 0, jnp.where(is_weibull, weibull, lognormal), jnp.nan)
 

@@ -13,7 +13,7 @@ from lifelihood.estimation.status import Reason, first_reason
 from lifelihood.likelihood.rows import Rows, rows_loglik
 from lifelihood.likelihood.spread import time_scale, weighted_mean
 from lifelihood.models import Weibull3
-from lifelihood.models.families.standard import SmallestExtreme
+from lifelihood.models.families.standard import StandardSmallestExtreme
 from lifelihood.numerics.linalg import maxima, total
 from lifelihood.optimize.newton import Optimum
 from lifelihood.optimize.scan import ScanResult
@@ -52,7 +52,7 @@ class _OfWeibull3(Problem):
 class Weibull3Problem(_OfWeibull3, ThresholdProblem, family=Weibull3):
     """Only a positive skew is a Weibull. At 0 it is the smallest-extreme-value law."""
 
-    standard = SmallestExtreme()
+    standard = StandardSmallestExtreme()
 
     @classmethod
     def suits(cls, model: Weibull3, data: Lifetimes) -> bool:

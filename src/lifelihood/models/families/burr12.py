@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.families.loglogistic import Loglogistic
-from lifelihood.models.families.standard import SmallestExtreme
+from lifelihood.models.families.standard import StandardSmallestExtreme
 from lifelihood.models.family import Family
 from lifelihood.numerics import simd
 from lifelihood.numerics.gamma import log_gamma
@@ -35,7 +35,7 @@ class LogBurr(Immutable):
     def _logcdf(self, y: Array) -> Array:
         z = self.slope * y - self.offset
         far = z < _FAR_LEFT
-        tail = SmallestExtreme().logcdf(jnp.where(far, z, _FAR_LEFT) + jnp.log(self.power))
+        tail = StandardSmallestExtreme().logcdf(jnp.where(far, z, _FAR_LEFT) + jnp.log(self.power))
         return jnp.where(far, tail, log1mexp(jnp.where(far, -1.0, self._logsf(y))))
 
     def _logpdf(self, y: Array) -> Array:

@@ -14,7 +14,18 @@ from lifelihood.runtime.precision import Array
 
 @final
 class Exponential(Family):
-    """S(t) = exp(−t/scale), with mean life `scale`. It also takes `Replacements` data."""
+    """S(t) = exp(−t/scale), with mean life `scale`. It also takes `Replacements` data.
+
+    Parameters
+    ----------
+    scale : float or array_like, optional
+        The mean life. A parameter that is left out is to be estimated.
+
+    Examples
+    --------
+    >>> print(f"{lh.Exponential(scale=100.0).sf(100):.3f}")
+    0.368
+    """
 
     scale = Parameter(time_power=1)
     failure_at_zero = True

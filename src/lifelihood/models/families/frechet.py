@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.models.base import Model, Parameter
 from lifelihood.models.families.inverse_rayleigh import InverseRayleigh
 from lifelihood.models.families.location_scale import ScaleShape
-from lifelihood.models.families.standard import LargestExtreme
+from lifelihood.models.families.standard import StandardLargestExtreme
 from lifelihood.numerics.gamma import log_gamma
 from lifelihood.runtime.precision import Array
 
@@ -34,7 +34,7 @@ class Frechet(ScaleShape):
 
     scale = Parameter(time_power=1)
     shape = Parameter()
-    _standard = LargestExtreme()
+    _standard = StandardLargestExtreme()
 
     def _embedded(self, null: Model) -> Model:
         if not isinstance(null, InverseRayleigh):

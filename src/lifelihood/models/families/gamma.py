@@ -17,7 +17,20 @@ from lifelihood.runtime.precision import Array
 
 @final
 class Gamma(Family):
-    """S(t) = Q(shape, t/scale), with mean shape·scale. SciPy: `gamma(shape, scale=scale)`."""
+    """S(t) = Q(shape, t/scale), with mean shape·scale. SciPy: `gamma(shape, scale=scale)`.
+
+    Parameters
+    ----------
+    scale : float or array_like, optional
+        The mean divided by the shape. A parameter that is left out is to be estimated.
+    shape : float or array_like, optional
+        At 1 the law is exponential.
+
+    Examples
+    --------
+    >>> print(f"{lh.Gamma(scale=10.0, shape=2.5).mean():.3f}")
+    25.000
+    """
 
     scale = Parameter(time_power=1)
     shape = Parameter()

@@ -21,6 +21,20 @@ class GeneralizedGamma(Family):
     """With w = (ln t − mu)/sigma, q⁻²·exp(q·w) is gamma with shape q⁻².
 
     q = 0 is the lognormal, q = 1 the Weibull of shape 1/sigma, and q = sigma the gamma.
+
+    Parameters
+    ----------
+    mu : float or array_like, optional
+        The location of log T. A parameter that is left out is to be estimated.
+    sigma : float or array_like, optional
+        The spread of log T.
+    q : float or array_like, optional
+        The shape, of either sign.
+
+    Examples
+    --------
+    >>> print(f"{lh.GeneralizedGamma(mu=0.0, sigma=1.0, q=1.0).sf(1):.3f}")
+    0.368
     """
 
     mu = Parameter(positive=False)

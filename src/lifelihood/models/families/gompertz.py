@@ -5,13 +5,13 @@ from typing import ClassVar, final
 import jax.numpy as jnp
 
 from lifelihood.models.base import Parameter
-from lifelihood.models.families.standard import SmallestExtreme
+from lifelihood.models.families.standard import StandardSmallestExtreme
 from lifelihood.models.family import Family
 from lifelihood.numerics.logspace import log_expm1, softplus
 from lifelihood.runtime.precision import Array
 
 # The law of the logarithm of any life's cumulative hazard.
-_LOG_HAZARD = SmallestExtreme()
+_LOG_HAZARD = StandardSmallestExtreme()
 
 
 @final

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifelihood.models.base import Parameter
 from lifelihood.models.families.location_scale import LocationScale
-from lifelihood.models.families.standard import LargestExtreme
+from lifelihood.models.families.standard import StandardLargestExtreme
 from lifelihood.runtime.precision import Array
 
 
@@ -33,7 +33,7 @@ class Gumbel(LocationScale):
     loc = Parameter(positive=False, time_power=1)
     scale = Parameter(time_power=1)
     positive_support = False
-    _standard = LargestExtreme()
+    _standard = StandardLargestExtreme()
 
     def _mean(self) -> Array:
         return self.loc + np.euler_gamma * self.scale

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from lifelihood.models.base import Parameter
 from lifelihood.models.families.location_scale import LocationScale
-from lifelihood.models.families.standard import LargestExtreme
+from lifelihood.models.families.standard import StandardLargestExtreme
 from lifelihood.runtime.precision import Array
 
 
@@ -16,10 +16,20 @@ class InverseRayleigh(LocationScale):
 
     This is the theta of Gharraph (1993). Many later papers write exp(−θ/t²) or exp(−(σ/t)²),
     where θ = 1/theta and σ = 1/√theta. SciPy: `invweibull(2, scale=theta**-0.5)`.
+
+    Parameters
+    ----------
+    theta : float or array_like, optional
+        The mean of T⁻². A parameter that is left out is to be estimated.
+
+    Examples
+    --------
+    >>> print(f"{lh.InverseRayleigh(theta=0.25).cdf(2):.3f}")
+    0.368
     """
 
     theta = Parameter(time_power=-2)
-    _standard = LargestExtreme()
+    _standard = StandardLargestExtreme()
     _pivot_side = "left"
     _comparison_place = 5
 

@@ -12,7 +12,20 @@ from lifelihood.runtime.precision import Array
 
 @final
 class Loglogistic(ScaleShape):
-    """S(t) = 1/(1 + (t/scale)^shape). SciPy: `fisk(shape, scale=scale)`."""
+    """S(t) = 1/(1 + (t/scale)^shape). SciPy: `fisk(shape, scale=scale)`.
+
+    Parameters
+    ----------
+    scale : float or array_like, optional
+        The median. A parameter that is left out is to be estimated.
+    shape : float or array_like, optional
+        The larger it is, the less the lives vary. The mean is finite only above 1.
+
+    Examples
+    --------
+    >>> print(f"{lh.Loglogistic(scale=100.0, shape=2.0).sf(300):.3f}")
+    0.100
+    """
 
     scale = Parameter(time_power=1)
     shape = Parameter()

@@ -12,7 +12,21 @@ from lifelihood.runtime.precision import Array
 
 @final
 class Lognormal(LocationScale):
-    """log T is normal with mean mu and deviation sigma. SciPy: `lognorm(sigma, scale=exp(mu))`."""
+    """log T is normal with mean mu and deviation sigma. SciPy: `lognorm(sigma, scale=exp(mu))`.
+
+    Parameters
+    ----------
+    mu : float or array_like, optional
+        The mean of log T, so that the median is exp(mu). A parameter that is left out is to be
+        estimated.
+    sigma : float or array_like, optional
+        The standard deviation of log T.
+
+    Examples
+    --------
+    >>> print(f"{lh.Lognormal(mu=2.0, sigma=0.5).quantile(0.5):.3f}")
+    7.389
+    """
 
     mu = Parameter(positive=False)
     sigma = Parameter()

@@ -38,6 +38,20 @@ class Lognormal3(Family):
 
     A positive shape is the usual lognormal above a threshold, a negative one its mirror image
     below a threshold, and 0 the normal. `loc` is the median.
+
+    Parameters
+    ----------
+    loc : float or array_like, optional
+        The median. A parameter that is left out is to be estimated.
+    scale : float or array_like, optional
+        The spread near the median.
+    shape : float or array_like, optional
+        Of either sign. The threshold is loc − scale/shape.
+
+    Examples
+    --------
+    >>> print(f"{lh.Lognormal3(loc=100.0, scale=20.0, shape=0.5).threshold:.3f}")
+    60.000
     """
 
     loc = Parameter(positive=False, time_power=1)

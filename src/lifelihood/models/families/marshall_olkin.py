@@ -17,6 +17,21 @@ class MarshallOlkin(Model):
     """P(X > x, Y > y) = exp(−rate_x·x − rate_y·y − rate_both·max(x, y)).
 
     Three kinds of shock arrive at these rates, and end the life of X, of Y or of both.
+
+    Parameters
+    ----------
+    rate_x : float or array_like, optional
+        The rate of shocks that end X alone. Any of the rates may be 0. A parameter that is left out
+        is to be estimated.
+    rate_y : float or array_like, optional
+        The rate of shocks that end Y alone.
+    rate_both : float or array_like, optional
+        The rate of shocks that end both.
+
+    Examples
+    --------
+    >>> print(f"{lh.MarshallOlkin(rate_x=1.0, rate_y=2.0, rate_both=1.0).correlation:.3f}")
+    0.250
     """
 
     rate_x = Parameter(time_power=-1)

@@ -5,8 +5,8 @@ from typing import final
 import numpy as np
 
 from lifelihood.models.base import Parameter
-from lifelihood.models.families import standard
 from lifelihood.models.families.location_scale import LocationScale
+from lifelihood.models.families.standard import StandardSmallestExtreme
 from lifelihood.runtime.precision import Array
 
 
@@ -32,7 +32,7 @@ class SmallestExtreme(LocationScale):
     loc = Parameter(positive=False, time_power=1)
     scale = Parameter(time_power=1)
     positive_support = False
-    _standard = standard.SmallestExtreme()
+    _standard = StandardSmallestExtreme()
 
     def _mean(self) -> Array:
         return self.loc - np.euler_gamma * self.scale

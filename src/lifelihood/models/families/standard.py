@@ -94,7 +94,7 @@ class StandardLaplace(StandardLaw):
         return jnp.where(logsf > LOG_HALF, logcdf - LOG_HALF, LOG_HALF - logsf)
 
 
-class SmallestExtreme(StandardLaw):
+class StandardSmallestExtreme(StandardLaw):
     """S(z) = exp(−eᶻ), the logarithm of an exponential variable."""
 
     sd = math.pi / math.sqrt(6.0)
@@ -119,13 +119,13 @@ class SmallestExtreme(StandardLaw):
         return jnp.log(-logsf)
 
 
-class LargestExtreme(StandardLaw):
+class StandardLargestExtreme(StandardLaw):
     """The mirror image of `SmallestExtreme`."""
 
-    sd = SmallestExtreme.sd
+    sd = StandardSmallestExtreme.sd
     ruling = Ruling(lambda p: -np.log(-np.log(p)), lambda z: np.exp(-np.exp(-z)))
     exponential_side = -1.0
-    _mirror = SmallestExtreme()
+    _mirror = StandardSmallestExtreme()
 
     def logpdf(self, z: Array) -> Array:
         return self._mirror.logpdf(-z)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lifelihood.data import Lifetimes
 from lifelihood.data.base import Fault
 from lifelihood.models.base import Model, Parameter
-from lifelihood.models.families.standard import SmallestExtreme
+from lifelihood.models.families.standard import StandardSmallestExtreme
 from lifelihood.models.families.weibull import Weibull
 from lifelihood.models.family import Family
 from lifelihood.models.paper import Paper
@@ -20,6 +20,20 @@ class Weibull3(Family):
 
     The likelihood is unbounded, so the estimate is its highest local maximum. The threshold may be
     negative.
+
+    Parameters
+    ----------
+    threshold : float or array_like, optional
+        The time before which no unit fails. A parameter that is left out is to be estimated.
+    scale : float or array_like, optional
+        How long after the threshold 63.2% have failed.
+    shape : float or array_like, optional
+        Below 1 the hazard falls with age, and above 1 it rises.
+
+    Examples
+    --------
+    >>> print(f"{lh.Weibull3(threshold=50.0, scale=100.0, shape=2.0).quantile(0.1):.3f}")
+    82.459
     """
 
     threshold = Parameter(positive=False, time_power=1)
@@ -33,7 +47,7 @@ class Weibull3(Family):
         return Weibull._unchecked(scale=self.scale, shape=self.shape)
 
     def _paper(self) -> Paper:
-        return Paper(SmallestExtreme.ruling, "fitted")
+        return Paper(StandardSmallestExtreme.ruling, "fitted")
 
     def _faults(self, data: Lifetimes) -> list[Fault]:
         if self.threshold is None or not self.free:
