@@ -40,13 +40,13 @@ class _Guarded:
     scope: Scope
 
     def __call__(self, data: Data, *shared: Any) -> tuple[Any, Array]:
-        found, reason = self.kernel(data, *shared)
+        result, reason = self.kernel(data, *shared)
         reason = first_reason(
             (any_fault(likelihood_of(data).faults(self.scope.family, data)), Reason.INVALID_DATA),
             (jnp.logical_not(self.scope.holds(data)), Reason.UNSUITED),
             (True, reason),
         )
-        return jax.tree.map(lambda x: jnp.where(has_estimate(reason), x, jnp.nan), found), reason
+        return jax.tree.map(lambda x: jnp.where(has_estimate(reason), x, jnp.nan), result), reason
 
 
 def require_type(name: str, scope: Scope, data: Any) -> None:
@@ -75,7 +75,7 @@ def apply(
     if isinstance(data, Lifetimes) and is_truncated(data):
         raise refusal(name, scope, data)
     padded = data if is_traced(data) else bucketed(data)
-    found, reason = map_samples(
+    result, reason = map_samples(
         _Guarded(kernel, scope), padded, data.batch_shape, *shared, width=effort * row_count(data)
     )
     if not is_traced(reason):
@@ -86,7 +86,7 @@ def apply(
             fault = None if is_traced(data) else matching.first_fault(scope.family, data)
             raise no_estimate(name, int(reason), str(fault) if fault else None)
     # A study reads the reason, to count the missing estimates by status.
-    return with_reason(found, reason) if isinstance(found, Model) else found
+    return with_reason(result, reason) if isinstance(result, Model) else result
 
 
 def bisect(is_above: Callable[[Array], Array], low: Array, high: Array, steps: int = 60) -> Array:

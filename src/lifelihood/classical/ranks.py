@@ -48,9 +48,9 @@ def _exact_median(rank: Array, size: Array) -> Array:
         density = jnp.exp((a - 1) * jnp.log(p) + (b - 1) * jnp.log1p(-p) - betaln(a, b))
         return p - (betainc(a, b, p) - 0.5) / density
 
-    found = jax.lax.fori_loop(0, _NEWTON_STEPS, step, jnp.where(near_end, guess, 0.5))
-    found = jnp.where(near_end, found, guess)
-    return jnp.where(2 * rank <= size + 1, found, 1 - found)
+    result = jax.lax.fori_loop(0, _NEWTON_STEPS, step, jnp.where(near_end, guess, 0.5))
+    result = jnp.where(near_end, result, guess)
+    return jnp.where(2 * rank <= size + 1, result, 1 - result)
 
 
 _MEDIANS = {"exact": _exact_median, "benard": lambda rank, size: (rank - 0.3) / (size + 0.4)}

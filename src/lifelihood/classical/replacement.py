@@ -192,12 +192,12 @@ def _error(scale: float, design: ReplacementTest, limit: int | None) -> Error:
     counts = np.arange(max(fewest, peak - _reach(mean)), min(most, peak + _reach(mean)) + 1.0)
     log_chances = special.log_softmax(counts * math.log(mean) - special.gammaln(counts + 1))
     errors = mle(Replacements(counts, design.units, design.duration, limit)).scale - scale
-    found = ~np.isnan(errors)
-    if not found.any():
+    result = ~np.isnan(errors)
+    if not result.any():
         return Error(math.nan, math.nan, 0.0)
-    given = special.softmax(log_chances[found])
-    exists = np.exp(log_chances[found]).sum()
-    return Error(float(given @ errors[found]), float(given @ errors[found] ** 2), float(exists))
+    given = special.softmax(log_chances[result])
+    exists = np.exp(log_chances[result]).sum()
+    return Error(float(given @ errors[result]), float(given @ errors[result] ** 2), float(exists))
 
 
 def _scale(truth: Exponential, name: str) -> float:

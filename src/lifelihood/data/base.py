@@ -147,10 +147,10 @@ class Data(Immutable, abc.ABC):
         error = None
         for place in range(math.prod(self.batch_shape)):
             sample = self[np.unravel_index(place, self.batch_shape)] if self.batch_shape else self
-            found = earliest_error(sample, sample._faults())
-            if found is None:
+            result = earliest_error(sample, sample._faults())
+            if result is None:
                 return self
-            error = error or found
+            error = error or result
         raise error or DataError("the data are empty")
 
     def __repr__(self) -> str:
@@ -254,22 +254,22 @@ def _column(value: Any, name: str) -> Array:
 
 def columns(**given: Any) -> dict[str, Array]:
     """Float64 columns of one shape. None stays None, and batch axes broadcast; rows do not."""
-    found = {}
+    result = {}
     for name, value in given.items():
         if value is not None:
-            found[name] = _column(value, name)
+            result[name] = _column(value, name)
     first = next(iter(given))
-    if first not in found or np.ndim(found[first]) == 0:
+    if first not in result or np.ndim(result[first]) == 0:
         raise DataError(f"{first} must be a sequence with one value for each row")
-    rows = found[first].shape[-1]
+    rows = result[first].shape[-1]
     if rows == 0:
         raise DataError("the data are empty")
-    for name, column in found.items():
+    for name, column in result.items():
         if np.ndim(column) and column.shape[-1] != rows:
             raise DataError(
                 f"mismatched lengths: {first} has {rows} rows and {name} has {column.shape[-1]}"
             )
-    return dict.fromkeys(given) | broadcast(found)
+    return dict.fromkeys(given) | broadcast(result)
 
 
 def broadcast(arrays: dict[str, Array]) -> dict[str, Array]:

@@ -129,10 +129,10 @@ class Lifetimes(Data):
         if cause is None:
             return self
         seen = jax.tree.map(lambda leaf: leaf[..., :rows], self)
-        found = seen._described(variables.cause_from(cause))._cause
-        after = [(0, 0)] * (np.ndim(jax.tree.leaves(found)[0]) - 1) + [(0, row_count(self) - rows)]
+        result = seen._described(variables.cause_from(cause))._cause
+        after = [(0, 0)] * (np.ndim(jax.tree.leaves(result)[0]) - 1) + [(0, row_count(self) - rows)]
         return self._described(
-            jax.tree.map(lambda codes: np.pad(codes, after, constant_values=NO_CAUSE), found)
+            jax.tree.map(lambda codes: np.pad(codes, after, constant_values=NO_CAUSE), result)
         )
 
     @classmethod
@@ -430,13 +430,13 @@ class Lifetimes(Data):
         described = variables.alike(
             [(s._cause, s._covariates) for s in samples], row_count(samples[0])
         )
-        found = []
+        result = []
         for sample, (cause, covariates) in zip(samples, described, strict=True):
             lacking = {k: end for k, end in untruncated.items() if getattr(sample, k) is None}
-            found.append(
+            result.append(
                 replaced(sample, **shared, **lacking, _cause=cause, _covariates=covariates)
             )
-        return found
+        return result
 
     def _summary(self) -> str:
         # Left- and interval-censored units failed too, so "0 failures" would mislead.

@@ -48,12 +48,12 @@ def columns_of(
     conditions: tuple[Condition, ...], like: Mapping[str, Variable]
 ) -> dict[str, Variable]:
     """A table of conditions, coded as the columns `like`."""
-    found = {}
+    result = {}
     for name, variable in like.items():
         cells = [dict(condition)[name] for condition in conditions]
         codes = cells if variable.levels is None else [*map(variable.levels.index, cells)]
-        found[name] = Variable(np.array(codes, float), name, variable.levels)
-    return found
+        result[name] = Variable(np.array(codes, float), name, variable.levels)
+    return result
 
 
 class Table:

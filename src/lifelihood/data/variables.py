@@ -51,11 +51,11 @@ class Variable:
 
     def rows_labelled(self, text: str) -> Array:
         """Which rows have this label. It works under `jit` too."""
-        found = self.values < -np.inf
+        result = self.values < -np.inf
         for place, level in enumerate(self.levels or ()):
             if label_text(level) == text:
-                found |= self.values == place
-        return found
+                result |= self.values == place
+        return result
 
     def recoded(self, levels: Levels, missing: float) -> "Variable":
         """The same labels as places in other levels. One that is not among them goes missing."""
@@ -131,15 +131,17 @@ def _covariate(column: Array, name: str) -> Variable:
     kind = getattr(getattr(column, "dtype", None), "kind", "O")
     if kind in "biuf" or is_traced(column):
         return Variable(as_float64(column, name), name, None)
-    found = _labelled(column, name)
+    result = _labelled(column, name)
     declared = hasattr(getattr(column, "cat", column), "categories")
     is_real = (
         isinstance(level, numbers.Number) and not isinstance(level, (complex, np.timedelta64))
-        for level in found.levels or ()
+        for level in result.levels or ()
     )
     if declared or not all(is_real):
-        return found
-    return Variable(as_float64(found.decoded() if found.values.ndim else column, name), name, None)
+        return result
+    return Variable(
+        as_float64(result.decoded() if result.values.ndim else column, name), name, None
+    )
 
 
 def by_name(conditions: Array) -> dict[str, Array]:
@@ -177,8 +179,8 @@ def covariates_from(table: Array) -> tuple[Variable, ...]:
 def cause_from(column: Array) -> Variable:
     if is_traced(column):
         raise TypeError("cause holds labels, so it cannot be traced; build the data outside jit")
-    found = _labelled(only_column(column), "cause")
-    return dataclasses.replace(found, values=np.nan_to_num(found.values, nan=NO_CAUSE))
+    result = _labelled(only_column(column), "cause")
+    return dataclasses.replace(result, values=np.nan_to_num(result.values, nan=NO_CAUSE))
 
 
 def of_failures_only(cause: Variable, running: Array) -> Variable:

@@ -118,8 +118,8 @@ class Distribution(Immutable):
         return logcdf + log_tiny(slope)
 
     def _logpdf_at_zero(self) -> Array:
-        found = self._logpdf(jnp.zeros(self._leaf_shape()))
-        return jnp.where(jnp.isnan(found), -jnp.inf, found)
+        result = self._logpdf(jnp.zeros(self._leaf_shape()))
+        return jnp.where(jnp.isnan(result), -jnp.inf, result)
 
     def _leaf_shape(self, *others: Array) -> tuple[int, ...]:
         return np.broadcast_shapes(*map(np.shape, jax.tree.leaves((self, others))))
@@ -164,9 +164,9 @@ class Distribution(Immutable):
         too_low = t <= 0 if self._is_positive() else t == -jnp.inf
         outside = too_low | (t == jnp.inf)
         law, inner = differentiable_where(~outside, (self, jnp.where(outside, 1.0, t)))
-        found = jnp.where(outside, jnp.where(too_low, below, above), getattr(law, hook)(inner))
+        result = jnp.where(outside, jnp.where(too_low, below, above), getattr(law, hook)(inner))
         missing = functools.reduce(jnp.logical_or, map(jnp.isnan, jax.tree.leaves((self, t))))
-        return jnp.where(missing, jnp.nan, found)
+        return jnp.where(missing, jnp.nan, result)
 
     def _hazard(self, t: Array) -> Array:
         # pdf/sf would subtract two huge logarithms far in the tail.
@@ -231,10 +231,10 @@ class Distribution(Immutable):
     def _quantile(self, p: Array) -> Array:
         inside = (p > 0) & (p < 1)
         safe = jnp.where(inside, p, 0.5)
-        found = self._invert(jnp.log(safe), jnp.log1p(-safe))
+        result = self._invert(jnp.log(safe), jnp.log1p(-safe))
         first, last = self._ends()
-        found = jnp.select([inside, p == 0, p == 1], [found, first, last], jnp.nan)
-        return jnp.where(jnp.isnan(sum(jax.tree.leaves(self))), jnp.nan, found)
+        result = jnp.select([inside, p == 0, p == 1], [result, first, last], jnp.nan)
+        return jnp.where(jnp.isnan(sum(jax.tree.leaves(self))), jnp.nan, result)
 
     @evaluation
     def mean(self) -> Array:

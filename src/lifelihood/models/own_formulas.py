@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -87,7 +87,7 @@ def _simplified(formulas: Formulas, read: Callable[[Method], Expression], hook: 
     elif formulas.sf and not (formulas.cdf and hook == "logcdf"):
         sf = read(formulas.sf)
     else:
-        cdf = read(formulas.cdf) if formulas.cdf else ex.exp(read(formulas.logcdf))
+        cdf = read(formulas.cdf) if formulas.cdf else ex.exp(read(cast(Method, formulas.logcdf)))
         return ex.log(
             {"logcdf": cdf, "logsf": ex.subtract(ONE, cdf)}.get(hook) or ex.derivative(cdf)
         )

@@ -213,8 +213,8 @@ class Regression(Model):
         }
         for relation in filter(self._is_given_without_data, self._relations):
             require_no_learning(relation.formula or "", columns)
-        model, found = self._on_columns(columns, shape or (1,), varied=False)
-        terms: dict[str, Array] = {key: values.reshape(shape) for key, values in found.items()}
+        model, result = self._on_columns(columns, shape or (1,), varied=False)
+        terms: dict[str, Array] = {key: values.reshape(shape) for key, values in result.items()}
         for relation, row in rows.items():
             row = as_float64([] if row is None else row, relation.parameter)
             if np.shape(row)[-1:] != (len(relation.keys),):

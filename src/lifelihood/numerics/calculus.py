@@ -78,7 +78,7 @@ def partials(
         traced_once = jax.jit(function, inline=True) if size > 1 else function
         passes = [_along(_along(traced_once, i), j)(arguments) for i, j in pairs]
         value = passes[-1][0][0]
-        slopes, curvatures = ([found[k][1] for found in passes] for k in (0, 1))
+        slopes, curvatures = ([result[k][1] for result in passes] for k in (0, 1))
     else:
 
         def along(first: Array, then: Array) -> Any:
@@ -147,8 +147,8 @@ def with_own_partials(
 
     @to_first.defjvp
     def _(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Any, Any]:
-        found, first, second = to_second(*primals)
-        return (found, first), (chained(first, tangents), [chained(s, tangents) for s in second])
+        result, first, second = to_second(*primals)
+        return (result, first), (chained(first, tangents), [chained(s, tangents) for s in second])
 
     @jax.custom_jvp
     @jax.jit
@@ -157,7 +157,7 @@ def with_own_partials(
 
     @value.defjvp
     def _(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
-        found, first = to_first(*primals)
-        return found, chained(first, tangents)
+        result, first = to_first(*primals)
+        return result, chained(first, tangents)
 
     return value, to_first

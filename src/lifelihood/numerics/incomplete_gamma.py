@@ -54,9 +54,9 @@ def _remainders(x: Array, last: int) -> list[Array]:
 @_remainders.defjvp
 def _(last: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[list, list]:
     """The slope of φₙ is φₙ − n·φₙ₊₁, which makes a far smaller program than that of its series."""
-    found = _remainders(*primals, last + 1)
-    pairs = enumerate(itertools.pairwise(found), 2)
-    return found[:-1], [(own - n * further) * tangents[0] for n, (own, further) in pairs]
+    result = _remainders(*primals, last + 1)
+    pairs = enumerate(itertools.pairwise(result), 2)
+    return result[:-1], [(own - n * further) * tangents[0] for n, (own, further) in pairs]
 
 
 def fall(q: Array, w: Array) -> Array:
@@ -141,8 +141,8 @@ def _upper_quantile(logsf: Array, q: Array, through_zero: bool) -> Array:
 
     def improve(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
         w, _, steps = state
-        found = log_tails(w, q, through_zero)[1]
-        step = (found - logsf) * jnp.exp(found - log_density(w, q))
+        result = log_tails(w, q, through_zero)[1]
+        step = (result - logsf) * jnp.exp(result - log_density(w, q))
         return w + step, jnp.any(jnp.abs(step) > _SETTLED * (1.0 + jnp.abs(w))), steps + 1
 
     first = (_reach(0.0, 1.0, q, -logsf), jnp.array(True), 0)

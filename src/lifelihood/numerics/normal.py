@@ -55,9 +55,9 @@ def normal_tail(z: Array) -> tuple[Array, Array, Array]:
 
 @normal_tail.defjvp
 def _tail_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
-    found = _, hazard, excess = normal_tail(*primals)
+    result = _, hazard, excess = normal_tail(*primals)
     slopes = (-hazard, hazard * excess, hazard * excess - 1.0)
-    return found, tuple(slope * tangents[0] for slope in slopes)
+    return result, tuple(slope * tangents[0] for slope in slopes)
 
 
 def normal_logsf(z: Array) -> Array:

@@ -6,6 +6,7 @@ An operation that `expressions` has no rules for is kept as it was traced, so an
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -179,7 +180,7 @@ def evaluate(root: Expression, known: dict[Expression, Array] | None = None) -> 
             case "given", _Given(array):
                 values[x] = array
             case "constant", number:
-                values[x] = np.float64(number)
+                values[x] = np.float64(cast(float, number))
             case "call", Jaxpr() as step:
                 values[x] = _call(step, operands)
             case "output", place:

@@ -28,9 +28,9 @@ def _by_arithmetic(x: Array, less_one: Array) -> Array:
     k = as_float((bits >> np.uint64(52)) | _TWO_TO_52) - (2.0**52 + 1023)
     f = jnp.where(k == 0, less_one, as_float((bits & np.uint64(2**52 - 1)) + _ROOT_HALF) - 1.0)
     s = f / (2.0 + f)
-    found = f - s * (f - s * s * polynomial(_ATANH_SERIES, s * s)) - k * LOG_HALF
+    result = f - s * (f - s * s * polynomial(_ATANH_SERIES, s * s)) - k * LOG_HALF
     # XLA repeats cheap arithmetic in each of its consumers, but not what ends in a division.
-    return found / jnp.where(x >= 0, jnp.where((x > 0) & (x < jnp.inf), 1.0, 0.0), jnp.nan)
+    return result / jnp.where(x >= 0, jnp.where((x > 0) & (x < jnp.inf), 1.0, 0.0), jnp.nan)
 
 
 def _by_library(x: Array, less_one: Array) -> Array:

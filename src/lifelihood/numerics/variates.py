@@ -99,8 +99,8 @@ def binomial(key: Array, n: Array, p: Array) -> Array:
         return k, ~large | ((k >= 0) & (k <= n) & (height <= log_mass(k)))
 
     searched = _binomial_by_search(uniforms(0)[0], jnp.where(large, 0.0, n), rare)
-    found = jnp.where(large, _first_accepted(propose, n.shape), searched)
-    return jnp.where(jnp.isnan(p), jnp.nan, jnp.where(mirrored, n - found, found))
+    result = jnp.where(large, _first_accepted(propose, n.shape), searched)
+    return jnp.where(jnp.isnan(p), jnp.nan, jnp.where(mirrored, n - result, result))
 
 
 def _poisson_proposal(
@@ -134,8 +134,8 @@ def _single_poisson(key: Array, mean: Array) -> Array:
 
     def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         u, v = (_single_uniform(fold_in(state[2], i)) for i in (1, 2))
-        found = _poisson_proposal(u, v, rate, lambda k: k * jnp.log(rate) - rate - gammaln(k + 1))
-        return *found, fold_in(state[2], 0)
+        result = _poisson_proposal(u, v, rate, lambda k: k * jnp.log(rate) - rate - gammaln(k + 1))
+        return *result, fold_in(state[2], 0)
 
     zero = jnp.float32(0)
     arrivals = jax.lax.while_loop(lambda state: state[1] < horizon, arrive, (zero, zero, key))[0]
@@ -157,8 +157,8 @@ def poisson(key: Array, mean: Array) -> Array:
         return k, accepted | single | ~finite
 
     low = _single_poisson(key, jnp.where(single, mean, 0.0).astype(jnp.float32))
-    found = jnp.where(single, low.astype(float), _first_accepted(propose, ()))
-    return jnp.where(finite, found, jnp.nan)
+    result = jnp.where(single, low.astype(float), _first_accepted(propose, ()))
+    return jnp.where(finite, result, jnp.nan)
 
 
 def gamma(key: Array, shape: Array) -> Array:

@@ -18,7 +18,7 @@ def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
     targets |= {
         name: lambda m, i=i: inverse_rayleigh.measures(m)[i] for i, name in enumerate(_MEASURES)
     }
-    found = lh.study(
+    result = lh.study(
         [lh.InverseRayleigh(5.0), lh.InverseRayleigh(10.0)],
         [lh.Complete(n) for n in (20, 30, 40)],
         {"mle": inverse_rayleigh.mle} | estimators,
@@ -27,7 +27,7 @@ def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
         targets=targets,
     ).set_index(["truth_theta", "n", "estimator", "target"])
     for row in published("inverse_rayleigh_tables_1_2").itertuples():
-        ours = found.loc[
+        ours = result.loc[
             row.theta, row.n, row.estimator, "theta" if row.table == 1 else row.estimator
         ]
         what = f"theta from {row.estimator}" if row.table == 1 else f"sample {row.estimator}"

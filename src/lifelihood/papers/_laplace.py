@@ -16,11 +16,11 @@ def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
     ]
     designs = [lh.TypeII(row.n, row.left, row.right) for row in rows]
     truth, distinct = lh.Laplace(0.0, 1.0), list(dict.fromkeys(designs))
-    found = lh.study(truth, distinct, laplace.amle, runs[1], seed, targets="scale").set_index(
+    result = lh.study(truth, distinct, laplace.amle, runs[1], seed, targets="scale").set_index(
         "design"
     )
     for row, design in zip(rows, designs, strict=True):
-        ours, place = found.loc[repr(design)], (row.table, f"n={row.n} r={row.left} s={row.right}")
+        ours, place = result.loc[repr(design)], (row.table, f"n={row.n} r={row.left} s={row.right}")
         yield cell(*place, "AMLE bias", row.amle_bias, ours.bias, ours.bias_mcse, runs)
         if row.table == 3:
             yield cell(

@@ -28,7 +28,7 @@ def _estimates() -> Iterator[Cell]:
 def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
     yield from _estimates()
     runs, table = (1000, replicates or 10_000), published("lognormal3_tables_3_4_5")
-    found = lh.study(
+    result = lh.study(
         [lh.Lognormal3(0.0, 1.0, shape) for shape in table["shape"].unique()],
         [lh.Complete(n) for n in table.n.unique()],
         {"mle": lh.Lognormal3(), "newton": lognormal3.newton_continuation},
@@ -37,7 +37,7 @@ def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
         targets={"positive": lambda m: m.shape > 0},
     ).set_index(["n", "truth_shape", "estimator"])
     for row in table.itertuples():
-        mle, newton = (found.loc[row.n, row.shape, name] for name in ("mle", "newton"))
+        mle, newton = (result.loc[row.n, row.shape, name] for name in ("mle", "newton"))
         setting = f"n={row.n} shape={row.shape:g}"
         for name, quantity, printed, ours, mcse in (
             (

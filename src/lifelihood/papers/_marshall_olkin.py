@@ -31,8 +31,8 @@ def cells(replicates: int | None, seed: Any) -> Iterator[Cell]:
         design = lh.PairedTypeI(n, stop_x, stop_y)
         printed = {_RATE_X: math.nan} | dict(zip(rows.rate_y, rows.power, strict=True))
         truths = [lh.MarshallOlkin(_RATE_X, rate, _RATE_BOTH) for rate in printed]
-        found = lh.study(truths, design, None, runs[1], seed, tests=_tests(design), alpha=level)
-        for ours in found.itertuples():
+        result = lh.study(truths, design, None, runs[1], seed, tests=_tests(design), alpha=level)
+        for ours in result.itertuples():
             rate = ours.truth_rate_y
             setting = f"rate_y={rate:g} n={n} stops={stop_x:g},{stop_y:g} level={level:g}"
             quantity = f"{'size' if rate == _RATE_X else 'power'}, {ours.test}"

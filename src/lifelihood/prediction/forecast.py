@@ -294,7 +294,7 @@ def forecast_from(data: Data, fit: Fit, asked: Arguments) -> Forecast:
 @forecast_from.register
 def _from_lifetimes(data: Lifetimes, fit: Fit, asked: Arguments) -> Forecast:
     ages = np.where(data.upper < np.inf, data.upper, data.lower)
-    return _of_units(fit, asked, np.max(ages, where=data.count > 0, initial=-np.inf))
+    return _of_units(fit, asked, float(np.max(ages, where=data.count > 0, initial=-np.inf)))
 
 
 @forecast_from.register

@@ -49,8 +49,8 @@ def run_block(function: Callable[..., Any], block: Any, used: Array, shared: tup
 
     def step(index: Array, results: Any) -> Any:
         own = chunk(index)
-        found = in_one_kernel(run_chunk, own) if is_fusible(function) else run_chunk(own)
-        return jax.tree.map(lambda out, new: out.at[index].set(new), results, found)
+        result = in_one_kernel(run_chunk, own) if is_fusible(function) else run_chunk(own)
+        return jax.tree.map(lambda out, new: out.at[index].set(new), results, result)
 
     shapes = run_chunk.eval_shape(chunk(0))
     empty = jax.tree.map(lambda s: jnp.zeros((chunks, *s.shape), s.dtype), shapes)
@@ -133,8 +133,8 @@ def map_batch(
         count = min(stride, size - start)
         used = (math.ceil(count / lanes) + np.arange(len(devices))[::-1]) // len(devices)
         block = jax.tree.map(lambda x: _block(x[start : start + count], chunks, lanes, used), batch)
-        found = program(function, devices, block, used if used.size > 1 else used[0], shared)
-        return jax.tree.map(lambda leaf: _unblocked(leaf, used, count), found)
+        result = program(function, devices, block, used if used.size > 1 else used[0], shared)
+        return jax.tree.map(lambda leaf: _unblocked(leaf, used, count), result)
 
     starts = range(0, size, stride)
     if len(starts) == 1:
@@ -173,7 +173,7 @@ def map_samples(
         raise ValueError(f"the batch is empty: its shape is {shape}")
     flat = jax.tree.map(lambda x: x.reshape(math.prod(shape), *x.shape[len(shape) :]), items)
     if traced:
-        found = _runner(None)(function, True, flat, *shared)
+        result = _runner(None)(function, True, flat, *shared)
     else:
-        found = map_batch(function, flat, *shared, width=width, large=large)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), found)
+        result = map_batch(function, flat, *shared, width=width, large=large)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), result)

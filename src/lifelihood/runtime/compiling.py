@@ -41,8 +41,8 @@ def by_batching(
     @chosen.def_vmap
     def _(size: int, batched: list[Any], *arguments: Any) -> tuple[_Tree, Any]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        found = jax.vmap(in_batch, axes, axis_size=size)(*arguments)
-        return found, jax.tree.map(lambda _: True, found)
+        result = jax.vmap(in_batch, axes, axis_size=size)(*arguments)
+        return result, jax.tree.map(lambda _: True, result)
 
     return chosen
 

@@ -154,8 +154,8 @@ class Lanewise:
 
 def on_all_cores(function: Callable[[_Item], _Tree], items: Sequence[_Item]) -> list[_Tree]:
     """`function` of each item. The first runs alone, so that only one thread compiles."""
-    found = [function(items[0])]
+    result = [function(items[0])]
     if len(items) > 1:
         with workers(min(os.cpu_count() or 1, 4)) as pool:
-            found += pool.map(function, items[1:])
-    return found
+            result += pool.map(function, items[1:])
+    return result

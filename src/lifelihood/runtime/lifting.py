@@ -92,9 +92,9 @@ class _Program:
         for eqn, (reads, writes) in zip(self.jaxpr.eqns, self.steps, strict=True):
             bound = eqn.primitive.get_bind_params(eqn.params)
             functions, params = bound if isinstance(bound, tuple) else ((), bound)
-            found = eqn.primitive.bind(*functions, *(known[i] for i in reads), **params)
+            result = eqn.primitive.bind(*functions, *(known[i] for i in reads), **params)
             known.update(
-                zip(writes, found if eqn.primitive.multiple_results else [found], strict=True)
+                zip(writes, result if eqn.primitive.multiple_results else [result], strict=True)
             )
         return jax.tree.unflatten(
             jax.tree.structure(self.outputs), [known[i] for i in self.results]

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -45,7 +45,7 @@ def has_corrected_draws(setting: Setting, version: int) -> bool:
 
 def _uses_of_function(setting: Setting, key: tuple[str, str], replicates: int) -> list[Use]:
     column = setting.columns[key]
-    batch = simulate(setting.truth, setting.design, replicates, setting.plan.key)
+    batch = simulate(setting.truth, setting.design, replicates, cast(Any, setting.plan.key))
     with recorded_uses() as uses, jax.enable_x64(True):
         if key in setting.fused:
             jax.eval_shape(lambda sample: column(sample), batch[0])

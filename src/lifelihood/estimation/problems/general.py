@@ -1,7 +1,7 @@
 """Families with no special structure, the user's own among them, and the exponential."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -81,7 +81,7 @@ class GeneralProblem(Problem, family=Family):
     holds_users_code = True
 
     @classmethod
-    def effort(cls, model: Model, data: Data) -> int:
+    def effort(cls, model: Any, data: Any) -> int:
         return 16 if len(model.free) > 2 else 1
 
     def prepare(self) -> None:

@@ -38,8 +38,8 @@ class Warped(Immutable):
     def _logpdf(self, t: Array) -> Array:
         warped, inside = self.warp(t)
         jacobian = jnp.log(self.slope) - self.bend * warped
-        found = self.standard.logpdf(self.score + self.slope * warped)
-        return jnp.where(inside, found + jacobian, -jnp.inf)
+        result = self.standard.logpdf(self.score + self.slope * warped)
+        return jnp.where(inside, result + jacobian, -jnp.inf)
 
     def _logsf(self, t: Array) -> Array:
         warped, inside = self.warp(t)
