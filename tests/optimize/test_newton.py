@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lifelihood.estimation.turnbull import maximise
 from lifelihood.numerics.calculus import Quadratic
-from lifelihood.optimize.newton import as_implicit, profile_slopes
+from lifelihood.optimize.newton import as_implicit, maximise, profile_slopes
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import lifelihood as lh
-from lifelihood.reports import page
+from lifelihood.reports import lifetimes
 from lifelihood.runtime.batching import map_samples
 from lifelihood.runtime.workers import no_interrupt_lost, workers
 
@@ -34,7 +34,7 @@ def test_an_interrupt_does_not_wait_for_the_analysis(monkeypatch, tmp_path, hear
         released.wait(NEVER)
         ended.set()
 
-    monkeypatch.setattr(page, "rankings_of", compiling)
+    monkeypatch.setattr(lifetimes, "rankings_of", compiling)
     (out := tmp_path / "r.html").write_text("the last page")
     with pytest.raises(KeyboardInterrupt):
         lh.report(lh.datasets.fans(), out)
@@ -83,8 +83,8 @@ def compiling(request):
     threading.Event().wait()
 
 def prepare():
-    from lifelihood.reports import page
-    page.rankings_of = compiling
+    from lifelihood.reports import lifetimes
+    lifetimes.rankings_of = compiling
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 process.prepare = prepare

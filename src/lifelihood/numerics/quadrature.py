@@ -22,7 +22,7 @@ from lifelihood.runtime.precision import Array
 _Tree = TypeVar("_Tree")
 
 # Estimated relative errors: where refinement stops, and the most that still gives a number.
-_AIM, TOLERANCE = 1e-9, 1e-6
+_AIM, TOLERANCE = 1e-11, 1e-6
 _MOST_HALVINGS = 100
 # The nodes come within exp(−REACH) of a piece's ends, and go out to exp(REACH) in an endless one.
 REACH = 690.0

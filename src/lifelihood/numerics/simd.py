@@ -66,7 +66,7 @@ def _reciprocal(x: Array) -> Array:
     return 1.0 / x
 
 
-_reciprocal.defjvps(lambda tangent, found, _: -(tangent * found) * found)
+_reciprocal.defjvps(lambda tangent, result, _: -(tangent * result) * result)
 log.defjvps(lambda tangent, _, x: tangent * _reciprocal(x))
 log1p.defjvps(lambda tangent, _, x: tangent * _reciprocal(1.0 + x))
 log1mexp.defjvps(lambda tangent, _, x: -tangent / jnp.expm1(-x))

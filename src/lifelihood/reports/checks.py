@@ -56,7 +56,9 @@ def extension_checks(fit: Fit, spare: Mapping[str, Variable]) -> list[Check]:
 def follow_ups(ranking: Ranking, family: Check, extensions: list[Check]) -> list[Check]:
     """Another family if it is clearly better, and wider models if the fit may be poor."""
     fit, aicc, checks = ranking.fits[ranking.chosen], ranking.table.aicc, []
-    if (gap := aicc[ranking.chosen] - aicc.min()) > CLEARLY_BETTER and math.isfinite(gap):
+    # With too few units every AICc is infinite.
+    gap = float(aicc[ranking.chosen]) - float(aicc.min())
+    if CLEARLY_BETTER < gap < math.inf:
         account = f"{aicc.idxmin()} fits better, by {gap:.1f} in AICc."
         checks.append(Check("Other families", account, against=True))
     if has_conditions(fit.model):
