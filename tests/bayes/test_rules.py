@@ -129,6 +129,7 @@ def test_a_weibull_with_no_failure_one_and_three():
 
 
 @pytest.mark.filterwarnings("ignore:the posterior may be unreliable")
+@pytest.mark.slow
 def test_each_sample_of_a_batch_has_its_own_default_priors():
     """The first and last have a prior on the scale, and the others one on a quantile."""
     bounds = Bayes(lh.Weibull(), loss="absolute").interval(WEIBULLS, ["shape", "B10"], 0.8)

@@ -218,6 +218,7 @@ def test_a_weibull_threshold_is_found_among_many_left_censored_units():
     assert_allclose(list(found.params.values()), best.x, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_generalized_gamma_never_fits_worse_than_its_special_cases():
     data = lh.simulate(lh.Weibull(1.0, 2.0), lh.TypeI(12, 1.0), 500)
     wide = lh.fit(lh.GeneralizedGamma(), data)

@@ -68,6 +68,7 @@ def test_a_fixed_parameter_and_the_unit_of_time():
     assert one == pytest.approx(7e-200, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_a_batch_gives_each_sample_its_status_and_the_same_under_jit(x64):
     times = np.stack([TIMES, TIMES, np.full(8, 2.0), [*TIMES[:7], np.nan], TIMES, TIMES])
     failed = np.ones((6, 8), bool)

@@ -14,6 +14,7 @@ def pvalues(model, data, **options):
     return lh.goodness_of_fit(lh.fit(model, data), replicates=39, **options).pvalue
 
 
+@pytest.mark.slow
 def test_rounded_lives_are_rejected_at_the_level_and_a_wrong_family_more_often():
     rounded = lh.Lifetimes.complete(np.maximum(np.round(LIVES), 1))
     assert within_error(pvalues(lh.Weibull(), rounded) <= 0.05, 0.05)

@@ -50,6 +50,7 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds_and_warns_if_large():
         lh.interval(fit, "B10", 0.999, "bootstrap")
 
 
+@pytest.mark.slow
 def test_many_units_in_a_few_rows():
     times, counts = (
         [200.0, 400, 600, 800, 500, 700, 900, 1000],

@@ -145,6 +145,7 @@ def test_bounds_follow_the_unit_of_time_and_one_sided_is_half_of_two(fit, method
         )
 
 
+@pytest.mark.slow
 def test_tail_errors_in_the_small_weibull_case_and_batches():
     fits = lh.fit(lh.Weibull(), lh.simulate(WEIBULL, FIVE_OF_20, 8000, seed=4))
     profile, wald = (lh.interval(fits, b10, method=m) for m in ("profile", "wald"))

@@ -38,6 +38,7 @@ def test_a_weibull_threshold():
         assert deviance(fit, holding, [1.5, 1.4]) == pytest.approx(CUT, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_gamma():
     fit = lh.fit(lh.Gamma(), lh.datasets.fans())
     found = lh.interval(fit, "B10")
@@ -71,6 +72,7 @@ def test_lives_that_too_few_units_reach():
     assert deviance(fit, holding, [-5.0, 2.0]) == pytest.approx(CUT, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fraction_that_may_be_one():
     cracks = lh.datasets.cracks()
     fit = lh.fit(lh.LimitedFailure(W), cracks)

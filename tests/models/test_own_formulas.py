@@ -148,3 +148,16 @@ def test_a_family_with_no_formula_is_told_which_it_may_write():
         family(_pdf=lambda self, t: t)()
     with pytest.raises(TypeError, match=r"_cdf.*with the underscore"):
         family(cdf=lambda self, t: t)()
+
+
+@pytest.mark.parametrize("hook", ["_logsf", "_sf"])
+def test_a_formula_that_exceeds_one_before_a_threshold_still_gives_quantiles(hook):
+    link = jnp.log if hook == "_logsf" else jnp.asarray
+    pareto = family(**{hook: lambda self, t: link((t / self.a) ** -self.b)})(40.0, 3.0)
+    assert_allclose(pareto.quantile([0.1, 0.9]), stats.pareto(3.0, scale=40.0).ppf([0.1, 0.9]))
+    assert pareto.cdf(10.0) == 0
+
+
+def test_a_cdf_that_exceeds_one_after_its_end_still_gives_quantiles():
+    power = family(_cdf=lambda self, t: (t / self.a) ** self.b)(0.01, 3.0)
+    assert_allclose(power.quantile([0.1, 0.9]), 0.01 * np.array([0.1, 0.9]) ** (1 / 3))

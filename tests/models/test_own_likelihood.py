@@ -119,6 +119,7 @@ def test_nested_models_are_tested_and_ranked():
     assert 2 * (table.loglik["Line"] - table.loglik["Line(b=0)"]) == pytest.approx(ratio)
 
 
+@pytest.mark.slow
 def test_a_simulator_gives_studies_and_the_bootstrap():
     truth = Detection(1.2, 3.0)
     hits = lh.simulate(truth, DATA, 4000)["hit"].mean(axis=0)

@@ -46,6 +46,7 @@ def test_only_the_inflated_statistic_gives_the_marshall_olkin_table(only):
     assert cells.get_group("size, valid test").ours.between(0.035, 0.06).all()
 
 
+@pytest.mark.slow
 def test_the_lognormal_tables_reproduce(only):
     cells = only("lognormal3", "n == 10 and shape in (0.25, 1.5)").dropna(subset="published")
     assert set(cells.table) == {"II", "III", "IV", "V"} and set(cells.verdict) == {"agrees"}

@@ -46,6 +46,7 @@ def test_compare_names_regressions_and_raises_a_formulas_fault():
 
 
 @pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.slow
 def test_groups_are_fitted_at_a_condition(apart, monkeypatch):
     if apart:
         monkeypatch.setattr("lifelihood.intervals.groups._batches", lambda _: [[0], [1]])

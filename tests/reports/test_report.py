@@ -96,6 +96,7 @@ def test_with_no_failure_it_says_why_and_gives_what_can_be_bounded(report):
     assert numbers(page.rows["Weibull(shape=2)"]) == pytest.approx(expected, 1e-3)
 
 
+@pytest.mark.slow
 def test_from_python_with_a_regression(tmp_path):
     volts = np.repeat([1.0, 2.0], 4)
     times = np.array([50, 110, 190, 190, 12, 20, 45, 45.0])

@@ -31,6 +31,7 @@ STUDY = (lh.Laplace(0.0, 1.0), lh.TypeII(10, 2, 3), laplace.amle)
 """
 
 
+@pytest.mark.slow
 def test_every_device_works_and_the_results_are_the_same(tmp_path):
     code = f"""{PROGRAM}
 from lifelihood.runtime import batching

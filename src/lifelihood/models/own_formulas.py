@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Method = Callable[..., Array]
 _EARLIEST = 1e-300
+_OTHER_TAIL = {"logcdf": "logsf", "logsf": "logcdf"}
 
 
 class Formulas(NamedTuple):
@@ -107,13 +108,19 @@ def _evaluated(formulas: Formulas, hook: str, positive_time: bool, law: Family, 
     inputs = [given(spread(x), law._declared[name].positive) for name, x in values.items()]
     time = given(spread(t), positive_time, varies=True)
 
+    @functools.cache
     def read(formula: Method) -> Expression:
         def of_arrays(t: Array, *parameters: Array) -> Array:
             return formula(replaced(law, **dict(zip(values, parameters, strict=True))), t)
 
         return expression_of(of_arrays, time, *inputs)
 
-    return jnp.broadcast_to(evaluate(_simplified(formulas, read, hook)), shape)
+    result = evaluate(_simplified(formulas, read, hook))
+    if hook in _OTHER_TAIL and not getattr(formulas, hook):
+        # Outside its support a formula may exceed 1, as Pareto's does. The other tail is then 0.
+        other = evaluate(_simplified(formulas, read, _OTHER_TAIL[hook]))
+        result = jnp.where(other > 0, -jnp.inf, result)
+    return jnp.broadcast_to(result, shape)
 
 
 class _Hook:
