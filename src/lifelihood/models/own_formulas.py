@@ -118,8 +118,8 @@ def _evaluated(formulas: Formulas, hook: str, positive_time: bool, law: Family, 
     result = evaluate(_simplified(formulas, read, hook))
     if hook in _OTHER_TAIL and not getattr(formulas, hook):
         # Outside its support a formula may exceed 1, as Pareto's does. The other tail is then 0.
-        other = evaluate(_simplified(formulas, read, _OTHER_TAIL[hook]))
-        result = jnp.where(other > 0, -jnp.inf, result)
+        other = _simplified(formulas, read, _OTHER_TAIL[hook])
+        result = result if other.sign < 0 else jnp.where(evaluate(other) > 0, -jnp.inf, result)
     return jnp.broadcast_to(result, shape)
 
 
